@@ -1,0 +1,127 @@
+"""Block-wise access to stacks, whether they are numpy, dask or zarr arrays."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+
+from ._errors import StereologyError
+
+#: Anything with ``shape`` and ``dtype`` that can be sliced.
+Array: TypeAlias = Any
+Box: TypeAlias = tuple[slice, ...]
+Indices: TypeAlias = tuple[np.ndarray, ...]
+Triple: TypeAlias = tuple[float, float, float]
+#: Called with (steps done, steps in all). It may raise to cancel the work.
+Progress: TypeAlias = Callable[[int, int], None]
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+BLOCK_VOXELS = 2**23
+
+
+def check_stack(array: Array, what: str = "image") -> None:
+    """Refuse anything but a non-empty (z, y, x) array."""
+    shape = tuple(getattr(array, "shape", ()))
+    if len(shape) == 2:
+        raise StereologyError(
+            f"The {what} is a single 2D section of {shape_text(shape)} pixels. "
+            "Open the whole series, as a multi-page TIFF or a folder of sections."
+        )
+    if len(shape) != 3 or 0 in shape:
+        raise StereologyError(
+            f"The {what} must be a 3D stack (z, y, x), but its shape is {shape}. "
+            "Choose one channel and one time point first."
+        )
+
+
+def check_same_shape(labels: Array, image: Array, what: str = "labels") -> None:
+    if tuple(labels.shape) != tuple(image.shape):
+        raise StereologyError(
+            f"The {what} have the shape {shape_text(labels.shape)} but the stack has "
+            f"{shape_text(image.shape)}. Choose {what} that were made on this stack."
+        )
+
+
+def shape_text(shape: Sequence[int]) -> str:
+    return "×".join(str(n) for n in shape)
+
+
+def as_triple(values: Iterable[float]) -> Triple:
+    z, y, x = (float(value) for value in values)
+    return z, y, x
+
+
+def read(array: Array, key: Any) -> np.ndarray:
+    """Part of an array in memory, in a type that compiled kernels accept. May be a view."""
+    block = np.asarray(array[key])
+    if block.dtype == bool:
+        return block.view(np.uint8)
+    if block.dtype == np.float16:
+        return block.astype(np.float32)
+    return block if block.dtype.isnative else block.astype(block.dtype.newbyteorder("="))
+
+
+def box_between(low: Iterable[int], high: Iterable[int], shape: Sequence[int]) -> Box:
+    """Slices from ``low`` up to ``high``, cut to an array's shape."""
+    return tuple(
+        slice(min(max(int(a), 0), n), min(max(int(b), 0), n))
+        for a, b, n in zip(low, high, shape, strict=True)
+    )
+
+
+def bounding_box(indices: Indices) -> Box:
+    return tuple(slice(int(axis.min()), int(axis.max()) + 1) for axis in indices)
+
+
+def box_start(box: Box) -> np.ndarray:
+    return np.array([side.start for side in box])
+
+
+def box_stop(box: Box) -> np.ndarray:
+    return np.array([side.stop for side in box])
+
+
+def within(indices: Indices, box: Box) -> Indices:
+    """Indices counted from a box's corner."""
+    return tuple(axis - side.start for axis, side in zip(indices, box, strict=True))
+
+
+def row_blocks(array: Array) -> list[Box]:
+    """Blocks of whole rows that cover a stack and follow its chunks, so that each is read once."""
+    depth, height, width = array.shape
+    chunks = getattr(array, "chunksize", None) or getattr(array, "chunks", None) or (1, 1, 1)
+    # A very large chunk, as dask gives an array in memory, is not worth following.
+    dz, dy = chunks[:2] if np.prod(chunks) <= 8 * BLOCK_VOXELS else (1, 1)
+    rows = min(height, dy * max(1, BLOCK_VOXELS // (dz * dy * width)))
+    sections = dz * max(1, BLOCK_VOXELS // (dz * rows * width))
+    return [
+        box_between((z, y, 0), (z + sections, y + rows, width), array.shape)
+        for z in range(0, depth, sections)
+        for y in range(0, height, rows)
+    ]
+
+
+def core_count() -> int:
+    usable = getattr(os, "sched_getaffinity", None)
+    return len(usable(0)) if usable else os.cpu_count() or 1
+
+
+def in_threads(
+    work: Callable[[T], R], items: Sequence[T], progress: Progress | None = None
+) -> Iterator[R]:
+    """``work(item)`` for each item in order, on all cores, with few results held at a time."""
+    workers = min(core_count(), len(items))
+    with ThreadPoolExecutor(max(workers, 1)) as pool:
+        pending: deque[Future[R]] = deque(pool.submit(work, item) for item in items[:workers])
+        for done in range(len(items)):
+            if done + workers < len(items):
+                pending.append(pool.submit(work, items[done + workers]))
+            result = pending.popleft().result()
+            if progress is not None:
+                progress(done + 1, len(items))
+            yield result

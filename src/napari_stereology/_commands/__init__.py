@@ -1,0 +1,1 @@
+"""One module for each shell command. Each imports the science only when it runs."""

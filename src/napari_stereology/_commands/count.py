@@ -1,0 +1,100 @@
+"""``napari-stereology count``"""
+
+import argparse
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from .._errors import StereologyError
+from ._shared import ZYX, add_spacing, open_stack, warn
+
+if TYPE_CHECKING:
+    from .._arrays import Triple
+    from ..counting import Brick
+    from ..io import Stack
+
+
+def add_parser(commands: Any) -> None:
+    parser = commands.add_parser("count", help="count labelled objects in a brick")
+    parser.set_defaults(run=run)
+    add = parser.add_argument
+    add("labels", help="a label stack: a multi-page TIFF or a folder of sections")
+    add_spacing(parser)
+    add("--shrinkage", nargs=3, type=float, metavar=ZYX, help="processed over original length")
+    add("--image", help="the grey stack, to keep the brick clear of its empty borders")
+    add("--margins", nargs=3, type=float, metavar=ZYX, help="guard margins on both sides, in um")
+    add("--start", nargs=3, type=float, metavar=ZYX, help="the brick's low corner, in um")
+    add("--stop", nargs=3, type=float, metavar=ZYX, help="the brick's high corner, in um")
+    add("--exclude", nargs=3, choices=("low", "high"), default=["high"] * 3, metavar=ZYX,
+        help="the exclusion face on each axis: low or high (default: high)")  # fmt: skip
+    add("--method", default="brick",
+        help="brick (default), disector, fractional or fractional_sections")  # fmt: skip
+    add("--split", action="store_true", help="count each connected piece, as for a binary mask")
+    add("--output", "-o", help="the CSV file to write")
+
+
+def run(options: argparse.Namespace) -> None:
+    from .. import counting, io, objects
+    from .._arrays import check_same_shape
+    from ..counting._placing import beyond_tissue
+    from ..objects._pieces import split_pieces
+
+    stack = open_stack(options.labels, options)
+    spacing, shrinkage = _calibration(stack, options)
+    tissue = None
+    if options.image:
+        image = io.read_stack(options.image).data
+        check_same_shape(stack.data, image)
+        tissue = counting.tissue_box(image, spacing=spacing)
+    brick = _brick(stack.data.shape, spacing, tissue, options)
+    runs, table = objects.scan(stack.data), stack.objects
+    if options.split:
+        runs, table = split_pieces(runs), None
+    classes = None if table is None else table.get("class")
+    result = counting.count(runs, brick, spacing=spacing, method=options.method, classes=classes)
+    warnings = result.warnings + beyond_tissue([brick], tissue)
+    warn(warnings)
+    print(result)
+    if classes is not None:
+        print(result.by_class.to_string(float_format="{:.3g}".format))
+    if options.output:
+        io.write_count(
+            options.output,
+            replace(result, warnings=stack.warnings + warnings),
+            objects=objects.measure(runs, spacing=spacing),
+            shrinkage=shrinkage,
+            settings={"labels": Path(options.labels).name},
+        )
+
+
+def _calibration(stack: "Stack", options: argparse.Namespace) -> tuple["Triple", "Triple"]:
+    from ..calibration import correct_shrinkage
+
+    if stack.spacing is None:
+        raise StereologyError(
+            f"{options.labels} does not state its voxel size. Add --spacing Z Y X with "
+            "--unit nm or --unit um."
+        )
+    # New factors replace those that the file was saved with, so that shrinkage enters once.
+    measured = [side * factor for side, factor in zip(stack.spacing, stack.shrinkage, strict=True)]
+    shrinkage = options.shrinkage or stack.shrinkage
+    return correct_shrinkage(measured, shrinkage), shrinkage
+
+
+def _brick(
+    shape: tuple[int, ...], spacing: "Triple", tissue: "Brick | None", options: argparse.Namespace
+) -> "Brick":
+    import numpy as np
+
+    from ..counting import Brick, default_brick
+
+    if options.start or options.stop:
+        if options.margins or not (options.start and options.stop):
+            raise StereologyError("Give the brick either as --start and --stop, or as --margins.")
+        return Brick(options.start, options.stop, options.exclude)
+    if options.margins:
+        whole = Brick.from_voxels((0, 0, 0), shape, spacing=spacing)
+        start, stop = np.add(whole.start, options.margins), np.subtract(whole.stop, options.margins)
+        return Brick(start, stop, options.exclude)
+    brick = default_brick(shape, spacing=spacing, tissue=tissue)
+    return Brick(brick.start, brick.stop, options.exclude)

@@ -1,0 +1,33 @@
+"""``napari-stereology``: the docks' work, from a shell."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+
+from . import __version__
+from ._commands import count, demo
+from ._errors import StereologyError
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(
+        prog="napari-stereology", description="Unbiased counts from serial sections."
+    )
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for command in (count, demo):
+        command.add_parser(commands)
+    options = parser.parse_args(arguments)
+    # Some consoles cannot show µm³, and that is no reason to lose a result.
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="replace")
+    try:
+        options.run(options)
+    except StereologyError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        return 2
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,8 @@
+"""Reading and writing files."""
+
+from ._counts import write_count
+from ._read import read_stack
+from ._stack import Stack
+from ._write import write_stack
+
+__all__ = ["Stack", "read_stack", "write_count", "write_stack"]

@@ -1,0 +1,79 @@
+"""A count as one CSV table: results, settings, bricks, warnings and objects."""
+
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from typing import Any
+
+import pandas as pd
+
+from .. import __version__
+from ..calibration._spacing import NO_SHRINKAGE
+from ..counting import Count
+from ._csv import write_csv
+
+
+def write_count(
+    path: str | PathLike[str],
+    result: Count,
+    *,
+    objects: pd.DataFrame | None = None,
+    shrinkage: Sequence[float] = NO_SHRINKAGE,
+    settings: Mapping[str, Any] | None = None,
+) -> None:
+    """Write a count and all that it rests on. The column ``record`` says what each row is.
+
+    Parameters
+    ----------
+    objects : DataFrame by label, optional
+        More columns for the objects, such as those of ``objects.measure``.
+    shrinkage : (z, y, x)
+        For the record: the factors that the count's spacing is already corrected for.
+    settings : mapping, optional
+        More names and values to record.
+    """
+    recorded = {
+        "napari_stereology_version": __version__,
+        "method": result.method,
+        **{f"spacing_{a}_um": side for a, side in zip("zyx", result.spacing, strict=True)},
+        **{f"shrinkage_{a}": factor for a, factor in zip("zyx", shrinkage, strict=True)},
+        **(settings or {}),
+    }
+    parts = {
+        "result": _results(result),
+        "warning": pd.DataFrame({"name": list(result.warnings)}),
+        "setting": pd.DataFrame({"name": list(recorded), "value": list(recorded.values())}),
+        "brick": _bricks(result),
+        "object": _objects(result, objects),
+    }
+    # As objects, whole numbers stay whole beside empty cells, and large labels keep every digit.
+    table = pd.concat({k: part.astype(object) for k, part in parts.items()}, names=["record"])
+    write_csv(path, table.reset_index("record"))
+
+
+def _results(result: Count) -> pd.DataFrame:
+    everything = [result.count, result.density_per_um3, *result.interval]
+    table = pd.DataFrame([everything, *result.by_class.to_numpy()], columns=result.by_class.columns)
+    table.insert(0, "name", ["all"] + ["class"] * len(result.by_class))
+    table.insert(1, "class", [None, *result.by_class.index])
+    table.insert(3, "reference_volume_um3", result.volume_um3)
+    return table
+
+
+def _bricks(result: Count) -> pd.DataFrame:
+    table = result.by_brick.rename(columns={"volume_um3": "reference_volume_um3"})
+    table["name"] = range(1, len(table) + 1)
+    for field, column in (
+        ("start", "start_{}_um"),
+        ("stop", "stop_{}_um"),
+        ("exclude", "exclude_{}"),
+    ):
+        for i, axis in enumerate("zyx"):
+            table[column.format(axis)] = [getattr(brick, field)[i] for brick in result.bricks]
+    return table
+
+
+def _objects(result: Count, objects: pd.DataFrame | None) -> pd.DataFrame:
+    table = pd.concat([result.classes, result.weights], axis=1)
+    if objects is not None:
+        table = table.join(objects.drop(columns=["class", "weight"], errors="ignore"))
+    return table.reset_index()

@@ -1,0 +1,145 @@
+"""A folder with one image file for each section."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import pairwise
+from pathlib import Path
+from uuid import uuid4
+
+import numpy as np
+from PIL import Image, ImageMode
+
+from ._cache import cached
+from ._stack import UNKNOWN, NotAStackError, Sides, Stack, as_grey, lazy_sections, reading
+from ._tiff import open_tiff
+
+TIFF_SUFFIXES = (".tif", ".tiff")
+_SUFFIXES = (*TIFF_SUFFIXES, ".png", ".jpg", ".jpeg")
+
+
+@dataclass(frozen=True)
+class _Section:
+    load: Callable[[], np.ndarray]
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    known_um: Sides = UNKNOWN
+
+
+@dataclass(frozen=True)
+class _Loader:
+    sections: Sequence[_Section]
+    shape: tuple[int, ...]
+    dtype: np.dtype
+
+    def __call__(self, z: int) -> np.ndarray:
+        section = self.sections[z].load().astype(self.dtype, copy=False)
+        lacking = np.subtract(self.shape, section.shape)
+        return np.pad(section, [(0, n) for n in lacking]) if lacking.any() else section
+
+
+@dataclass(frozen=True)
+class _Picture:
+    path: Path
+    key: str = field(default_factory=lambda: uuid4().hex)
+
+    def __call__(self) -> np.ndarray:
+        return cached(self.key, self._decode)
+
+    def _decode(self) -> np.ndarray:
+        with reading(self.path), Image.open(self.path) as picture:
+            palette = picture.getpalette() if picture.mode == "P" else None
+            # A grey palette maps to grey levels. A coloured one only dresses up label values.
+            is_grey = palette is not None and palette[::3] == palette[1::3] == palette[2::3]
+            is_grey |= picture.mode == "1"
+            return as_grey(np.array(picture.convert("L") if is_grey else picture), self.path)
+
+
+def natural_key(path: Path) -> list[str | int]:
+    """Sorts 2 before 10."""
+    parts = re.split(r"(\d+)", path.stem.casefold())
+    return [int(part) if i % 2 else part for i, part in enumerate(parts)]
+
+
+def image_files(folder: Path) -> list[Path]:
+    with reading(folder):
+        return [
+            path
+            for path in folder.iterdir()
+            if path.suffix.lower() in _SUFFIXES and not path.name.startswith(".") and path.is_file()
+        ]
+
+
+def read_folder(folder: Path) -> Stack:
+    images = image_files(folder)
+    if not images:
+        raise NotAStackError(f"The folder {folder.name} holds no TIFF, PNG or JPEG sections.")
+    pattern, members = Counter(_pattern(path) for path in images).most_common(1)[0]
+    series = [path for path in images if members == 1 or _pattern(path) == pattern]
+    strays = sorted(path.name for path in set(images) - set(series))
+    note = f"Left out, as they are not named like the sections: {_some(strays)}."
+    return read_files(series, (note,) if strays else ())
+
+
+def _pattern(path: Path) -> tuple[str | int, ...]:
+    return (*natural_key(path)[::2], "tif" if path.suffix.lower() in TIFF_SUFFIXES else "picture")
+
+
+def read_files(paths: Sequence[Path], warnings: tuple[str, ...] = ()) -> Stack:
+    """Files of one section each, in natural order. Smaller sections are padded with zeros."""
+    files = sorted(paths, key=natural_key)
+    sections = [_open_section(path) for path in files]
+    shapes = {section.shape for section in sections}
+    shape = tuple(int(n) for n in np.max(list(shapes), axis=0))
+    if len(shapes) > 1:
+        warnings += ("The sections differ in size. Smaller ones are padded with black.",)
+    known_um = sections[0].known_um
+    if any(section.known_um != known_um for section in sections):
+        known_um = UNKNOWN
+        warnings += ("The sections state different voxel sizes, so none is used.",)
+    dtypes = {section.dtype for section in sections}
+    if len(dtypes) > 1:
+        warnings += ("The sections differ in bit depth, so their grey levels may not compare.",)
+    loader = _Loader(sections, shape, np.result_type(*dtypes))
+    loader(0)  # A colour or undecodable series fails now, not when it is first shown.
+    data = lazy_sections(loader, (len(files), *shape), loader.dtype)
+    return Stack(data, known_um, warnings + _gaps(files))
+
+
+def _open_section(path: Path) -> _Section:
+    if path.suffix.lower() not in TIFF_SUFFIXES:
+        with reading(path), Image.open(path) as picture:
+            dtype = np.dtype(
+                ImageMode.getmode("L" if picture.mode == "1" else picture.mode).typestr
+            )
+            return _Section(_Picture(path), (picture.height, picture.width), dtype)
+    pages, stack = open_tiff(path)
+    if len(pages.offsets) > 1:
+        raise NotAStackError(
+            f"{path.name} is a stack of {len(pages.offsets)} sections itself. Open it on its own."
+        )
+    shape = pages.page_shape[1:] if pages.planar else pages.page_shape[:2]
+    return _Section(partial(pages, 0), shape, pages.dtype.newbyteorder("="), stack.known_um)
+
+
+def _gaps(files: Sequence[Path]) -> tuple[str, ...]:
+    numbers = [natural_key(path)[1::2] for path in files]
+    if len({len(n) for n in numbers}) > 1:
+        return ()
+    counters = [column for column in zip(*numbers, strict=True) if len(set(column)) > 1]
+    if len(counters) != 1:
+        return ()
+    steps = [int(b) - int(a) for a, b in pairwise(counters[0])]
+    usual = Counter(sorted(steps)).most_common(1)[0][0]
+    after = [path.name for path, step in zip(files, steps, strict=False) if step != usual]
+    warning = (
+        f"The section numbers have a gap or a repeat after {_some(after)}. A missing section "
+        "makes the volume too small: put a blank image in its place."
+    )
+    return (warning,) if after else ()
+
+
+def _some(names: Sequence[str]) -> str:
+    return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")

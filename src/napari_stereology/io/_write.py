@@ -1,0 +1,86 @@
+"""Save stacks with their calibration."""
+
+from collections.abc import Iterator, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import tifffile
+
+from .._arrays import Array, Progress, as_triple, check_stack, in_threads, read
+from .._errors import StereologyError
+from ..calibration._spacing import NO_SHRINKAGE, check_spacing
+from ._atomic import replacing
+from ._folder import TIFF_SUFFIXES
+from ._tiff_metadata import notes_text
+
+
+def write_stack(
+    path: str | PathLike[str],
+    data: Array,
+    *,
+    spacing: Sequence[float] | None,
+    shrinkage: Sequence[float] = NO_SHRINKAGE,
+    objects: pd.DataFrame | None = None,
+    progress: Progress | None = None,
+) -> None:
+    """Write an image or labels as OME-TIFF, a section at a time.
+
+    Parameters
+    ----------
+    spacing : (z, y, x) in µm, or None if it is not known
+    shrinkage : (z, y, x)
+        For the record: the factors that ``spacing`` is already corrected for.
+    objects : DataFrame by label, optional
+        Classes and names. With it, the file opens as labels.
+    """
+    check_stack(data)
+    if Path(path).suffix.lower() not in TIFF_SUFFIXES:
+        raise StereologyError(f"Cannot tell the format of {Path(path).name}. End it in .ome.tif.")
+    metadata: dict[str, Any] = {
+        "axes": "ZYX",
+        "Description": notes_text(as_triple(shrinkage), objects),
+    }
+    if spacing is not None:
+        sides = zip("ZYX", check_spacing(spacing), strict=True)
+        metadata |= {f"PhysicalSize{axis}": side for axis, side in sides}
+    dtype = _ome_type(data)
+    with (
+        replacing(path) as partial,
+        tifffile.TiffWriter(partial, ome=True, bigtiff=np.prod(data.shape) > 2**29) as file,
+    ):
+        file.write(
+            _sections(data, dtype, progress),
+            shape=data.shape,
+            dtype=dtype,
+            photometric="minisblack",
+            compression=None if objects is None else "zlib",
+            metadata=metadata,
+            **_resolution(spacing),
+        )
+
+
+def _resolution(spacing: Sequence[float] | None) -> dict[str, Any]:
+    """The pixel size again, for programs that do not read OME's description."""
+    if spacing is None:
+        return {}
+    return {"resolution": (1e4 / spacing[2], 1e4 / spacing[1]), "resolutionunit": "CENTIMETER"}
+
+
+def _ome_type(data: Array) -> np.dtype:
+    """OME has no 64-bit integers."""
+    dtype = read(data, np.s_[:1, :1, :1]).dtype
+    return np.dtype(f"{dtype.kind}4") if dtype.kind in "iu" and dtype.itemsize == 8 else dtype
+
+
+def _sections(data: Array, dtype: np.dtype, progress: Progress | None) -> Iterator[np.ndarray]:
+    for section in in_threads(lambda z: read(data, z), range(data.shape[0]), progress):
+        stored = section.astype(dtype, copy=False)
+        if section.dtype != dtype and not np.array_equal(stored, section):
+            raise StereologyError(
+                "OME-TIFF holds values of up to 32 bits, and these are larger. "
+                "Number the objects from 1 first."
+            )
+        yield stored

@@ -1,0 +1,5 @@
+"""The classes that every study starts with."""
+
+ASYMMETRIC = "asymmetric"
+SYMMETRIC = "symmetric"
+UNCLASSIFIED = "unclassified"

@@ -1,0 +1,55 @@
+"""Connected pieces of labels, found on runs so that they stay whole across blocks."""
+
+import numba
+import numpy as np
+
+from ._runs import Runs, assemble
+
+
+def split_pieces(runs: Runs, *, corners: bool = True) -> Runs:
+    """Number each connected piece of each object from 1.
+
+    Voxels connect through faces, and with ``corners`` through edges and corners too.
+    """
+    roots = _roots(runs.rows, runs.offsets, runs.shape[1], int(corners))
+    values = np.unique(roots, return_inverse=True)[1].astype(np.uint64) + np.uint64(1)
+    return assemble(runs.shape, [(values, runs.rows)])
+
+
+def looks_like_a_mask(runs: Runs) -> bool:
+    """Whether all objects share one value, as in a thresholded image."""
+    return len(runs.values) == 1 and len(split_pieces(runs).values) > 2
+
+
+@numba.njit(cache=True, nogil=True)
+def _roots(rows: np.ndarray, offsets: np.ndarray, height: int, slack: int) -> np.ndarray:
+    parent = np.arange(len(rows))
+    # Spare lines between sections keep the last row of one from meeting the first of the next.
+    stride = height + 2
+    line = rows[:, 0].astype(np.int64) * stride + rows[:, 1]
+    for item in range(len(offsets) - 1):
+        for step in (1, stride - slack, stride, stride + slack):
+            ahead, end = offsets[item], offsets[item + 1]
+            for i in range(offsets[item], end):
+                target = line[i] + step
+                while ahead < end and (
+                    line[ahead] < target
+                    or (line[ahead] == target and rows[ahead, 3] + slack <= rows[i, 2])
+                ):
+                    ahead += 1
+                j = ahead
+                while j < end and line[j] == target and rows[j, 2] < rows[i, 3] + slack:
+                    a, b = _root(parent, i), _root(parent, j)
+                    parent[max(a, b)] = min(a, b)
+                    j += 1
+    for i in range(len(parent)):
+        parent[i] = parent[parent[i]]
+    return parent
+
+
+@numba.njit(cache=True, nogil=True)
+def _root(parent: np.ndarray, i: int) -> int:
+    while parent[i] != i:
+        parent[i] = parent[parent[i]]
+        i = parent[i]
+    return i

@@ -1,0 +1,5 @@
+"""Synthetic tissue with known answers."""
+
+from ._neuropil import Neuropil, neuropil
+
+__all__ = ["Neuropil", "neuropil"]

@@ -1,0 +1,5 @@
+"""Objects from clicks."""
+
+from ._grow import Region, grow
+
+__all__ = ["Region", "grow"]

@@ -1,0 +1,14 @@
+"""The docks. They load on first use, so that offering to read a file stays cheap."""
+
+from importlib import import_module
+from typing import Any
+
+_HOMES = {"BrickDock": "_brick", "SegmentationDock": "_segmentation"}
+
+__all__ = ["BrickDock", "SegmentationDock"]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}._dock"), name)

@@ -1,0 +1,1 @@
+"""The Counting brick dock."""

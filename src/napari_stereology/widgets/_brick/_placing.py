@@ -1,0 +1,161 @@
+"""Place the brick: by default, by margins, or by dragging."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from napari.layers import Layer
+from qtpy.QtWidgets import QGridLayout, QLabel, QWidget
+
+from ..._arrays import Box, box_between, box_start, box_stop
+from ..._errors import StereologyError
+from ...counting import tissue_box
+from ...counting._brick import HIGH, voxel_box
+from ...counting._placing import NoTissueError, with_guard
+from .._model import layers
+from .._model.plan import Plan
+from .._parts.controls import choice, column, number, row, set_quietly
+from .._parts.dock import Dock
+from ._display import BrickDisplay
+
+_FACES = (("front", "top", "left"), ("back", "bottom", "right"))
+_CONVENTIONS = {
+    "Back, bottom and right (ESPINA)": HIGH,
+    "Back, top and left (Fiala and Harris)": ("high", "low", "low"),
+}
+
+
+class Placing(QWidget):
+    def __init__(self, dock: Dock) -> None:
+        super().__init__()
+        self._dock, self._session = dock, dock.session
+        self.display = BrickDisplay(dock, self._dragged)
+        self.margins = [
+            [number(f"From the stack's {face} to the brick, in µm.", decimals=3) for face in faces]
+            for faces in _FACES
+        ]
+        for side, axis in np.ndindex(2, 3):
+            self.margins[side][axis].valueChanged.connect(
+                dock.guarded(partial(self._margin_set, side, axis))
+            )
+        self.exclude = choice("Objects that touch these faces are not counted.", list(_CONVENTIONS))
+        self.exclude.activated.connect(dock.guarded(self._exclude_set))
+        self.drag = dock.button("Drag the brick", "Move or resize it with the mouse.", self._grab)
+        self.reset = dock.button(
+            "Default brick", "Guard margins, clear of empty borders.", self._default
+        )
+        margins = QWidget()
+        grid = QGridLayout(margins)
+        grid.setContentsMargins(0, 0, 0, 0)
+        grid.setSpacing(4)
+        for side, axis in np.ndindex(2, 3):
+            grid.addWidget(QLabel(_FACES[side][axis]), side, 2 * axis)
+            grid.addWidget(self.margins[side][axis], side, 2 * axis + 1)
+            grid.setColumnStretch(2 * axis + 1, 1)
+        column(QLabel("Margins in µm"), margins, row(self.drag, self.reset), on=self)
+
+    @property
+    def stack(self) -> Layer:
+        """The layer that holds the plan: the image, unless the labels do not lie on it."""
+        image, labels = self._session.image, self._session.labels
+        if labels is None:
+            return self._session.need_image()
+        on_image = image is not None and layers.same_shape(image, labels)
+        return image if on_image and layers.same_place(image, labels) else labels
+
+    @property
+    def plan(self) -> Plan | None:
+        plan = layers.note(self.stack, "plan")
+        return plan if plan and plan.shape == layers.stack_data(self.stack).shape else None
+
+    def need_plan(self) -> Plan:
+        layers.spacing_um(self.stack)
+        if self.plan is None:
+            raise StereologyError("There is no brick yet. Press 'Default brick'.")
+        return self.plan
+
+    def refresh(self) -> None:
+        """Show the stack's brick, or begin to place one."""
+        try:
+            spacing, plan = layers.spacing_um(self.stack), self.plan
+        except StereologyError:
+            self.display.hide()
+            raise
+        if plan is None:
+            self.display.hide()
+            return self._default()
+        voxels = (box_start(plan.box), plan.shape - box_stop(plan.box))
+        for side, axis in np.ndindex(2, 3):
+            set_quietly(self.margins[side][axis], voxels[side][axis] * spacing[axis])
+        self.exclude.setCurrentIndex(int(plan.exclude != HIGH))
+        self.display.show(plan, self.stack)
+
+    def set_plan(self, plan: Plan, stack: Layer | None = None) -> None:
+        stack = stack or self.stack
+        before = layers.note(stack, "plan")
+
+        def put(value: Plan) -> None:
+            layers.notes(stack)["plan"] = value
+            self._session.announce()
+
+        if before is not None and before != plan:
+            self._session.history.record(
+                "moving the brick", partial(put, before), partial(put, plan)
+            )
+        put(plan)
+
+    def _set_box(self, start: Any, stop: Any) -> None:
+        plan = self.need_plan()
+        box = box_between(start, stop, plan.shape)
+        for axis, side in zip("zyx", box, strict=True):
+            if side.start >= side.stop:
+                self.refresh()
+                raise StereologyError(
+                    f"That would leave the brick no voxels in {axis}, so it stays as it was. "
+                    "Use smaller margins, and keep it on the stack."
+                )
+        self._dock.say("")
+        self.set_plan(replace(plan, box=box))
+
+    def _margin_set(self, side: int, axis: int) -> None:
+        plan = self.need_plan()
+        voxels = round(self.margins[side][axis].value() / layers.spacing_um(self.stack)[axis])
+        bounds = [box_start(plan.box), box_stop(plan.box)]
+        bounds[side][axis] = plan.shape[axis] - voxels if side else voxels
+        self._set_box(*bounds)
+
+    def _dragged(self, corners: np.ndarray) -> None:
+        sections = self.need_plan().box[0]
+        low, high = np.ceil(corners.min(axis=0)), np.ceil(corners.max(axis=0))
+        self._set_box((sections.start, *low), (sections.stop, *high))
+
+    def _exclude_set(self) -> None:
+        self.set_plan(replace(self.need_plan(), exclude=_CONVENTIONS[self.exclude.currentText()]))
+
+    def _grab(self) -> None:
+        self.display.show(self.need_plan(), self.stack)
+        self.display.grab()
+        self._dock.say("Drag the brick or its corners. Choose the objects' layer to click again.")
+
+    def _default(self) -> None:
+        stack = self.stack
+        data, spacing = layers.stack_data(stack), layers.spacing_um(stack)
+        exclude = _CONVENTIONS[self.exclude.currentText()]
+
+        def place(tissue: Box | None) -> None:
+            box = with_guard(tissue or box_between((0, 0, 0), data.shape, data.shape), spacing)
+            self.set_plan(Plan(tuple(data.shape), box, exclude, tissue), stack)
+
+        def find_tissue(progress: Any) -> Box | None:
+            try:
+                return voxel_box(
+                    tissue_box(data, spacing=spacing, progress=progress), spacing, data.shape
+                )
+            except NoTissueError:
+                return None
+
+        is_image = stack is self._session.image
+        work = find_tissue if is_image else lambda _: None
+        self._dock.jobs.cancel("default")
+        self._dock.jobs.submit("Finding empty borders", work, place, topic="default")

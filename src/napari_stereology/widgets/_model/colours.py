@@ -1,0 +1,31 @@
+"""Objects coloured by class, and by whether the brick counts them."""
+
+import numpy as np
+import pandas as pd
+from napari.utils.color import ColorValue
+from napari.utils.colormaps import DirectLabelColormap
+
+from ...objects._classes import ASYMMETRIC, SYMMETRIC, UNCLASSIFIED
+from .objects import Objects
+
+INCLUDED, EXCLUDED = "#2ecc40", "#ff3b30"
+_FIXED = {UNCLASSIFIED: "#ffd60a", ASYMMETRIC: "#00d5ff", SYMMETRIC: "#ff5cf4"}
+_OTHERS = ("#ff9f0a", "#7dff6b", "#8f8cff", "#00ffc3", "#ffb3a7", "#3d7bff", "#c9a26b")
+_NOT_COUNTED = (0.75, 0.1, 0.08, 0.7)
+
+
+def class_colour(name: str, classes: list[str]) -> str:
+    own = [other for other in classes if other not in _FIXED]
+    return _FIXED.get(name) or _OTHERS[own.index(name) % len(_OTHERS) if name in own else 0]
+
+
+def recolour(objects: Objects, classes: list[str], weights: pd.Series | None) -> None:
+    """Counted objects take their class's colour, others a dull red; chosen ones are paler."""
+    palette = {name: ColorValue(class_colour(name, classes)) for name in objects.classes.unique()}
+    uncounted = set() if weights is None else set(weights.index[weights == 0].tolist())
+    colours = {None: ColorValue(_FIXED[UNCLASSIFIED]), 0: np.zeros(4)}
+    for label, name in objects.classes.items():
+        colour = np.array(_NOT_COUNTED if label in uncounted else palette[name])
+        colours[label] = (colour + 1) / 2 if label in objects.selected else colour
+    with objects.tracker.own_refresh():
+        objects.layer.colormap = DirectLabelColormap(color_dict=colours)

@@ -1,0 +1,156 @@
+"""A layer's data, and its calibration, of which scale, translate and units are the only copy."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from napari.layers import Image, Labels, Layer
+
+from ..._arrays import Array, Progress, Triple, as_triple, check_same_shape, check_stack
+from ..._errors import StereologyError
+from ...calibration._spacing import NO_SHRINKAGE, check_spacing, correct_shrinkage
+from ...objects._runs import fill, scan
+
+NOTES = "stereology"
+_MOST_DENSE_VOXELS = 2**26
+
+
+def notes(layer: Layer) -> dict[str, Any]:
+    """This plugin's part of a layer's metadata."""
+    return layer.metadata.setdefault(NOTES, {})
+
+
+def note(layer: Layer, name: str, default: Any = None) -> Any:
+    return layer.metadata.get(NOTES, {}).get(name, default)
+
+
+def full_data(layer: Layer) -> Array:
+    return layer.data[0] if layer.multiscale else layer.data
+
+
+def stack_data(layer: Layer) -> Array:
+    data = full_data(layer)
+    if getattr(layer, "rgb", False):
+        raise StereologyError(f"{layer.name!r} is in colour. Split it, and choose one channel.")
+    check_stack(data, f"layer {layer.name!r}")
+    return data
+
+
+def is_calibrated(layer: Layer) -> bool:
+    return all(unit.is_compatible_with("um") for unit in layer.units[-3:])
+
+
+def _in_um(lengths: Iterable[float], layer: Layer) -> list[float]:
+    return [
+        float((length * unit).m_as("um")) if unit.is_compatible_with("um") else length
+        for length, unit in zip(lengths, layer.units, strict=True)
+    ]
+
+
+def spacing_um(layer: Layer) -> Triple:
+    """The voxel size, corrected for shrinkage."""
+    if isinstance(layer, Image | Labels):
+        stack_data(layer)
+    if not is_calibrated(layer):
+        raise StereologyError(f"{layer.name!r} has no voxel size. Enter it, and press Apply.")
+    upright = np.allclose(layer.rotate, np.eye(layer.ndim)) and not np.any(layer.shear)
+    if not upright or not np.allclose(layer.affine.affine_matrix, np.eye(layer.ndim + 1)):
+        raise StereologyError(
+            f"{layer.name!r} is turned, sheared or moved by a transform, so its voxel size is "
+            "unclear. Reset the layer's transform."
+        )
+    return check_spacing(_in_um(layer.scale, layer))
+
+
+def shrinkage(layer: Layer) -> Triple:
+    return as_triple(note(layer, "shrinkage", NO_SHRINKAGE))
+
+
+def convert_to_um(layer: Layer) -> None:
+    """napari misplaces clicks when layers mix nm and µm."""
+    if is_calibrated(layer) and any(f"{unit}" != "micrometer" for unit in layer.units[-3:]):
+        layer.scale, layer.translate = _in_um(layer.scale, layer), _in_um(layer.translate, layer)
+        layer.units = ["um" if unit.is_compatible_with("um") else unit for unit in layer.units]
+
+
+def placed_like(layer: Layer, ndim: int = 3) -> dict[str, Any]:
+    """Arguments that put a new layer on another's voxels."""
+    return {
+        "scale": tuple(layer.scale[-ndim:]),
+        "translate": tuple(layer.translate[-ndim:]),
+        "units": tuple(layer.units[-ndim:]),
+        "metadata": {NOTES: {"shrinkage": shrinkage(layer)}},
+    }
+
+
+def place(layer: Layer, placing: dict[str, Any]) -> None:
+    """Move a layer to where :func:`placed_like` says."""
+    notes(layer).update(placing["metadata"][NOTES])
+    for name in ("scale", "translate", "units"):
+        if tuple(getattr(layer, name)) != placing[name]:
+            setattr(layer, name, placing[name])
+
+
+def same_place(a: Layer, b: Layer) -> bool:
+    n = min(a.ndim, b.ndim, 3)
+    return (
+        a.units[-n:] == b.units[-n:]
+        and np.allclose(a.scale[-n:], b.scale[-n:], rtol=1e-6, atol=0)
+        and np.allclose(a.translate[-n:], b.translate[-n:], rtol=0, atol=1e-3 * min(a.scale))
+    )
+
+
+def same_shape(a: Layer, b: Layer) -> bool:
+    return tuple(full_data(a).shape) == tuple(full_data(b).shape)
+
+
+def check_same_grid(layer: Layer, stack: Layer) -> None:
+    check_same_shape(stack_data(layer), stack_data(stack), f"labels {layer.name!r}")
+    if not same_place(layer, stack):
+        raise StereologyError(
+            f"{layer.name!r} and {stack.name!r} differ in voxel size or offset. Check the voxel "
+            "size, and press Apply to give it to both."
+        )
+
+
+def companions(stack: Layer, layers: Iterable[Layer]) -> list[Layer]:
+    """The layers that were drawn on a stack, and so follow its calibration."""
+
+    def follows(layer: Layer) -> bool:
+        if not isinstance(layer, Image | Labels):
+            return same_place(layer, stack)
+        if not same_shape(layer, stack):
+            return False
+        return not is_calibrated(layer) or (isinstance(layer, Labels) and same_place(layer, stack))
+
+    return [layer for layer in layers if layer is not stack and follows(layer)]
+
+
+def calibrate(
+    stack: Layer, others: Iterable[Layer], measured_um: Sequence[float], factors: Sequence[float]
+) -> None:
+    """Give a stack and the layers on it a voxel size. Shrinkage enters here, and only here."""
+    scale = np.array(correct_shrinkage(measured_um, factors))
+    translate = np.array(stack.translate) / stack.scale * scale
+    for layer in (stack, *others):
+        n = min(layer.ndim, 3)
+        notes(layer)["shrinkage"] = as_triple(factors)
+        layer.scale = (*layer.scale[:-n], *scale[-n:])
+        layer.translate = (*layer.translate[:-n], *translate[-n:])
+        layer.units = (*layer.units[:-n], *["um"] * n)
+
+
+def empty_labels(shape: Sequence[int], dtype: Any = np.uint32) -> Array:
+    """Editable labels. Large ones are chunked, so that empty tissue takes no memory."""
+    if np.prod(shape) <= _MOST_DENSE_VOXELS:
+        return np.zeros(shape, dtype)
+    import zarr
+
+    return zarr.zeros(tuple(shape), chunks=(1, 512, 512), dtype=dtype)
+
+
+def editable_copy(data: Array, progress: Progress | None = None) -> Array:
+    runs = scan(data, progress=progress)
+    copy = empty_labels(runs.shape, np.uint64 if runs.values.max(initial=0) >= 2**32 else np.uint32)
+    fill(copy, runs)
+    return copy

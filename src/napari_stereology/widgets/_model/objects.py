@@ -1,0 +1,174 @@
+"""A Labels layer as objects: edits that can be undone, and classes kept in its features."""
+
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from napari.layers import Labels
+from psygnal import Signal
+
+from ..._arrays import Indices, bounding_box, read, within
+from ..._errors import StereologyError
+from ...counting._count import class_per_label
+from ...objects import Runs
+from .history import History
+from .layers import stack_data
+from .tracker import Tracker
+
+
+def object_table(features: pd.DataFrame) -> pd.DataFrame:
+    """A layer's features by label. Without an ``index`` column napari takes row n for label n."""
+    table = features.set_index("index") if "index" in features else features
+    return table[~table.index.duplicated()].rename_axis("label")
+
+
+def as_features(table: pd.DataFrame) -> pd.DataFrame:
+    return table.rename_axis("index").reset_index()
+
+
+class Objects:
+    changed = Signal()
+    selection_changed = Signal()
+
+    def __init__(self, layer: Labels, history: History, view: Callable[[], Any]) -> None:
+        self.layer, self.history = layer, history
+        self.tracker = Tracker(layer, view)
+        self.selected: tuple[int, ...] = ()
+        self._highest_given = 0
+        self.tracker.changed.connect(self._announce)
+        layer.events.features.connect(self._announce)
+        layer.events.paint.connect(self._painted)
+
+    def _announce(self) -> None:
+        self.changed.emit()
+
+    @property
+    def runs(self) -> Runs:
+        if self.tracker.runs is None:
+            raise StereologyError(self.tracker.problem or "The objects are still being read.")
+        return self.tracker.runs
+
+    @property
+    def table(self) -> pd.DataFrame:
+        return object_table(self.layer.features)
+
+    @property
+    def classes(self) -> pd.Series:
+        labels = self.runs.labels
+        return pd.Series(class_per_label(labels, self.table.get("class")), labels, name="class")
+
+    def select(self, labels: Iterable[int]) -> None:
+        self.selected = tuple(int(label) for label in labels)
+        if self.selected:
+            # The brush then mends the chosen object.
+            self.layer.selected_label = self.selected[-1]
+        self.selection_changed.emit()
+
+    def new_labels(self, count: int = 1) -> list[int]:
+        """Values that no object has, or had: an undone object may come back."""
+        used = [self._highest_given, *self.runs.values[-1:].tolist(), *self.table.index.tolist()]
+        first = int(max(used)) + 1
+        dtype = np.dtype(self.layer.dtype)
+        if dtype.kind == "b" or first + count - 1 > np.iinfo(dtype).max:
+            raise StereologyError(
+                f"{self.layer.name!r} is {dtype} and has no label value left. Right-click it "
+                "and convert its data type to uint32."
+            )
+        self._highest_given = first + count - 1
+        return list(range(first, first + count))
+
+    def annotate(self, labels: Iterable[int], **values: Any) -> None:
+        """Set features, such as the class, of these objects."""
+        before, labels = self.layer.features.copy(), list(labels)
+        table = self.table.astype(object)
+        table = table.reindex([*table.index, *(n for n in labels if n not in table.index)])
+        for column, value in values.items():
+            if column not in table:
+                table[column] = None
+            table.loc[labels, column] = value
+        show = partial(setattr, self.layer, "features")
+        after = as_features(table.infer_objects())
+        show(after)
+        self.history.record("a change of class", partial(show, before), partial(show, after))
+
+    def paint(self, indices: Indices, label: Any, *, over: Any = 0) -> Indices:
+        """Set those of the voxels that now hold ``over``, and return them."""
+        changed = self._write(indices, over, label)
+        kept = tuple(axis[changed].astype(np.int32) for axis in indices)
+        if changed.any():
+            label, over = (v[changed] if np.ndim(v) else v for v in (label, over))
+            self._record("an edit", kept, over, label)
+        return kept
+
+    def holds(self, label: int, indices: Indices) -> bool:
+        """Whether any of these voxels belongs to an object."""
+        if not len(indices[0]):
+            return False
+        box = bounding_box(indices)
+        return bool(np.any(read(stack_data(self.layer), box)[within(indices, box)] == label))
+
+    def delete(self, labels: Iterable[int]) -> None:
+        with self.history.step("a deletion"):
+            for label in labels:
+                self.paint(self.current_indices(label), 0, over=label)
+        self.select([])
+
+    def current_indices(self, label: int) -> Indices:
+        """An object's voxels, with any edit that the tracker has yet to read."""
+        runs = self.tracker.current_runs(self.runs)
+        return runs.indices(label) if label in runs.labels else (np.empty(0, int),) * 3
+
+    def _record(self, name: str, indices: Indices, before: Any, after: Any) -> None:
+        def swap(old: Any, new: Any) -> None:
+            if self.layer.data is data:
+                self._write(indices, old, new)
+
+        data = self.layer.data
+        self.history.record(name, partial(swap, after, before), partial(swap, before, after))
+
+    def _write(self, indices: Indices, old: Any, new: Any) -> np.ndarray:
+        if not len(indices[0]):
+            return np.zeros(0, bool)
+        data, box = self.editable_data(), bounding_box(indices)
+        block, local = np.array(read(data, box)), within(indices, box)
+        changed = block[local] == old
+        block[tuple(axis[changed] for axis in local)] = new[changed] if np.ndim(new) else new
+        data[box] = block
+        self.tracker.edited(box)
+        with self.tracker.own_refresh():
+            self.layer.refresh(extent=False)
+        return changed
+
+    def editable_data(self) -> Any:
+        data = stack_data(self.layer)
+        is_locked = isinstance(data, np.ndarray) and not data.flags.writeable
+        if self.layer.multiscale or hasattr(data, "dask") or is_locked:
+            raise StereologyError(
+                f"{self.layer.name!r} is read from disk and cannot be edited. "
+                "Press 'Editable copy' under More options, and work on the copy."
+            )
+        return data
+
+    def _painted(self, event: Any) -> None:
+        """napari's brush, bucket and eraser join the same history."""
+        if self.layer.ndim != 3:
+            return
+        strokes = [_stroke(atom) for atom in event.value]
+        with self.history.step("a brush stroke"):
+            for indices, before, after in strokes:
+                self._record("a brush stroke", indices, before, after)
+                self._highest_given = max(self._highest_given, int(np.max(after)))
+        axes = zip(*(stroke[0] for stroke in strokes), strict=True)
+        self.tracker.edited(bounding_box(tuple(map(np.concatenate, axes))))
+
+
+def _stroke(atom: Any) -> tuple[Indices, Any, Any]:
+    """(indices, old values, new values) from either form in which napari reports painting."""
+    if len(atom) == 3:
+        return tuple(np.ravel(axis) for axis in atom[0]), np.ravel(atom[1]), atom[2]
+    box, mask, before, after = atom
+    local = np.nonzero(np.ones(before.shape, bool) if mask is None else mask)
+    indices = tuple(axis + (side.start or 0) for axis, side in zip(local, box, strict=True))
+    return indices, np.ravel(before), after

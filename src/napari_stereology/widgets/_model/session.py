@@ -1,0 +1,189 @@
+"""The one model for each viewer."""
+
+import weakref
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from napari.layers import Image, Labels, Layer
+from psygnal import Signal
+
+from ..._errors import StereologyError
+from ...objects._classes import ASYMMETRIC, SYMMETRIC, UNCLASSIFIED
+from .colours import recolour
+from .history import History
+from .layers import (
+    convert_to_um,
+    empty_labels,
+    is_calibrated,
+    note,
+    notes,
+    placed_like,
+    same_place,
+    same_shape,
+    stack_data,
+)
+from .objects import Objects
+
+_sessions: "weakref.WeakKeyDictionary[Any, Session]" = weakref.WeakKeyDictionary()
+
+
+def session_of(viewer: Any) -> "Session":
+    # A plugin gets a proxy, whose layers are new proxies at every access and cannot be told apart.
+    viewer = getattr(viewer, "__wrapped__", viewer)
+    if viewer not in _sessions:
+        _sessions[viewer] = Session(viewer)
+    return _sessions[viewer]
+
+
+class Session:
+    #: The chosen stack or labels, their calibration, or the list of layers has changed.
+    inputs_changed = Signal()
+    objects_changed = Signal()
+    selection_changed = Signal()
+
+    def __init__(self, viewer: Any) -> None:
+        self._viewer = weakref.ref(viewer)
+        self.history = History()
+        self.image: Image | None = None
+        self.labels: Labels | None = None
+        self.own_classes: list[str] = []
+        #: The keys of each open dock, oldest first.
+        self.keys: list[Any] = []
+        #: Set by the brick dock while it is open, for the chosen labels.
+        self._weights: pd.Series | None = None
+        self._objects: dict[Labels, Objects] = {}
+        for layer in viewer.layers:
+            self._adopt(layer)
+        viewer.layers.events.inserted.connect(self._inserted)
+        viewer.layers.events.removed.connect(self._removed)
+
+    @property
+    def viewer(self) -> Any:
+        return self._viewer()
+
+    def layers(self, kind: Any) -> list[Any]:
+        """The user's layers of a kind, without those that docks draw for display alone."""
+        return [n for n in self.viewer.layers if isinstance(n, kind) and not note(n, "overlay")]
+
+    def choose_image(self, image: Image | None) -> None:
+        """Choose a stack, and labels that lie on it."""
+        self.image = image
+        if image is not None:
+            fitting = [n for n in self._offered() if same_shape(n, image) and same_place(n, image)]
+            own = [n for n in fitting if note(n, "stack", image.unique_id) == image.unique_id]
+            if self.labels not in own:
+                self.labels, self._weights = own[-1] if own else None, None
+        self.announce()
+
+    def choose_labels(self, labels: Labels | None) -> None:
+        self.labels, self._weights = labels, None
+        self.announce()
+
+    def _offered(self) -> list[Labels]:
+        return [layer for layer in self.layers(Labels) if not note(layer, "on_request")]
+
+    def announce(self) -> None:
+        if any(is_calibrated(layer) for layer in self.viewer.layers):
+            self.viewer.canvas.overlays.scale_bar.visible = True
+        self.inputs_changed.emit()
+
+    def _inserted(self, event: Any) -> None:
+        self._adopt(event.value)
+
+    def _adopt(self, layer: Layer) -> None:
+        convert_to_um(layer)
+        if note(layer, "overlay"):
+            return
+        for event in ("name", "scale", "units", "translate", "affine"):
+            getattr(layer.events, event).connect(self.announce)
+        if isinstance(layer, Image):
+            layer.events.data.connect(self.announce)
+            self.choose_image(layer)
+        elif self.labels is None and layer in self._offered():
+            self.choose_labels(layer)
+        else:
+            self.announce()
+
+    def _removed(self, event: Any) -> None:
+        layer = event.value
+        if layer in self._objects:
+            self._objects.pop(layer).tracker.jobs.cancel()
+        if layer is self.labels:
+            self.labels, self._weights = None, None
+        if layer is self.image:
+            self.choose_image(next(reversed(self.layers(Image)), None))
+        self.announce()
+
+    def need_image(self) -> Image:
+        if self.image is None:
+            raise StereologyError("Open a stack first, or try File > Open Sample > Stereology.")
+        return self.image
+
+    def need_objects(self) -> Objects:
+        if self.objects is None:
+            raise StereologyError(
+                "There are no objects yet. Click on some, or choose a Labels layer."
+            )
+        return self.objects
+
+    @property
+    def objects(self) -> Objects | None:
+        """The chosen labels."""
+        return None if self.labels is None else self.objects_in(self.labels)
+
+    def objects_in(self, layer: Labels) -> Objects:
+        if layer not in self._objects:
+            self._objects[layer] = objects = Objects(layer, self.history, self._view)
+            objects.changed.connect(self._objects_changed)
+            objects.selection_changed.connect(self._selection_changed)
+        return self._objects[layer]
+
+    def new_labels(self) -> Objects:
+        """Add an empty layer of objects on the chosen stack, and choose it."""
+        image = self.need_image()
+        data = empty_labels(stack_data(image).shape)
+        layer = self.viewer.add_labels(data, name="Objects", opacity=0.6, **placed_like(image))
+        notes(layer)["stack"] = image.unique_id
+        self.choose_labels(layer)
+        self.objects_in(layer).tracker.start_empty()
+        return self.objects_in(layer)
+
+    def _view(self) -> Any:
+        dims = self.viewer.dims
+        return dims.point, dims.order, dims.ndisplay
+
+    def _objects_changed(self) -> None:
+        self.objects_changed.emit()
+        self._recolour()
+
+    def _selection_changed(self) -> None:
+        self.selection_changed.emit()
+        self._recolour()
+
+    def show_counted(self, weights: pd.Series | None) -> None:
+        self._weights = weights
+        self._recolour()
+
+    def _recolour(self) -> None:
+        if self.objects is not None and self.objects.tracker.runs is not None:
+            recolour(self.objects, self.classes, self._weights)
+
+    @property
+    def classes(self) -> list[str]:
+        table = pd.DataFrame() if self.objects is None else self.objects.table
+        found = table["class"].dropna().astype(str).unique() if "class" in table else []
+        return list(dict.fromkeys([UNCLASSIFIED, ASYMMETRIC, SYMMETRIC, *self.own_classes, *found]))
+
+    def fly_to(self, layer: Layer, voxel: Any) -> None:
+        world = np.asarray(layer.data_to_world(voxel))
+        dims = self.viewer.dims
+        dims.set_point(range(dims.ndim - len(world), dims.ndim), world.tolist())
+        self.viewer.scene.camera.center = tuple(dims.point[axis] for axis in dims.displayed)
+
+    def fly_to_object(self, label: int) -> None:
+        """Go to a voxel of the object: a curved one's centroid may lie outside it."""
+        objects = self.need_objects()
+        voxels = np.transpose(objects.current_indices(label))
+        if len(voxels):
+            self.fly_to(objects.layer, voxels[len(voxels) // 2])

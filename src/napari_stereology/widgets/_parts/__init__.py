@@ -1,0 +1,1 @@
+"""Controls that give all docks one look."""

@@ -1,0 +1,183 @@
+"""What every dock is built on: a status line, jobs, and connections that end when it closes."""
+
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from qtpy.QtCore import QEvent, QSize, Qt, QTimer
+from qtpy.QtWidgets import (
+    QFileDialog,
+    QProgressBar,
+    QPushButton,
+    QScrollArea,
+    QSizePolicy,
+    QWidget,
+)
+
+from ..._errors import StereologyError
+from .._model.jobs import Jobs
+from .._model.keys import Keys
+from .._model.session import session_of
+from .controls import column, row, tamed, text
+
+WARNING_STYLE = "border-left: 3px solid #e3a008; padding-left: 5px;"
+_ERROR_STYLE = "border-left: 3px solid #ff3b30; padding-left: 5px;"
+_CLICK_PIXELS = 4
+
+
+class Dock(QWidget):
+    def __init__(self, viewer: Any) -> None:
+        super().__init__()
+        self.session = session_of(viewer)
+        self.jobs = Jobs()
+        self.keys = Keys(self.session)
+        self.status = text()
+        self._on_close: list[Callable[[], object]] = [self.keys.release]
+        self._bar = QProgressBar()
+        self._cancel = self.button("Cancel", "Stop, and leave everything as it was.", self._stop)
+        self._busy_row = row(self._bar, self._cancel)
+        self._busy_row.layout().setStretch(0, 3)
+        self._busy_row.hide()
+        # Quick jobs end before the bar shows, so that the dock does not flicker.
+        self._bar_timer = QTimer(self, singleShot=True, interval=200)
+        self._bar_timer.timeout.connect(self._busy_row.show)
+        self.jobs.started.connect(self._job_started)
+        self.jobs.progressed.connect(self._job_progressed)
+        self.jobs.idle.connect(self._jobs_ended)
+        self.jobs.failed.connect(self.complain)
+        for keys, action in (
+            ("U", self.undo),
+            ("Control-Z", self.undo),
+            ("Control-Shift-Z", self.redo),
+        ):
+            self.key(keys, action)
+
+    @property
+    def viewer(self) -> Any:
+        return self.session.viewer
+
+    @property
+    def busy(self) -> bool:
+        """Whether what the dock shows is still about to change."""
+        objects = self.session.objects
+        return self.jobs.busy or (objects is not None and objects.tracker.busy)
+
+    def lay_out(self, *items: QWidget, stretch: QWidget | None = None) -> None:
+        """Stack controls in a scrolling area, over a status line that stays in view."""
+        body = column(*items)
+        if stretch is None:
+            body.layout().addStretch(1)
+        else:
+            body.layout().setStretchFactor(stretch, 1)
+        scroll = QScrollArea()
+        scroll.setWidgetResizable(True)
+        scroll.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        scroll.setWidget(body)
+        column(scroll, self._busy_row, self.status, on=self)
+        self.layout().setContentsMargins(4, 2, 4, 2)
+        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
+        self.setMinimumWidth(350)
+
+    def sizeHint(self) -> QSize:
+        return QSize(380, 640)
+
+    def say(self, message: str, warnings: Iterable[str] = ()) -> None:
+        warnings = list(warnings)
+        self.status.setStyleSheet(WARNING_STYLE if warnings else "")
+        self.status.setText(" ".join([message, *warnings]).strip())
+
+    def complain(self, message: str) -> None:
+        self.status.setStyleSheet(_ERROR_STYLE)
+        self.status.setText(message)
+
+    def guarded(self, action: Callable[[], object]) -> Callable[..., None]:
+        """A slot for any signal, which shows a user's error as a message."""
+
+        def slot(*_: object) -> None:
+            try:
+                action()
+            except StereologyError as error:
+                self.complain(str(error))
+
+        return slot
+
+    def button(
+        self, label: str, tip: str, action: Callable[[], object], *, main: bool = False
+    ) -> QPushButton:
+        button = tamed(QPushButton(label), tip)
+        # Keys go on reaching the image after a press.
+        button.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+        button.setStyleSheet("font-weight: bold;" if main else "")
+        button.clicked.connect(self.guarded(action))
+        return button
+
+    def listen(self, signal: Any, action: Callable[[], object]) -> None:
+        """Follow a signal of the viewer, a layer or the session while the dock is open."""
+        slot = self.guarded(action)
+        signal.connect(slot)
+        self.on_close(lambda: signal.disconnect(slot))
+
+    def key(self, keys: str, action: Callable[[], object]) -> None:
+        self.keys.bind(keys, self.guarded(action))
+
+    def on_click(self, action: Callable[[Any], object]) -> None:
+        """Call ``action(event)`` for a left click on the image, but not for a drag."""
+
+        def callback(_: Any, event: Any) -> Any:
+            start, is_left = np.array(event.pos), event.button == 1
+            yield
+            while event.type == "mouse_move":
+                is_left &= np.abs(event.pos - start).max() <= _CLICK_PIXELS
+                yield
+            if is_left:
+                self.guarded(lambda: action(event))()
+
+        callbacks = self.viewer.mouse_drag_callbacks
+        callbacks.append(callback)
+        self.on_close(lambda: callbacks.remove(callback))
+
+    def on_close(self, action: Callable[[], object]) -> None:
+        self._on_close.append(action)
+
+    def event(self, event: QEvent) -> bool:
+        # napari sends no close event: it only takes the widget out of its dock.
+        if event.type() == QEvent.Type.ParentChange and self.parent() is None:
+            while self._on_close:
+                with suppress(ValueError):
+                    self._on_close.pop()()
+        return super().event(event)
+
+    def undo(self) -> None:
+        self.say(self.session.history.undo())
+
+    def redo(self) -> None:
+        self.say(self.session.history.redo())
+
+    def ask_save_path(self, name: str, formats: str) -> Path | None:
+        path, chosen = QFileDialog.getSaveFileName(self, "Save", name, formats)
+        if path and not Path(path).suffix:
+            path += (chosen or formats).split("*", 1)[1].split(")")[0].split()[0]
+        return Path(path) if path else None
+
+    def ask_open_path(self, formats: str) -> Path | None:
+        path, _ = QFileDialog.getOpenFileName(self, "Open", "", formats)
+        return Path(path) if path else None
+
+    def _stop(self) -> None:
+        self.jobs.cancel()
+        self.say("Cancelled.")
+
+    def _job_started(self, title: str) -> None:
+        self._bar.setRange(0, 0)
+        self._bar.setFormat(f"{title} %p%")
+        self._bar_timer.start()
+
+    def _job_progressed(self, done: int, total: int) -> None:
+        self._bar.setRange(0, total)
+        self._bar.setValue(done)
+
+    def _jobs_ended(self) -> None:
+        self._bar_timer.stop()
+        self._busy_row.hide()

@@ -1,0 +1,24 @@
+"""The entries of File > Open Sample."""
+
+from typing import Any
+
+from .. import samples
+from ._model.layers import NOTES
+from ._model.objects import as_features
+
+
+def neuropil() -> list[Any]:
+    sample = samples.neuropil()
+    placing = {"scale": sample.spacing, "units": ("um",) * 3}
+    truth = {
+        "name": "True synapses",
+        "features": as_features(sample.synapses[["class", "perforated"]]),
+        "visible": False,
+        "opacity": 0.6,
+        # Clicks should make a layer of their own, not add to the answers.
+        "metadata": {NOTES: {"on_request": True}},
+    }
+    return [
+        (sample.image, placing | {"name": "Neuropil", "contrast_limits": (0, 255)}, "image"),
+        (sample.labels, placing | truth, "labels"),
+    ]

@@ -1,0 +1,1 @@
+"""The Seeded segmentation dock."""

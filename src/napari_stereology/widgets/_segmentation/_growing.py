@@ -1,0 +1,182 @@
+"""From a click to an object, and the slider that adjusts it."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from napari.layers import Image, Labels
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QLabel, QSlider, QWidget
+
+from ..._arrays import Array, Box, Indices, read
+from ..._errors import StereologyError
+from ...objects._pieces import split_pieces
+from ...objects._runs import fill, scan
+from ...segmentation import Region, grow
+from ...segmentation._grow import voxel_inside
+from .._model import layers
+from .._model.objects import Objects
+from .._parts.controls import Fold, choice, column, number, row, set_quietly, tamed, tick
+from .._parts.dock import Dock
+from ._classing import Classing
+
+_STEPS = 200
+_POLARITIES = {"Dark or bright, as clicked": "auto", "Dark": "dark", "Bright": "bright"}
+
+
+class Occupied:
+    """Where a region may not go: into any object but the one that it will belong to."""
+
+    def __init__(self, labels: Array, own: int) -> None:
+        self._labels, self._own, self.shape = labels, own, labels.shape
+
+    def __getitem__(self, box: Box) -> np.ndarray:
+        block = read(self._labels, box)
+        return (block != 0) & (block != self._own)
+
+
+@dataclass(eq=False)
+class _Growth:
+    objects: Objects
+    label: int
+    region: Region
+    #: The voxels that this click added, and that the slider may take back.
+    added: Indices = (np.empty(0, int),) * 3
+
+
+class Growing(QWidget):
+    def __init__(self, dock: Dock, classing: Classing) -> None:
+        super().__init__()
+        self._dock, self._session, self._classing = dock, dock.session, classing
+        self._last: _Growth | None = None
+        tip = "A click grows an object, or chooses one. Shift-click adds a piece to the chosen one."
+        self.active = tick("Click to grow an object (G)", tip, checked=True)
+        tip = "How far from the seed's grey the last object reaches. Keys: J less, K more."
+        self.slider = tamed(QSlider(Qt.Orientation.Horizontal), tip)
+        self.slider.setRange(0, _STEPS)
+        self.slider.setEnabled(False)
+        self.slider.valueChanged.connect(dock.guarded(self._adjust))
+        self._value = QLabel("auto")
+        sliding = row("Tolerance", self.slider, self._value)
+        sliding.layout().setStretch(1, 6)
+        column(self.active, sliding, on=self)
+        self.polarity = choice(
+            "Whether objects are darker or brighter than their surroundings.", _POLARITIES
+        )
+        self.max_size = number("A leak stops at this width.", unit="µm", blank="automatic")
+        self.options = Fold(
+            "More options",
+            row("Objects are", self.polarity),
+            row("Size limit", self.max_size),
+            row(
+                dock.button("Editable copy", "Copy labels that cannot be edited.", self._copy),
+                dock.button(
+                    "Split a mask", "Number each connected piece, in a new layer.", self._split
+                ),
+            ),
+        )
+        dock.on_click(self._clicked)
+        dock.key("G", self.active.toggle)
+        dock.key("J", partial(self._nudge, -5))
+        dock.key("K", partial(self._nudge, 5))
+
+    def _clicked(self, event: Any) -> None:
+        active = self._dock.viewer.layers.selection.active
+        # With a brush, or in a layer of shapes or points, a click means something else.
+        is_free = active is None or (
+            isinstance(active, Image | Labels) and active.mode == "pan_zoom"
+        )
+        if not (self.active.isChecked() and is_free):
+            return
+        if self._dock.viewer.dims.ndisplay == 3:
+            raise StereologyError("Switch to the 2D view to click on objects.")
+        image = self._session.need_image()
+        layers.spacing_um(image)
+        self.seed(image.world_to_data(event.position), add="Shift" in event.modifiers)
+
+    def seed(self, position: Any, *, add: bool = False) -> None:
+        """Grow an object at a position in voxels, or choose the one that is there."""
+        image = self._session.need_image()
+        data, spacing = layers.stack_data(image), layers.spacing_um(image)
+        voxel = voxel_inside(position, data.shape)
+        objects = self._session.objects or self._session.new_labels()
+        layers.check_same_grid(objects.layer, image)
+        if there := int(read(layers.stack_data(objects.layer), tuple(voxel))):
+            objects.select([*objects.selected, there] if add else [there])
+            return self._dock.say(f"Object {there} is chosen.")
+        is_piece = add and bool(objects.selected)
+        labels = objects.editable_data()
+        label = objects.selected[-1] if is_piece else objects.new_labels()[0]
+        work = partial(
+            grow,
+            data,
+            voxel.tolist(),
+            spacing=spacing,
+            polarity=self.polarity.currentData(),
+            occupied=Occupied(labels, label),
+            max_size_um=self.max_size.value() or None,
+        )
+        then = partial(self._grown, objects, label, is_piece)
+        self._dock.jobs.submit("Growing", lambda _: work(), then)
+
+    def _grown(self, objects: Objects, label: int, is_piece: bool, region: Region) -> None:
+        self._last = growth = _Growth(objects, label, region)
+        with self._session.history.step(f"growing object {label}", growth):
+            self._show(growth, region)
+            if not is_piece:
+                self._classing.class_new_object(objects, label)
+        objects.select([label])
+        objects.layer.visible = True
+        self.slider.setEnabled(True)
+        set_quietly(self.slider, round(_STEPS * region.tolerance / (region.contrast or 1)))
+
+    def _show(self, growth: _Growth, region: Region) -> None:
+        objects, label, before = growth.objects, growth.label, growth.added
+        with self._session.history.step(f"adjusting object {label}", growth):
+            objects.paint(before, 0, over=label)
+            after = objects.paint(region.indices, label)
+            remember = partial(setattr, growth, "added")
+            remember(after)
+            self._session.history.record("", partial(remember, before), partial(remember, after))
+        self._value.setText(f"{region.tolerance:.3g}")
+        sections = len(np.unique(after[0]))
+        message = f"Object {label}: {len(after[0]):,} voxels in {sections} section(s)."
+        self._dock.say(message, region.warnings)
+
+    def _nudge(self, steps: int) -> None:
+        self.slider.setValue(self.slider.value() + steps)
+
+    def _adjust(self) -> None:
+        growth = self._last
+        is_there = growth is not None and growth.objects.layer is self._session.labels
+        if growth is None or not is_there or not growth.objects.holds(growth.label, growth.added):
+            raise StereologyError("The slider adjusts the object grown last. Click on one first.")
+        tolerance = self.slider.value() / _STEPS * growth.region.contrast
+        self._dock.jobs.submit(
+            "Growing",
+            lambda _: growth.region.with_tolerance(tolerance),
+            partial(self._show, growth),
+            topic="tolerance",
+        )
+
+    def _copy(self) -> None:
+        source = self._session.need_objects().layer
+        work = partial(layers.editable_copy, layers.stack_data(source))
+        self._dock.jobs.submit("Copying", work, partial(self._add, source, source.features.copy()))
+
+    def _split(self) -> None:
+        source = self._session.need_objects().layer
+        data = layers.stack_data(source)
+
+        def work(progress: Any) -> Array:
+            pieces = layers.empty_labels(data.shape)
+            fill(pieces, split_pieces(scan(data, progress=progress)))
+            return pieces
+
+        self._dock.jobs.submit("Splitting", work, partial(self._add, source, None))
+
+    def _add(self, source: Labels, features: Any, data: Array) -> None:
+        source.visible = False
+        options = {"name": source.name, "features": features, **layers.placed_like(source)}
+        self._session.choose_labels(self._dock.viewer.add_labels(data, **options))

@@ -1,0 +1,124 @@
+"""Drives napari as a user does, with mouse and key events."""
+
+import time
+from unittest import mock
+
+import numpy as np
+from qtpy.QtCore import QEvent, QPoint, QPointF, Qt
+from qtpy.QtGui import QMouseEvent
+from qtpy.QtTest import QTest
+from qtpy.QtWidgets import QApplication, QFileDialog, QScrollArea
+
+LEFT, PLAIN = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
+SHIFT, CONTROL = Qt.KeyboardModifier.ShiftModifier, Qt.KeyboardModifier.ControlModifier
+
+
+class Driver:
+    def __init__(self, viewer):
+        self.viewer, self.frames = viewer, {}
+        self.canvas = viewer.window._qt_viewer.canvas.native
+        viewer.window.resize(1366, 768)
+
+    def dock(self, name):
+        """Open a dock, or bring it to the front."""
+        frame, dock = self.viewer.window.add_plugin_dock_widget("napari-stereology", name, True)
+        self.frames[dock] = frame
+        frame.show()
+        frame.raise_()
+        self.settle()
+        return dock
+
+    def close(self, dock):
+        self.frames.pop(dock).destroyOnClose()
+        self.settle()
+
+    def settle(self):
+        quiet = 0
+        for _ in range(20000):
+            QApplication.processEvents()
+            time.sleep(0.005)
+            quiet = 0 if any(dock.busy for dock in self.frames) else quiet + 1
+            if quiet == 3:
+                return
+        raise TimeoutError("a dock stays busy")
+
+    def pixel(self, layer, voxel):
+        world = np.asarray(layer.data_to_world(voxel))
+        dims, camera = self.viewer.dims, self.viewer.scene.camera
+        if len(world) == 3:
+            dims.set_point(dims.order[-3], world[dims.order[-3]])
+            world = world[list(dims.displayed)]
+        dy, dx = (world - camera.center[1:]) * camera.zoom
+        return QPoint(round(self.canvas.width() / 2 + dx), round(self.canvas.height() / 2 + dy))
+
+    def click(self, layer, voxel, modifier=PLAIN, wait=True):
+        QTest.mouseClick(self.canvas, LEFT, modifier, self.pixel(layer, voxel))
+        if wait:
+            self.settle()
+
+    def drag(self, layer, start, end):
+        a, b = self.pixel(layer, start), self.pixel(layer, end)
+        QTest.mousePress(self.canvas, LEFT, PLAIN, a)
+        for share in (0.02, 0.3, 0.6, 1, 1):
+            at = QPointF(a) + QPointF(b - a) * share
+            move = (at, at, Qt.MouseButton.NoButton, LEFT, PLAIN)
+            QApplication.sendEvent(self.canvas, QMouseEvent(QEvent.Type.MouseMove, *move))
+            QTest.qWait(25)
+        QTest.mouseRelease(self.canvas, LEFT, PLAIN, b)
+        QTest.qWait(80)
+        self.settle()
+
+    def key(self, name, modifier=PLAIN, on=None):
+        QTest.keyClick(on or self.canvas, getattr(Qt.Key, f"Key_{name}"), modifier)
+        self.settle()
+
+    def reveal(self, widget):
+        assert widget.isVisible(), "a user cannot see this control"
+        assert widget.isEnabled()
+        parent = widget.parent()
+        while parent is not None and not isinstance(parent, QScrollArea):
+            parent = parent.parent()
+        if parent is not None:
+            parent.ensureWidgetVisible(widget)
+
+    def press(self, button, wait=True):
+        self.reveal(button)
+        QTest.mouseClick(button, LEFT, PLAIN, QPoint(8, button.height() // 2))
+        if wait:
+            self.settle()
+
+    def type(self, box, text):
+        self.reveal(box)
+        box.selectAll()
+        QTest.keyClicks(box, str(text))
+        self.key("Return", on=box)
+
+    def choose(self, box, text):
+        self.reveal(box)
+        assert box.findText(text) >= 0, [box.itemText(i) for i in range(box.count())]
+        box.setCurrentIndex(box.findText(text))
+        box.activated.emit(box.currentIndex())
+        self.settle()
+
+    def click_row(self, table, row, modifier=PLAIN):
+        self.reveal(table)
+        cell = table.model().index(row, 0)
+        table.scrollTo(cell)
+        QTest.mouseClick(table.viewport(), LEFT, modifier, table.visualRect(cell).center())
+        self.settle()
+
+    def with_path(self, control, path):
+        """Use a button or menu entry, and answer its file dialog."""
+        answers = {
+            "getSaveFileName": lambda *_: (str(path), ""),
+            "getOpenFileName": lambda *_: (str(path), ""),
+            "getExistingDirectory": lambda *_: str(path),
+        }
+        with mock.patch.multiple(QFileDialog, **answers):
+            control.trigger() if hasattr(control, "trigger") else self.press(control)
+        self.settle()
+        return path
+
+    def shoot(self, path):
+        QTest.qWait(300)
+        self.viewer.screenshot(str(path), canvas_only=False, flash=False)

@@ -1,0 +1,48 @@
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+import tifffile
+
+from napari_stereology import counting, io
+from napari_stereology.cli import main
+
+
+def test_count_writes_all_that_the_density_rests_on(tmp_path):
+    labels = np.zeros((10, 40, 40), np.uint8)
+    labels[4, 20, 20:23], labels[0, 0, 0] = (1, 2, 3), 4
+    classes = pd.DataFrame({"class": ["=1+1"]}, [2])
+    saved = {"spacing": (0.2, 0.1, 0.1), "shrinkage": (0.5, 1, 1), "objects": classes}
+    io.write_stack(tmp_path / "a.tif", labels, **saved)
+    options = ["--shrinkage", "1", "1", "1", "--margins", "0.2", "1", "1"]
+    assert main(["count", str(tmp_path / "a.tif"), *options, "-o", str(tmp_path / "a.csv")]) == 0
+    rows = dict(list(pd.read_csv(tmp_path / "a.csv").groupby("record")))
+    assert rows["result"].density_per_um3.iloc[0] == pytest.approx(3 / (0.6 * 2 * 2))
+    assert rows["result"]["class"].tolist()[1:] == ["'=1+1", "unclassified"]
+    assert rows["object"].weight.tolist() == [1, 1, 1, 0]
+    assert rows["brick"].start_y_um.item() == pytest.approx(0.95)
+    assert float(rows["setting"].set_index("name").value["spacing_z_um"]) == 0.1
+
+
+def test_count_of_a_real_mask(data, vnc, capsys):
+    _, labels, spacing = vnc
+    size = ["--spacing", "47.5", "4.6", "4.6", "--unit", "nm"]
+    assert main(["count", str(data / "em/vnc/synapses"), *size, "--split"]) == 0
+    brick = counting.default_brick(labels.shape, spacing=spacing)
+    assert capsys.readouterr().out.strip() == str(counting.count(labels, brick, spacing=spacing))
+
+
+@pytest.mark.parametrize(
+    ("options", "message"), [([], "voxel size"), (["--spacing", "1", "1", "1"], "--unit")]
+)
+def test_no_size_or_unit_is_guessed(tmp_path, capsys, options, message):
+    tifffile.imwrite(tmp_path / "a.tif", np.zeros((5, 9, 9), np.uint8))
+    assert main(["count", str(tmp_path / "a.tif"), *options]) == 2
+    assert message in capsys.readouterr().err
+
+
+def test_demo_is_close_to_the_truth(capsys):
+    assert main(["demo"]) == 0
+    found, truth = map(float, re.findall(r"([\d.]+) per µm³", capsys.readouterr().out))
+    assert found == pytest.approx(truth, rel=0.1)

@@ -1,0 +1,22 @@
+import numpy as np
+import pytest
+from driver import Driver
+
+
+@pytest.fixture
+def user(make_napari_viewer, npe2pm):
+    npe2pm.register("napari-stereology")
+    driver = Driver(make_napari_viewer(show=True))
+    yield driver
+    driver.settle()
+
+
+@pytest.fixture
+def blobs(user):
+    """A calibrated stack with three dark blocks in the default brick, and one outside it."""
+    image = np.random.default_rng(0).normal(180, 4, (20, 200, 200))
+    for y, x in ((60, 60), (100, 100), (140, 70), (190, 100)):
+        image[8:13, y - 6 : y + 7, x - 6 : x + 7] -= 120
+    layer = user.viewer.add_image(image, name="stack", scale=(0.05, 0.01, 0.01), units="um")
+    user.viewer.reset_view()
+    return layer
