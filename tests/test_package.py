@@ -1,4 +1,5 @@
 import ast
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -44,3 +45,12 @@ def test_the_manifest_is_valid():
     manifest.validate_imports()
     installed = PluginManifest.from_distribution("napari-stereology")
     assert installed.contributions == manifest.contributions
+
+
+def test_the_examples_in_the_manual_run(tmp_path, monkeypatch):
+    page = (ROOT / "docs" / "scripting.md").read_text(encoding="utf-8")
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for example in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
+        exec(example, names)
+    assert (tmp_path / "count.csv").exists()

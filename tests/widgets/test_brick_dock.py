@@ -53,7 +53,8 @@ def test_forbidden_lines_run_to_the_edges_in_every_view(user, labels):
     user.viewer.dims.set_current_step(0, 18)
     assert not ends(INCLUDED)
     user.viewer.dims.order = (1, 0, 2)
-    assert {point[1] for point in ends(INCLUDED)} == {user.viewer.dims.current_step[1]}
+    user.viewer.dims.set_current_step(1, 80)
+    assert {point[1] for point in ends(INCLUDED)} == {80}
     user.viewer.dims.order, user.viewer.dims.ndisplay = (0, 1, 2), 3
     assert (2.5, 29.5, 29.5) in ends(INCLUDED)
     assert (16.5, 169.5, 169.5) in ends(EXCLUDED)

@@ -150,4 +150,5 @@ def _warnings(runs: Runs, boxes: Sequence[Box], weights: np.ndarray) -> tuple[st
 
 def list_labels(labels: pd.Index) -> str:
     shown = ", ".join(str(label) for label in labels[:8])
-    return shown if len(labels) <= 8 else f"{shown} and {len(labels) - 8} more"
+    more = f" and {len(labels) - 8} more" if len(labels) > 8 else ""
+    return f"label{'s' if len(labels) > 1 else ''} {shown}{more}"

@@ -96,7 +96,7 @@ class BrickDisplay:
         plan, stack = self._shown
         brick = BrickLines(plan.box, plan.exclude, plan.shape)
         across = [axis - (dims.ndim - 3) for axis in dims.not_displayed if axis >= dims.ndim - 3]
-        if self._handle is not None:
+        if self._handle is not None and self._handle.visible != (across == [0]):
             # The rectangle belongs to the usual view. In 3D or from the side it would mislead.
             self._handle.visible = across == [0]
         if across:

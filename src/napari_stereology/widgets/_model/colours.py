@@ -27,5 +27,8 @@ def recolour(objects: Objects, classes: list[str], weights: pd.Series | None) ->
     for label, name in objects.classes.items():
         colour = np.array(_NOT_COUNTED if label in uncounted else palette[name])
         colours[label] = (colour + 1) / 2 if label in objects.selected else colour
+    shown = getattr(objects.layer.colormap, "color_dict", {})
+    if all(label in shown and np.allclose(shown[label], c) for label, c in colours.items()):
+        return
     with objects.tracker.own_refresh():
         objects.layer.colormap = DirectLabelColormap(color_dict=colours)

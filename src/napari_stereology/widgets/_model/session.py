@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from napari.layers import Image, Labels, Layer
 from psygnal import Signal
+from qtpy.QtCore import QTimer
 
 from ..._errors import StereologyError
 from ...objects._classes import ASYMMETRIC, SYMMETRIC, UNCLASSIFIED
@@ -53,6 +54,8 @@ class Session:
         #: Set by the brick dock while it is open, for the chosen labels.
         self._weights: pd.Series | None = None
         self._objects: dict[Labels, Objects] = {}
+        self.colouring = QTimer(singleShot=True, interval=30)
+        self.colouring.timeout.connect(self._recolour_now)
         for layer in viewer.layers:
             self._adopt(layer)
         viewer.layers.events.inserted.connect(self._inserted)
@@ -166,7 +169,11 @@ class Session:
         self._recolour()
 
     def _recolour(self) -> None:
-        if self.objects is not None and self.objects.tracker.runs is not None:
+        """One edit brings several changes, and each new colour map costs a redraw."""
+        self.colouring.start()
+
+    def _recolour_now(self) -> None:
+        if self.viewer and self.objects is not None and self.objects.tracker.runs is not None:
             recolour(self.objects, self.classes, self._weights)
 
     @property

@@ -62,7 +62,8 @@ class Dock(QWidget):
     def busy(self) -> bool:
         """Whether what the dock shows is still about to change."""
         objects = self.session.objects
-        return self.jobs.busy or (objects is not None and objects.tracker.busy)
+        is_reading = objects is not None and objects.tracker.busy
+        return self.jobs.busy or is_reading or self.session.colouring.isActive()
 
     def lay_out(self, *items: QWidget, stretch: QWidget | None = None) -> None:
         """Stack controls in a scrolling area, over a status line that stays in view."""

@@ -97,8 +97,9 @@ class Calibration(Fold):
         self.apply = dock.button("Apply", "Give the stack and its layers this size.", self._apply)
         super().__init__(
             "Voxel size",
-            row("Size", *_lettered(self.sides), self.unit),
-            row("Shrinkage", *_lettered(self.shrinkage), self.apply),
+            row("Size", *_lettered(self.sides)),
+            row("Shrinkage", *_lettered(self.shrinkage)),
+            row("Unit", self.unit, self.apply),
         )
         self._shown: Any = ()
         dock.listen(self._session.inputs_changed, self._refresh)
