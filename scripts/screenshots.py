@@ -28,9 +28,17 @@ def counting(user: Driver) -> None:
     user.shoot(PICTURES / "counting.png")
 
 
+def aligning(user: Driver) -> None:
+    user.viewer.open_sample("napari-stereology", "unaligned")
+    dock = user.dock("Alignment")
+    user.viewer.reset_view()
+    user.press(dock.automatic.run)
+    user.shoot(PICTURES / "aligning.png")
+
+
 if __name__ == "__main__":
     PICTURES.mkdir(exist_ok=True)
-    for scene in (counting,):
+    for scene in (counting, aligning):
         viewer = napari.Viewer()
         scene(Driver(viewer))
         viewer.close()

@@ -87,6 +87,11 @@ class Driver:
         if wait:
             self.settle()
 
+    def tab(self, tabs, title):
+        n = [tabs.tabText(i) for i in range(tabs.count())].index(title)
+        QTest.mouseClick(tabs.tabBar(), LEFT, PLAIN, tabs.tabBar().tabRect(n).center())
+        self.settle()
+
     def type(self, box, text):
         self.reveal(box)
         box.selectAll()

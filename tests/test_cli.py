@@ -46,3 +46,17 @@ def test_demo_is_close_to_the_truth(capsys):
     assert main(["demo"]) == 0
     found, truth = map(float, re.findall(r"([\d.]+) per µm³", capsys.readouterr().out))
     assert found == pytest.approx(truth, rel=0.1)
+
+
+@pytest.mark.parametrize("name", ["out.ome.tif", "out.ome.zarr"])
+def test_align_writes_a_calibrated_stack_and_its_transforms(tmp_path, neuropil, capsys, name):
+    raw = np.stack([np.roll(neuropil.image[9], 7 * z, axis=1) for z in range(3)])
+    io.write_stack(tmp_path / "raw.tif", raw, spacing=neuropil.spacing)
+    for _ in range(2):
+        assert main(["align", str(tmp_path / "raw.tif"), "-o", str(tmp_path / name)]) == 0
+    assert "Aligning" in capsys.readouterr().err
+    stack, fit = io.read_stack(tmp_path / name), io.read_alignment(tmp_path / "out.ome.json")
+    assert stack.spacing == neuropil.spacing
+    np.testing.assert_array_equal(stack.data, fit.apply(raw))
+    assert fit.to_source(2, (200, 200))[0] == pytest.approx((200, 214), abs=0.2)
+    assert main(["align", str(tmp_path / "raw.tif"), "-o", str(tmp_path / "raw.tif")]) == 2

@@ -130,7 +130,8 @@ def test_bad_input_gets_a_message_and_the_work_stays(user, blobs, dock, tmp_path
     user.choose(dock.inputs.labels, "other")
     user.click(blobs, (10, 100, 100))
     assert "shape 4×5×6" in dock.status.text()
-    user.viewer.add_image(blobs.data[0], scale=blobs.scale[1:], units="um")
+    user.viewer.add_image(blobs.data[0], name="flat", scale=blobs.scale[1:], units="um")
+    user.choose(dock.inputs.image, "flat")
     user.click(blobs, (10, 100, 100))
     assert "single 2D section" in dock.status.text()
     assert np.count_nonzero(labels.data) == BLOCK

@@ -21,7 +21,10 @@ def replacing(path: str | PathLike[str]) -> Iterator[Path]:
         if partial.is_file():
             with partial.open("rb+") as file:
                 os.fsync(file.fileno())
-        os.replace(partial, target)
+        if partial.is_dir() and target.is_dir():
+            _swap_folders(partial, target)
+        else:
+            os.replace(partial, target)
     except OSError as error:
         raise StereologyError(
             f"{target} could not be written: {error.strerror or error}. Any earlier file is "
@@ -32,3 +35,15 @@ def replacing(path: str | PathLike[str]) -> Iterator[Path]:
             shutil.rmtree(partial, ignore_errors=True)
         elif partial.exists():
             partial.unlink()
+
+
+def _swap_folders(new: Path, target: Path) -> None:
+    """A folder cannot replace another in one step. The old one is kept until the new one is in."""
+    old = new.with_name(new.name.replace(".partial.", ".old.", 1))
+    os.replace(target, old)
+    try:
+        os.replace(new, target)
+    except OSError:
+        os.replace(old, target)
+        raise
+    shutil.rmtree(old, ignore_errors=True)

@@ -12,8 +12,8 @@ from uuid import uuid4
 import numpy as np
 from PIL import Image, ImageMode
 
-from ._cache import cached
-from ._stack import UNKNOWN, NotAStackError, Sides, Stack, as_grey, lazy_sections, reading
+from .._lazy import cached, lazy_sections
+from ._stack import UNKNOWN, NotAStackError, Sides, Stack, as_grey, reading
 from ._tiff import open_tiff
 
 TIFF_SUFFIXES = (".tif", ".tiff")

@@ -8,6 +8,7 @@ from pathlib import Path
 from .._errors import StereologyError
 from ..calibration._spacing import NO_SHRINKAGE, check_spacing, to_um
 from ._folder import TIFF_SUFFIXES, read_folder
+from ._ome_zarr import is_zarr, read_ome_zarr
 from ._stack import NotAStackError, Stack
 from ._tiff import read_tiff
 
@@ -15,7 +16,7 @@ from ._tiff import read_tiff
 def read_stack(
     path: str | PathLike[str], *, spacing: Sequence[float] | None = None, unit: str | None = None
 ) -> Stack:
-    """Open a multi-page TIFF or a folder of sections, lazily.
+    """Open a multi-page TIFF, a folder of sections or an OME-Zarr image, lazily.
 
     Parameters
     ----------
@@ -41,6 +42,8 @@ def read_stack(
 def _open(path: Path) -> Stack:
     if not path.exists():
         raise StereologyError(f"{path} does not exist. Check the path.")
+    if is_zarr(path):
+        return read_ome_zarr(path)
     if path.is_dir():
         return read_folder(path)
     if path.suffix.lower() in TIFF_SUFFIXES:

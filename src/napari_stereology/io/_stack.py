@@ -1,6 +1,6 @@
 """What every stack reader returns, and what they share."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,7 +11,7 @@ import pandas as pd
 
 from .._arrays import Array, Triple
 from .._errors import StereologyError
-from ..calibration._spacing import NO_SHRINKAGE
+from ..calibration._spacing import NO_SHRINKAGE, to_um, um_per_unit
 
 #: (z, y, x) in µm, with None where a file does not say.
 Sides: TypeAlias = tuple[float | None, ...]
@@ -70,28 +70,19 @@ def damaged(path: Path, why: str) -> StereologyError:
     )
 
 
-class _Sections:
-    """Whole sections by index, in the form that dask asks for them."""
-
-    ndim = 3
-
-    def __init__(self, load: Callable[[int], np.ndarray], shape: Sequence[int], dtype: Any) -> None:
-        self.load, self.shape, self.dtype = load, tuple(shape), np.dtype(dtype)
-
-    def __getitem__(self, key: tuple[Any, ...]) -> np.ndarray:
-        z, *rest = key
-        if not isinstance(z, slice):
-            return self.load(int(z))[tuple(rest)]
-        sections = [self.load(i)[tuple(rest)] for i in range(*z.indices(self.shape[0]))]
-        return sections[0][None] if len(sections) == 1 else np.stack(sections)
+def side_um(size: Any, unit: str | None) -> float | None:
+    try:
+        length = abs(float(size))
+    except (TypeError, ValueError):
+        return None
+    return to_um([length], str(unit))[0] if um_per_unit(unit) and 0 < length < np.inf else None
 
 
-def lazy_sections(load: Callable[[int], np.ndarray], shape: Sequence[int], dtype: Any) -> Array:
-    """A dask array that calls ``load(z)`` for each section that is needed."""
-    import dask.array as da
-
-    meta = np.empty((0, 0, 0), dtype)
-    return da.from_array(_Sections(load, shape, dtype), chunks=(1, -1, -1), name=False, meta=meta)
+def check_version(found: int, known: int, path: Path) -> None:
+    if found > known:
+        raise StereologyError(
+            f"{path.name} was saved by a newer napari-stereology. Update the plugin to open it."
+        )
 
 
 def as_grey(section: np.ndarray, path: Path) -> np.ndarray:

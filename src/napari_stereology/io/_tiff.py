@@ -10,9 +10,10 @@ import tifffile
 
 from .._arrays import shape_text
 from .._errors import StereologyError
-from ._cache import cached
-from ._stack import NotAStackError, Stack, as_grey, damaged, lazy_sections, reading
-from ._tiff_metadata import saved_notes, voxel_sides
+from .._lazy import cached, lazy_sections
+from ._notes import parse_notes
+from ._stack import NotAStackError, Stack, as_grey, damaged, reading
+from ._tiff_metadata import description, voxel_sides
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,7 @@ def open_tiff(path: Path) -> tuple[_Pages, Stack]:
     with reading(path), tifffile.TiffFile(path) as file:
         _check_whole(file, path)
         warnings = _check_axes(file, path)
-        stack = Stack(None, voxel_sides(file), warnings, *saved_notes(file, path))
+        stack = Stack(None, voxel_sides(file), warnings, *parse_notes(description(file), path))
         return _pages(file, path), stack
 
 

@@ -14,7 +14,8 @@ from .._errors import StereologyError
 from ..calibration._spacing import NO_SHRINKAGE, check_spacing
 from ._atomic import replacing
 from ._folder import TIFF_SUFFIXES
-from ._tiff_metadata import notes_text
+from ._notes import notes_text
+from ._ome_zarr import write_ome_zarr
 
 
 def write_stack(
@@ -26,7 +27,7 @@ def write_stack(
     objects: pd.DataFrame | None = None,
     progress: Progress | None = None,
 ) -> None:
-    """Write an image or labels as OME-TIFF, a section at a time.
+    """Write an image or labels as OME-TIFF (.tif) or OME-Zarr (.zarr), a section at a time.
 
     Parameters
     ----------
@@ -37,8 +38,11 @@ def write_stack(
         Classes and names. With it, the file opens as labels.
     """
     check_stack(data)
-    if Path(path).suffix.lower() not in TIFF_SUFFIXES:
-        raise StereologyError(f"Cannot tell the format of {Path(path).name}. End it in .ome.tif.")
+    check_stack_name(path)
+    if Path(path).suffix.lower() == ".zarr":
+        return write_ome_zarr(
+            Path(path), data, spacing, notes_text(as_triple(shrinkage), objects), progress
+        )
     metadata: dict[str, Any] = {
         "axes": "ZYX",
         "Description": notes_text(as_triple(shrinkage), objects),
@@ -59,6 +63,13 @@ def write_stack(
             compression=None if objects is None else "zlib",
             metadata=metadata,
             **_resolution(spacing),
+        )
+
+
+def check_stack_name(path: str | PathLike[str]) -> None:
+    if Path(path).suffix.lower() not in (*TIFF_SUFFIXES, ".zarr"):
+        raise StereologyError(
+            f"Cannot tell the format of {Path(path).name}. End it in .ome.tif or .ome.zarr."
         )
 
 

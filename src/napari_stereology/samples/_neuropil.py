@@ -155,10 +155,13 @@ def _add_vesicles(grey: np.ndarray, pool: np.ndarray, rng: np.random.Generator) 
 
 def _photograph(grey: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     image = np.empty((len(grey) // 2, *grey.shape[1:]), np.uint8)
+    mottle = rng.standard_normal(image.shape[1:], np.float32)
     for z in range(len(image)):
-        mottle, grain = rng.standard_normal((2, *image.shape[1:]), np.float32)
+        fresh, grain = rng.standard_normal((2, *image.shape[1:]), np.float32)
+        # The cytoplasm's filaments run on through several sections; the camera's grain does not.
+        mottle = 0.8 * mottle + 0.6 * fresh
         section = ndimage.gaussian_filter((grey[2 * z] + grey[2 * z + 1]) / 2, 0.7)
-        section += 55 * ndimage.gaussian_filter(mottle, 2.0) + 10 * grain + rng.normal(0, 2)
+        section += 70 * ndimage.gaussian_filter(mottle, 2.0) + 10 * grain + rng.normal(0, 2)
         image[z] = np.clip(section, 1, 254)
     return image
 

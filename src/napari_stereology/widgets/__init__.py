@@ -3,9 +3,9 @@
 from importlib import import_module
 from typing import Any
 
-_HOMES = {"BrickDock": "_brick", "SegmentationDock": "_segmentation"}
+_HOMES = {"AlignmentDock": "_alignment", "BrickDock": "_brick", "SegmentationDock": "_segmentation"}
 
-__all__ = ["BrickDock", "SegmentationDock"]
+__all__ = ["AlignmentDock", "BrickDock", "SegmentationDock"]
 
 
 def __getattr__(name: str) -> Any:

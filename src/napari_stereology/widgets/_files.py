@@ -47,7 +47,12 @@ def read_layers(path: str | list[str], progress: "Progress | None" = None) -> li
 
     stack = _open(path)
     source = Path(path[0]).parent if isinstance(path, list) else Path(path)
-    notes = {"shrinkage": stack.shrinkage, "known_um": stack.known_um, "warnings": stack.warnings}
+    notes: dict[str, Any] = {
+        "shrinkage": stack.shrinkage,
+        "known_um": stack.known_um,
+        "warnings": stack.warnings,
+    }
+    notes["file"] = str(source.absolute())
     options: dict[str, Any] = {
         "name": source.absolute().stem.removesuffix(".ome"),
         "metadata": {NOTES: notes},

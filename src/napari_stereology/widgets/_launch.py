@@ -5,7 +5,7 @@ from typing import Any
 import napari
 
 PLUGIN = "napari-stereology"
-_DOCKS = ("Seeded segmentation", "Counting brick")
+_DOCKS = ("Seeded segmentation", "Counting brick", "Alignment")
 
 
 def open_docks(viewer: Any, stack: str | None) -> None:

@@ -22,3 +22,9 @@ def neuropil() -> list[Any]:
         (sample.image, placing | {"name": "Neuropil", "contrast_limits": (0, 255)}, "image"),
         (sample.labels, placing | truth, "labels"),
     ]
+
+
+def unaligned() -> list[Any]:
+    sample = samples.unaligned()
+    options = {"name": "Raw sections", "scale": sample.spacing, "units": ("um",) * 3}
+    return [(sample.image, options | {"contrast_limits": (0, 255)}, "image")]

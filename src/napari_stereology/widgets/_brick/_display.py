@@ -11,6 +11,7 @@ from qtpy.QtWidgets import QApplication
 
 from .._model.overlays import find_overlay, overlay
 from .._model.plan import Plan
+from .._model.shapes import rectangle_of
 from .._parts.dock import Dock
 from ._lines import BrickLines, as_vectors
 
@@ -60,8 +61,7 @@ class BrickDisplay:
         handle.selected_data = {0}
 
     def _draw_handle(self, plan: Plan, handle: Shapes) -> None:
-        (y0, y1), (x0, x1) = ((side.start - 0.5, side.stop - 0.5) for side in plan.box[1:])
-        corners = np.array([(y0, x0), (y0, x1), (y1, x1), (y1, x0)])
+        corners = rectangle_of(plan.box)
         if len(handle.data) == 1 and np.array_equal(handle.data[0], corners):
             return
         self._is_drawing = True

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from napari.layers import Layer
+from napari.layers import Layer, Shapes
 from qtpy.QtWidgets import QGridLayout, QLabel, QWidget
 
 from ..._arrays import Box, box_between, box_start, box_stop
@@ -15,8 +15,10 @@ from ...counting._brick import HIGH, voxel_box
 from ...counting._placing import NoTissueError, with_guard
 from .._model import layers
 from .._model.plan import Plan
+from .._model.shapes import rectangle_in
 from .._parts.controls import choice, column, number, row, set_quietly
 from .._parts.dock import Dock
+from .._parts.inputs import LayerChoice
 from ._display import BrickDisplay
 
 _FACES = (("front", "top", "left"), ("back", "bottom", "right"))
@@ -45,6 +47,11 @@ class Placing(QWidget):
         self.reset = dock.button(
             "Default brick", "Guard margins, clear of empty borders.", self._default
         )
+        tip = (
+            "Fit the brick, with a guard margin, into a rectangle such as alignment's common frame."
+        )
+        self.frame = LayerChoice(dock, Shapes, tip, none="(choose a Shapes layer)")
+        self.frame.activated.connect(dock.guarded(self._fit_frame))
         margins = QWidget()
         grid = QGridLayout(margins)
         grid.setContentsMargins(0, 0, 0, 0)
@@ -53,7 +60,13 @@ class Placing(QWidget):
             grid.addWidget(QLabel(_FACES[side][axis]), side, 2 * axis)
             grid.addWidget(self.margins[side][axis], side, 2 * axis + 1)
             grid.setColumnStretch(2 * axis + 1, 1)
-        column(QLabel("Margins in µm"), margins, row(self.drag, self.reset), on=self)
+        column(
+            QLabel("Margins in µm"),
+            margins,
+            row(self.drag, self.reset),
+            row("Fit into", self.frame),
+            on=self,
+        )
 
     @property
     def stack(self) -> Layer:
@@ -85,6 +98,8 @@ class Placing(QWidget):
         if plan is None:
             self.display.hide()
             return self._default()
+        if layers.notes(self.stack).pop("borders_moved", False):
+            self._default(keep=plan)
         voxels = (box_start(plan.box), plan.shape - box_stop(plan.box))
         for side, axis in np.ndindex(2, 3):
             set_quietly(self.margins[side][axis], voxels[side][axis] * spacing[axis])
@@ -130,6 +145,12 @@ class Placing(QWidget):
         low, high = np.ceil(corners.min(axis=0)), np.ceil(corners.max(axis=0))
         self._set_box((sections.start, *low), (sections.stop, *high))
 
+    def _fit_frame(self) -> None:
+        if self.frame.layer is not None:
+            plan, frame = self.need_plan(), rectangle_in(self.frame.layer, self.stack)
+            guarded = with_guard((plan.box[0], *frame), layers.spacing_um(self.stack))
+            self.set_plan(replace(plan, box=(plan.box[0], *guarded[1:])))
+
     def _exclude_set(self) -> None:
         self.set_plan(replace(self.need_plan(), exclude=_CONVENTIONS[self.exclude.currentText()]))
 
@@ -138,12 +159,16 @@ class Placing(QWidget):
         self.display.grab()
         self._dock.say("Drag the brick or its corners. Choose the objects' layer to click again.")
 
-    def _default(self) -> None:
+    def _default(self, keep: Plan | None = None) -> None:
+        """Find the empty borders, and place a brick unless there is one to ``keep``."""
         stack = self.stack
         data, spacing = layers.stack_data(stack), layers.spacing_um(stack)
         exclude = _CONVENTIONS[self.exclude.currentText()]
 
         def place(tissue: Box | None) -> None:
+            if keep is not None:
+                layers.notes(stack)["plan"] = replace(layers.note(stack, "plan"), tissue=tissue)
+                return self._session.announce()
             box = with_guard(tissue or box_between((0, 0, 0), data.shape, data.shape), spacing)
             self.set_plan(Plan(tuple(data.shape), box, exclude, tissue), stack)
 

@@ -121,6 +121,11 @@ def companions(stack: Layer, layers: Iterable[Layer]) -> list[Layer]:
             return same_place(layer, stack)
         if not same_shape(layer, stack):
             return False
+        if (
+            note(layer, "aligned_from") == stack.unique_id
+            or note(stack, "aligned_from") == layer.unique_id
+        ):
+            return True
         return not is_calibrated(layer) or (isinstance(layer, Labels) and same_place(layer, stack))
 
     return [layer for layer in layers if layer is not stack and follows(layer)]

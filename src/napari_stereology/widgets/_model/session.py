@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from napari.layers import Image, Labels, Layer
+from napari.layers import Image, Labels, Layer, Points, Shapes
 from psygnal import Signal
 from qtpy.QtCore import QTimer
 
@@ -41,6 +41,7 @@ class Session:
     #: The chosen stack or labels, their calibration, or the list of layers has changed.
     inputs_changed = Signal()
     objects_changed = Signal()
+    alignment_changed = Signal()
     selection_changed = Signal()
 
     def __init__(self, viewer: Any) -> None:
@@ -60,10 +61,19 @@ class Session:
             self._adopt(layer)
         viewer.layers.events.inserted.connect(self._inserted)
         viewer.layers.events.removed.connect(self._removed)
+        viewer.dims.events.range.connect(self._keep_last_section)
+        self._keep_last_section()
 
     @property
     def viewer(self) -> Any:
         return self._viewer()
+
+    def _keep_last_section(self) -> None:
+        """napari rounds 29 × 0.04 / 0.04 down to 28, and its slider then stops a section short."""
+        dims = self.viewer.dims
+        for axis, (start, stop, step) in enumerate(dims.range):
+            if (stop - start) / step % 1 > 1 - 1e-7:
+                dims.set_range(axis, (start, stop + 1e-6 * step, step))
 
     def layers(self, kind: Any) -> list[Any]:
         """The user's layers of a kind, without those that docks draw for display alone."""
@@ -92,7 +102,20 @@ class Session:
         self.inputs_changed.emit()
 
     def _inserted(self, event: Any) -> None:
-        self._adopt(event.value)
+        layer = event.value
+        self._adopt(layer)
+        # What is drawn while an aligned stack is on show must follow it when it is realigned.
+        on = self.image
+        is_tracing = isinstance(layer, Labels | Points | Shapes) and layer.ndim == 3
+        if on is not None and on.visible and note(on, "aligned_from") and is_tracing:
+            is_new = not note(layer, "overlay") and not note(layer, "stack")
+            if (
+                is_new
+                and same_place(layer, on)
+                and not layer.source.path
+                and not note(layer, "file")
+            ):
+                notes(layer)["stack"] = on.unique_id
 
     def _adopt(self, layer: Layer) -> None:
         convert_to_um(layer)
@@ -102,7 +125,11 @@ class Session:
             getattr(layer.events, event).connect(self.announce)
         if isinstance(layer, Image):
             layer.events.data.connect(self.announce)
-            self.choose_image(layer)
+            # A grating or an overview must not displace the stack.
+            if self.image is None or layer.ndim >= min(self.image.ndim, 3):
+                self.choose_image(layer)
+            else:
+                self.announce()
         elif self.labels is None and layer in self._offered():
             self.choose_labels(layer)
         else:
@@ -181,6 +208,14 @@ class Session:
         table = pd.DataFrame() if self.objects is None else self.objects.table
         found = table["class"].dropna().astype(str).unique() if "class" in table else []
         return list(dict.fromkeys([UNCLASSIFIED, ASYMMETRIC, SYMMETRIC, *self.own_classes, *found]))
+
+    def section(self, stack: Layer) -> int:
+        """The section of a stack that is on show, or the nearest to it."""
+        z = round(stack.world_to_data(self.viewer.dims.point)[0])
+        return int(np.clip(z, 0, stack_data(stack).shape[0] - 1))
+
+    def go_to_section(self, stack: Layer, z: int) -> None:
+        self.viewer.dims.set_point(-3, stack.data_to_world((z, 0, 0))[0])
 
     def fly_to(self, layer: Layer, voxel: Any) -> None:
         world = np.asarray(layer.data_to_world(voxel))

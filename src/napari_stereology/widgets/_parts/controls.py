@@ -13,6 +13,7 @@ from qtpy.QtWidgets import (
     QLabel,
     QPushButton,
     QSizePolicy,
+    QTabWidget,
     QVBoxLayout,
     QWidget,
 )
@@ -137,6 +138,38 @@ def column(*items: QWidget, on: QWidget | None = None) -> QWidget:
     for item in items:
         layout.addWidget(item)
     return widget
+
+
+class Tabs(QTabWidget):
+    """Pages of controls. Each is as high as it needs to be, not as high as the highest."""
+
+    def __init__(self, pages: dict[str, QWidget]) -> None:
+        super().__init__()
+        self.setStyleSheet("QTabBar::tab { padding: 3px 6px; min-width: 0; }")
+        for title, page in pages.items():
+            holder = column(page)
+            holder.layout().setContentsMargins(2, 5, 2, 2)
+            if page.sizePolicy().verticalPolicy() != QSizePolicy.Policy.Expanding:
+                holder.layout().addStretch(1)
+            self.addTab(holder, title)
+        self._pages = list(pages.values())
+        self.currentChanged.connect(self._show_current)
+        self._show_current()
+
+    def _show_current(self) -> None:
+        for page in self._pages:
+            page.setVisible(page is self.page)
+
+    @property
+    def page(self) -> QWidget:
+        return self._pages[self.currentIndex()]
+
+    def open(self, page: QWidget) -> None:
+        self.setCurrentIndex(self._pages.index(page))
+
+
+def heading(words: str) -> QLabel:
+    return text(words, "font-weight: bold; padding-top: 4px;")
 
 
 class Fold(QWidget):

@@ -138,13 +138,25 @@ class Calibration(Fold):
         for box, size in zip(self.sides, sizes_um, strict=True):
             box.setValue(size * 1000 if sizes_um.max() < 1 else size)
 
-    def _apply(self) -> None:
+    def sizes_um(self) -> tuple[float, ...]:
+        """As entered, with 0 for those that are missing."""
         for box in (*self.sides, *self.shrinkage):
             box.interpretText()
+        return to_um([box.value() for box in self.sides], self.unit.currentText())
+
+    def apply_sides(self, sides_um: dict[int, float]) -> None:
+        """Take measured sizes for some axes. They apply once all three are there."""
+        sizes_um = [sides_um.get(axis, size) for axis, size in enumerate(self.sizes_um())]
+        self.show_sizes(sizes_um)
+        if all(sizes_um):
+            return self._apply()
+        self._dock.say("Noted under Voxel size. It applies once all three sizes are there.")
+
+    def _apply(self) -> None:
+        measured_um = self.sizes_um()
         for side, box in zip(_SIDES, self.sides, strict=True):
             if not box.value():
                 raise StereologyError(f"{side} is missing. Enter all three sizes.")
-        measured_um = to_um([box.value() for box in self.sides], self.unit.currentText())
         targets = self._targets() or [self._session.need_image()]
         apply_calibration(self._dock, targets, measured_um, [b.value() for b in self.shrinkage])
 

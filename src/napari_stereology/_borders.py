@@ -1,0 +1,46 @@
+"""The padding around registered sections, and the rectangle that keeps clear of it."""
+
+import numba
+import numpy as np
+from scipy import ndimage
+
+
+def empty_border(section: np.ndarray) -> np.ndarray:
+    """The pixels of a section that are padding rather than tissue."""
+    edge = np.concatenate([section[0], section[-1], section[:, 0], section[:, -1]])
+    border = ~np.isfinite(section)
+    values, counts = np.unique(edge[np.isfinite(edge)], return_counts=True)
+    # Tissue hardly repeats one value along a tenth of an edge, as padding does.
+    for value in values[counts >= max(min(section.shape) // 10, 8)]:
+        if _longest_stretch(edge == value) < max(min(section.shape) // 10, 8):
+            continue
+        pieces, _ = ndimage.label(section == value)
+        at_edge = np.concatenate([pieces[0], pieces[-1], pieces[:, 0], pieces[:, -1]])
+        contact = np.bincount(at_edge, minlength=pieces.max() + 1)
+        contact[0] = 0
+        border |= (contact >= 8)[pieces]
+    return border
+
+
+def _longest_stretch(flags: np.ndarray) -> int:
+    return int(np.diff(np.flatnonzero(np.concatenate([[True], ~flags, [True]]))).max()) - 1
+
+
+@numba.njit(cache=True, nogil=True)
+def largest_rectangle(free: np.ndarray) -> tuple[int, int, int, int]:
+    """(y0, y1, x0, x1) of the largest upright rectangle of true pixels."""
+    rows, columns = free.shape
+    heights, rising = np.zeros(columns + 1, np.int64), np.empty(columns + 1, np.int64)
+    best, best_area = (0, 0, 0, 0), 0
+    for y in range(rows):
+        n = 0
+        for x in range(columns + 1):
+            heights[x] = heights[x] + 1 if x < columns and free[y, x] else 0
+            while n and heights[rising[n - 1]] >= heights[x]:
+                n -= 1
+                height, left = heights[rising[n]], rising[n - 1] + 1 if n else 0
+                if height * (x - left) > best_area:
+                    best, best_area = (y + 1 - height, y + 1, left, x), height * (x - left)
+            rising[n] = x
+            n += 1
+    return best

@@ -1,0 +1,50 @@
+"""``napari-stereology align``"""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from .._errors import StereologyError
+from ._shared import add_spacing, open_stack, progress_bar, warn
+
+
+def add_parser(commands: Any) -> None:
+    parser = commands.add_parser("align", help="align serial sections")
+    parser.set_defaults(run=run)
+    add = parser.add_argument
+    add("stack", help="the raw sections: a multi-page TIFF or a folder")
+    add("--output", "-o", help="the aligned stack to write: .ome.tif or .ome.zarr")
+    add("--transforms", help="the JSON file to write (default: the output's name with .json)")
+    add("--model", default="quadratic", help="translation, rigid, affine or quadratic (default)")
+    add("--reference", type=int, help="a section that stays as it is, counted from 0")
+    add_spacing(parser)
+
+
+def run(options: argparse.Namespace) -> None:
+    from .. import alignment, io
+    from ..io._write import check_stack_name
+
+    if not (options.output or options.transforms):
+        raise StereologyError("Say where the result goes, with --output or --transforms.")
+    transforms = Path(options.transforms or Path(options.output).with_suffix(".json"))
+    if options.output:
+        check_stack_name(options.output)
+    if Path(options.stack).resolve() in (
+        transforms.resolve(),
+        Path(options.output or transforms).resolve(),
+    ):
+        raise StereologyError("The result would replace the raw sections. Choose another name.")
+    stack = open_stack(options.stack, options)
+    with progress_bar("Aligning") as progress:
+        fit = alignment.align(
+            stack.data, model=options.model, reference=options.reference, progress=progress
+        )
+    io.write_alignment(transforms, fit)
+    warn(fit.warnings)
+    print(f"Aligned {len(fit)} sections. The transforms are in {transforms}.")
+    if options.output:
+        if stack.spacing is None:
+            warn(["The voxel size is not known, so none is written. --spacing gives it."])
+        with progress_bar("Writing") as progress:
+            calibration: dict[str, Any] = {"spacing": stack.spacing, "shrinkage": stack.shrinkage}
+            io.write_stack(options.output, fit.apply(stack.data), **calibration, progress=progress)

@@ -1,0 +1,95 @@
+"""The Align button, and the plot of how each section fared."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+from qtpy.QtWidgets import QWidget
+
+from ..._arrays import Progress
+from ..._errors import StereologyError
+from ...alignment import Alignment, align
+from ...alignment._transform import MODELS
+from .._model.aligning import Series
+from .._parts.controls import choice, column, number, row, text
+from .._parts.dock import Dock
+from .._parts.plot import BLUE, ORANGE, RED, Plot
+
+Show: TypeAlias = Callable[[str, Callable[[Progress], Alignment]], None]
+
+
+class Automatic(QWidget):
+    def __init__(self, dock: Dock, show: Show) -> None:
+        super().__init__()
+        self._dock, self._show = dock, show
+        tip = "Translation suits FIB-SEM. Cut sections are strained and bent, and need quadratic."
+        self.model = choice(tip, MODELS[::-1])
+        tip = "A section that stays exactly as it is. With none, the mean size and shape are kept."
+        self.reference = number(tip, -1, low=-1, decimals=0, blank="none")
+        self.run = dock.button(
+            "Align", "Align all sections that are not locked.", self._align, main=True
+        )
+        self.summary = text()
+        tip = "Click to go to a section. Red ones need a look."
+        self.plot = Plot(dock, tip, self._go_to, rows=2, height=230)
+        self._plotted: Alignment | None = None
+        column(
+            row("Model", self.model),
+            row("Reference", self.reference),
+            self.run,
+            self.summary,
+            self.plot,
+            on=self,
+        )
+        dock.listen(dock.session.alignment_changed, self._refresh)
+        dock.listen(dock.session.inputs_changed, self._refresh)
+
+    def showEvent(self, event: object) -> None:
+        self._refresh()
+
+    def _align(self) -> None:
+        series, model = Series(self._dock.session), self.model.currentText()
+        earlier, reference = series.alignment, int(self.reference.value())
+
+        def make(progress: Progress) -> Alignment:
+            fixed = None if reference < 0 else reference
+            return align(
+                series.data, model=model, reference=fixed, earlier=earlier, progress=progress
+            )
+
+        self._show("Aligning", make)
+
+    def _refresh(self) -> None:
+        try:
+            series = Series(self._dock.session)
+            alignment = series.alignment if series.aligned or series.is_pending else None
+        except StereologyError:
+            alignment = None
+        if not self.isVisible() or alignment is self._plotted:
+            return
+        self._plotted = alignment
+        self.plot.hide()
+        self.summary.clear()
+        if alignment is not None:
+            self._draw(alignment)
+
+    def _draw(self, alignment: Alignment) -> None:
+        change = 100 * alignment.area_change
+        self.summary.setText(
+            f"{len(alignment)} sections, {len(alignment.suspect)} to check. The area changes by "
+            f"{change.mean():+.2f}% on average, and by {np.abs(change).max():.1f}% at most."
+        )
+        curves = ((alignment.quality, "match quality", BLUE), (change, "area change, %", ORANGE))
+        for axes, (values, name, colour) in zip(self.plot.cleared(), curves, strict=True):
+            axes.plot(values, ".-", color=colour, linewidth=1)
+            axes.plot(alignment.suspect, values[alignment.suspect], "o", color=RED)
+            axes.set_ylabel(name)
+        self.plot.axes[0].set_ylim(bottom=-0.03)
+        self.plot.axes[1].set_xlabel("section")
+        self.plot.restyle()
+
+    def _go_to(self, position: float) -> None:
+        series = Series(self._dock.session)
+        z = int(np.clip(round(position), 0, len(series.alignment) - 1))
+        self._dock.session.go_to_section(series.raw, z)
+        self._dock.say(f"Section {z}: {series.alignment.reasons.get(z, 'matched well')}.")

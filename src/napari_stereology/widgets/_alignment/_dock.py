@@ -1,0 +1,70 @@
+"""The Alignment dock: from raw sections to a calibrated stack."""
+
+from collections.abc import Callable
+from typing import Any
+
+from ..._arrays import Progress
+from ..._errors import StereologyError
+from ...alignment import Alignment
+from .._model.aligning import Series
+from .._parts.controls import Tabs
+from .._parts.dock import Dock
+from .._parts.inputs import Inputs
+from ._automatic import Automatic
+from ._by_hand import ByHand
+from ._calibrating import Calibrating
+from ._results import Results
+
+
+class AlignmentDock(Dock):
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer)
+        self.inputs = Inputs(self, no_labels=None)
+        self.automatic = Automatic(self, self.show_alignment)
+        self.by_hand = ByHand(self, self.show_alignment)
+        self.results = Results(self, self.show_alignment)
+        self.calibrating = Calibrating(self, self.inputs.calibration)
+        self.tabs = Tabs(
+            {
+                "Automatic": self.automatic,
+                "By hand": self.by_hand,
+                "Result": self.results,
+                "Calibrate": self.calibrating,
+            }
+        )
+        self.tabs.currentChanged.connect(self.guarded(self._tab_changed))
+        self.lay_out(self.inputs, self.tabs, stretch=self.tabs)
+        self.on_close(self.by_hand.preview.stop)
+        self.say(
+            "Press Align."
+            if self.session.image is not None
+            else "Open raw sections, or try File > Open Sample > Stereology > Unaligned sections."
+        )
+
+    def _tab_changed(self) -> None:
+        if self.tabs.page is self.by_hand:
+            self.by_hand.start()
+        else:
+            self.by_hand.preview.stop()
+
+    def show_alignment(self, title: str, make: Callable[[Progress], Alignment]) -> None:
+        """Make an alignment in a worker, carry the tracings into it, and show them together."""
+        series = Series(self.session)
+        before, traced = series.alignment, series.traced()
+        carriers = {layer: series.carrier(layer, series.shown) for layer in traced}
+
+        def work(progress: Progress) -> tuple[Alignment, dict[Any, Any]]:
+            made = make(progress)
+            return made, {layer: carry(made, progress) for layer, carry in carriers.items()}
+
+        def then(result: tuple[Alignment, dict[Any, Any]]) -> None:
+            if series.raw not in self.viewer.layers or series.alignment is not before:
+                raise StereologyError("The stack or its transforms changed meanwhile. Try again.")
+            series.show(*result, title.lower())
+            self.by_hand.preview.stop()
+            moved = (
+                f" Carried along: {', '.join(n.name for n in series.traced())}." if traced else ""
+            )
+            self.say(f"The aligned stack is up to date.{moved}", result[0].warnings)
+
+        self.jobs.submit(title, work, then)

@@ -1,0 +1,161 @@
+"""Export the aligned stack, carry layers into it, and prepare it for segmenting."""
+
+from pathlib import Path
+
+import numpy as np
+from napari.layers import Image, Shapes
+from qtpy.QtWidgets import QWidget
+
+from ..._arrays import Box
+from ..._errors import StereologyError
+from ...alignment import prepare
+from ...io import read_alignment, write_alignment, write_stack
+from .._model import layers
+from .._model.aligning import TRACINGS, Series
+from .._model.shapes import rectangle_in, rectangle_of
+from .._parts.controls import column, heading, number, row
+from .._parts.dock import Dock
+from .._parts.inputs import LayerChoice
+from ._automatic import Show
+
+_STACKS = "OME-TIFF (*.ome.tif);;OME-Zarr (*.ome.zarr)"
+
+
+class Results(QWidget):
+    def __init__(self, dock: Dock, show: Show) -> None:
+        super().__init__()
+        self._dock, self._session, self._show = dock, dock.session, show
+        tip = "Write the chosen stack at full size, as OME-TIFF or OME-Zarr."
+        self.export = dock.button("Export the stack…", tip, self._export, main=True)
+        tip = "Draw the largest rectangle inside all sections, for the brick or a crop."
+        self.frame = dock.button("Common frame", tip, self._frame)
+        self.save = dock.button("Save transforms…", "Write them as JSON.", self._save)
+        self.load = dock.button("Load transforms…", "Apply saved ones to this stack.", self._load)
+        self.tracing = LayerChoice(dock, TRACINGS, "Labels, points or shapes on the raw sections.")
+        self.carry = dock.button(
+            "Carry", "Make a copy that lies on the aligned stack.", self._carry
+        )
+        self.crop = LayerChoice(
+            dock, Shapes, "Keep this layer's newest rectangle.", none="(no crop)"
+        )
+        self.first = number("The first section to keep, counted from 0.", decimals=0)
+        self.last = number("The last section to keep.", -1, low=-1, decimals=0, blank="last")
+        self.size = number("50% halves rows and columns.", 100, low=1, high=800, unit="%")
+        self.blur = number("The width (σ) of a Gaussian blur in each section.", unit="nm")
+        self.prepare = dock.button("Make the copy", "Add it as a new layer.", self._prepare)
+        column(
+            row(self.export, self.frame),
+            row(self.save, self.load),
+            heading("Carry a tracing from the raw sections"),
+            row(self.tracing, self.carry),
+            heading("Crop, resize and blur"),
+            row("Crop to", self.crop),
+            row("Sections", self.first, "to", self.last),
+            row("Size", self.size, "Blur", self.blur),
+            self.prepare,
+            on=self,
+        )
+
+    def _export(self) -> None:
+        series, layer = Series(self._session), self._session.need_image()
+        if series.is_pending or (layer is series.raw and not layers.note(layer, "prepared")):
+            layer = series.need_aligned()
+        data, shrinkage = layers.stack_data(layer), layers.shrinkage(layer)
+        spacing = layers.spacing_um(layer) if layers.is_calibrated(layer) else None
+        if not (path := self._dock.ask_save_path("aligned.ome.tif", _STACKS)):
+            return
+        for source in self._session.layers(Image):
+            if (
+                Path(layers.note(source, "file") or source.source.path or "").resolve()
+                == path.resolve()
+            ):
+                raise StereologyError(
+                    f"{source.name!r} is read from that file. Choose another name."
+                )
+        unknown = [] if spacing else ["It has no voxel size, as none is set."]
+        self._dock.jobs.submit(
+            "Writing",
+            lambda p: write_stack(path, data, spacing=spacing, shrinkage=shrinkage, progress=p),
+            lambda _: self._dock.say(f"Wrote {layer.name} to {path.name}.", unknown),
+        )
+
+    def _save(self) -> None:
+        alignment = Series(self._session).alignment
+        if path := self._dock.ask_save_path("transforms.json", "Transforms (*.json)"):
+            write_alignment(path, alignment)
+            self._dock.say(f"Saved {path.name}.")
+
+    def _load(self) -> None:
+        data = Series(self._session).data
+        if path := self._dock.ask_open_path("Transforms (*.json)"):
+            alignment = read_alignment(path)
+            alignment.check_fits([data.shape[1:]] * data.shape[0])
+            self._show("Loading transforms", lambda _: alignment)
+
+    def _frame(self) -> None:
+        series = Series(self._session)
+        stack, alignment = series.need_aligned(), series.alignment
+
+        def add(box: Box) -> None:
+            look = {
+                "edge_color": "#ffd60a",
+                "face_color": "transparent",
+                "edge_width": max(alignment.shape) / 300,
+            }
+            layer = self._dock.viewer.add_shapes(
+                [rectangle_of(box)], name="Common frame", **look, **layers.placed_like(stack, 2)
+            )
+            self.crop.show_layer(layer)
+            self._dock.say("Choose this frame under 'Fit into' in the Counting brick dock.")
+
+        self._dock.jobs.submit(
+            "Finding the frame", lambda p: alignment.common_frame(series.data, progress=p), add
+        )
+
+    def _carry(self) -> None:
+        series, layer = Series(self._session), self.tracing.layer
+        series.need_aligned()
+        if layer is None:
+            raise StereologyError("Choose the layer to carry.")
+        if layers.note(layer, "carried"):
+            raise StereologyError(f"{layer.name!r} has been carried into the alignment already.")
+        carry, alignment = series.carrier(layer, None), series.alignment
+
+        def then(data: object) -> None:
+            with self._session.history.step("carrying a layer"):
+                series.replace(layer, data)
+            self._dock.say("Carried. The original is hidden, not deleted.")
+
+        self._dock.jobs.submit("Carrying", lambda p: carry(alignment, p), then)
+
+    def _prepare(self) -> None:
+        source = self._session.need_image()
+        data, shrinkage = layers.stack_data(source), layers.shrinkage(source)
+        frame = [slice(0, n) for n in data.shape[1:]]
+        rows, columns = frame if self.crop.layer is None else rectangle_in(self.crop.layer, source)
+        last = data.shape[0] - 1 if self.last.value() < 0 else int(self.last.value())
+        prepared = prepare(
+            data,
+            spacing=layers.spacing_um(source),
+            start=(int(self.first.value()), rows.start, columns.start),
+            stop=(last + 1, rows.stop, columns.stop),
+            scale=self.size.value() / 100,
+            blur_um=self.blur.value() / 1000 / shrinkage[2],
+        )
+        options = layers.placed_like(source)
+        options["metadata"][layers.NOTES] |= {
+            "prepared": True,
+            "warnings": layers.note(source, "warnings", ()),
+        }
+        options |= {
+            "scale": prepared.spacing,
+            "translate": np.add(source.translate, prepared.offset_um),
+        }
+        source.visible = False
+        layer = self._dock.viewer.add_image(
+            prepared.data,
+            name=f"{source.name} prepared",
+            contrast_limits=source.contrast_limits,
+            **options,
+        )
+        self._dock.say(f"Added {layer.name}.")

@@ -1,0 +1,156 @@
+import numpy as np
+import pytest
+from driver import LEFT, PLAIN, SHIFT
+from qtpy.QtCore import QPoint
+from qtpy.QtTest import QTest
+
+from napari_stereology import io
+from napari_stereology.widgets._model.aligning import Series
+
+
+@pytest.fixture
+def raw(user, neuropil):
+    """Copies of one section, each 6 pixels further right, and a blank one at the end."""
+    data = np.stack([np.roll(neuropil.image[9], 6 * z, axis=1) for z in range(5)])
+    data[4] = 0
+    layer = user.viewer.add_image(data, name="raw", scale=neuropil.spacing, units="um")
+    user.viewer.reset_view()
+    return layer
+
+
+def shift(dock, z):
+    return Series(dock.session).alignment.to_aligned(z, (223.5, 223.5))[0] - 223.5
+
+
+def test_align_trace_realign_and_export(user, raw, tmp_path):
+    dock, layers = user.dock("Alignment"), user.viewer.layers
+    on_raw = user.viewer.add_points([(2, 100, 112)], name="old", scale=raw.scale, units="um")
+    user.press(dock.automatic.run)
+    assert "4 (blank)" in dock.status.text()
+    assert shift(dock, 3) == pytest.approx((0, -18), abs=0.2)
+    plot = dock.automatic.plot
+    x, y = plot.axes[0].transData.transform((1, 0.5))
+    QTest.mouseClick(plot, LEFT, PLAIN, QPoint(round(x), plot.height() - round(y)))
+    assert user.viewer.dims.current_step[0] == 1
+
+    user.tab(dock.tabs, "Result")
+    user.choose(dock.results.tracing, "old")
+    user.press(dock.results.carry)
+    assert layers["old"].data[0] == pytest.approx((2, 100, 100), abs=0.3)
+    assert on_raw.data[0].tolist() == [2, 100, 112]
+    traced = np.zeros(raw.data.shape, np.uint8)
+    traced[:3, 50:60, 50:60] = 7
+    placing = {"scale": raw.scale, "units": "um"}
+    user.viewer.add_labels(
+        traced, name="traced", features={"index": [7], "class": ["a"]}, **placing
+    )
+    user.viewer.add_shapes([[(2, 10, 10), (2, 10, 50)]], shape_type="line", name="line", **placing)
+
+    user.viewer.dims.set_current_step(0, 2)
+    user.tab(dock.tabs, "By hand")
+    user.key("Down")
+    user.key("Down")
+    user.press(dock.by_hand.apply)
+    assert layers["traced"].data[:3, :, 55].argmax(axis=1).tolist() == [50, 50, 54]
+    assert layers["traced"].features["class"].tolist() == ["a"]
+    assert layers["line"].data[0][0] == pytest.approx((2, 14, 10), abs=0.05)
+    assert layers["old"].data[0] == pytest.approx((2, 104, 100), abs=0.3)
+    user.key("U")
+    assert layers["traced"].data is traced
+    user.press(dock.by_hand.apply)
+
+    user.tab(dock.tabs, "Result")
+    stack = io.read_stack(user.with_path(dock.results.export, tmp_path / "a.ome.zarr"))
+    np.testing.assert_array_equal(stack.data, layers["raw aligned"].data)
+    assert stack.spacing == tuple(raw.scale)
+    user.with_path(dock.results.save, tmp_path / "a.json")
+    user.press(dock.results.frame)
+    bricks = user.dock("Counting brick")
+    user.choose(bricks.placing.frame, "Common frame")
+    assert bricks.placing.plan.box[2].stop == pytest.approx(0.85 * 430, abs=2)
+    assert bricks.result.count == 0
+
+    user.dock("Alignment")
+    user.type(dock.results.size, 50)
+    user.press(dock.results.prepare)
+    assert layers["raw aligned prepared"].scale == pytest.approx(raw.scale * (1, 2, 2), rel=0.01)
+    user.choose(dock.inputs.image, "raw")
+    user.press(dock.results.prepare)
+    user.with_path(dock.results.load, tmp_path / "a.json")
+    assert "These transforms are for" in dock.status.text()
+
+
+def test_keys_locks_and_undo(user, raw):
+    dock = user.dock("Alignment")
+    user.viewer.dims.set_current_step(0, 3)
+    user.tab(dock.tabs, "By hand")
+    user.key("L")
+    user.key("Left")
+    assert "locked" in dock.status.text()
+    user.viewer.dims.set_current_step(0, 1)
+    user.press(dock.by_hand.onward)
+    user.choose(dock.by_hand.view, "Blend in colour")
+    preview = user.viewer.layers["Alignment preview"]
+    before = np.ptp(preview.data[:, 20:-20], axis=-1).mean()
+    for modifier in (PLAIN, PLAIN, SHIFT, SHIFT, SHIFT, SHIFT):
+        user.key("Left", modifier)
+    assert [shift(dock, z)[1] for z in range(4)] == pytest.approx([0, -6, -6, 0])
+    assert np.ptp(preview.data[:, 20:-20], axis=-1).mean() < before / 10
+    fitted = Series(dock.session).alignment
+    for key in "EXDSVNT":
+        user.key(key)
+        assert not np.allclose(Series(dock.session).alignment.transforms, fitted.transforms), key
+        user.key("U")
+    assert Series(dock.session).alignment is fitted
+    user.key("F")
+    shown = preview.data
+    QTest.qWait(300)
+    assert preview.data is not shown
+
+
+def test_point_pairs(user, raw):
+    dock = user.dock("Alignment")
+    user.viewer.dims.set_current_step(0, 1)
+    user.tab(dock.tabs, "By hand")
+    pairs = dock.by_hand.pairs
+    user.press(pairs.add)
+    for y, x in ((80, 80), (90, 350), (360, 100), (340, 330)):
+        user.click(raw, (1, y + 10, x + 20))
+        assert dock.by_hand.view.currentText() == "Its neighbour"
+        user.click(raw, (1, y, x))
+    user.press(pairs.fit)
+    assert "Fitted as affine" in dock.status.text()
+    assert shift(dock, 1) == pytest.approx((-10, -20), abs=1)
+    assert len(pairs.table.frame) == 4
+    user.press(pairs.fit)
+    assert shift(dock, 1) == pytest.approx((-10, -20), abs=1)
+    user.press(pairs.clear)
+    user.press(pairs.fit)
+    assert "0 points" in dock.status.text()
+
+
+def test_calibration_from_lines(user):
+    stack = user.viewer.add_image(np.zeros((6, 300, 300), np.uint8))
+    grating = user.viewer.add_image(np.zeros((300, 300), np.uint8), name="grating")
+    dock = user.dock("Alignment")
+    user.viewer.reset_view()
+    user.tab(dock.tabs, "Calibrate")
+    panel = dock.calibrating
+    user.choose(panel.grating, "grating")
+    user.press(panel.pixel.draw)
+    for end, squares in (((250, 50), 2), ((50, 280), 2), ((150, 50), 1)):
+        user.drag(grating, (50, 50), end)
+        user.type(panel.pixel.span, squares)
+    assert "±" in panel.pixel.result.text()
+    user.press(panel.pixel.apply)
+    user.press(panel.thickness.draw)
+    user.drag(stack, (3, 100, 200), (3, 200, 200))
+    user.type(panel.thickness.span, 9.25)
+    user.press(panel.thickness.apply)
+    assert stack.scale == pytest.approx((0.463 / 9.25, 0.926 / 200, 0.926 / 230), rel=0.015)
+
+
+def test_the_slider_reaches_the_last_section(user):
+    user.dock("Alignment")
+    user.viewer.add_image(np.zeros((30, 40, 40)), scale=(0.04, 0.007, 0.007), units="um")
+    assert user.viewer.dims.nsteps[0] == 30
