@@ -4,6 +4,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from itertools import pairwise, product
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -22,6 +23,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 BLOCK_VOXELS = 2**23
+_MOST_DENSE_VOXELS = 2**26
 
 
 def check_stack(array: Array, what: str = "image") -> None:
@@ -125,3 +127,29 @@ def in_threads(
             if progress is not None:
                 progress(done + 1, len(items))
             yield result
+
+
+def empty_labels(shape: Sequence[int], dtype: Any = np.uint32) -> Array:
+    """Editable labels. Large ones are chunked, so that empty tissue takes no memory."""
+    if np.prod(shape) <= _MOST_DENSE_VOXELS:
+        return np.zeros(shape, dtype)
+    import zarr
+
+    return zarr.zeros(tuple(shape), chunks=(1, 512, 512), dtype=dtype)
+
+
+def tiles(shape: Sequence[int], size: Sequence[int]) -> list[Box]:
+    """Boxes of about equal size, none larger than ``size``, that cover a stack."""
+    edges = (
+        np.linspace(0, n, -(-n // most) + 1).astype(int).tolist()
+        for n, most in zip(shape, size, strict=True)
+    )
+    return list(product(*([slice(a, b) for a, b in pairwise(ends)] for ends in edges)))
+
+
+def padded(box: Box, margin: Any, shape: Sequence[int]) -> tuple[Box, Box]:
+    """A box with a margin, cut to the stack, and where the box lies inside that."""
+    outer = box_between(box_start(box) - margin, box_stop(box) + margin, shape)
+    return outer, box_between(
+        box_start(box) - box_start(outer), box_stop(box) - box_start(outer), shape
+    )

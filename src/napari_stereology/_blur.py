@@ -1,4 +1,4 @@
-"""A Gaussian blur whose inner loops run along rows, so that they compile to vector code."""
+"""Block means, and a Gaussian blur whose loops run along rows and so compile to vector code."""
 
 from collections.abc import Iterable
 
@@ -55,3 +55,11 @@ def _blur(
 def _add(total: np.ndarray, values: np.ndarray, weight: float) -> None:
     for i in range(len(total)):
         total[i] += weight * values[i]
+
+
+def shrink(section: np.ndarray, factor: int) -> np.ndarray:
+    """Block means, as float32. Rows and columns that do not fill a block are dropped."""
+    height, width = (n // factor for n in section.shape)
+    rows = section[: height * factor].reshape(height, factor, -1).sum(axis=1, dtype=np.float32)
+    total = sum(rows[:, k : width * factor : factor] for k in range(factor))
+    return np.asarray(total / np.float32(factor**2))

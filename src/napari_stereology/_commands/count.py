@@ -30,6 +30,7 @@ def add_parser(commands: Any) -> None:
     add("--method", default="brick",
         help="brick (default), disector, fractional or fractional_sections")  # fmt: skip
     add("--split", action="store_true", help="count each connected piece, as for a binary mask")
+    add("--include-unreviewed", action="store_true", help="count unreviewed proposals too")
     add("--output", "-o", help="the CSV file to write")
 
 
@@ -37,6 +38,8 @@ def run(options: argparse.Namespace) -> None:
     from .. import counting, io, objects
     from .._arrays import check_same_shape
     from ..counting._placing import beyond_tissue
+    from ..io._counts import with_features
+    from ..objects._classes import unreviewed
     from ..objects._pieces import split_pieces
 
     stack = open_stack(options.labels, options)
@@ -51,7 +54,15 @@ def run(options: argparse.Namespace) -> None:
     if options.split:
         runs, table = split_pieces(runs), None
     classes = None if table is None else table.get("class")
-    result = counting.count(runs, brick, spacing=spacing, method=options.method, classes=classes)
+    result = counting.count(
+        runs,
+        brick,
+        spacing=spacing,
+        method=options.method,
+        classes=classes,
+        unreviewed=unreviewed(table),
+        include_unreviewed=options.include_unreviewed,
+    )
     warnings = result.warnings + beyond_tissue([brick], tissue)
     warn(warnings)
     print(result)
@@ -61,7 +72,7 @@ def run(options: argparse.Namespace) -> None:
         io.write_count(
             options.output,
             replace(result, warnings=stack.warnings + warnings),
-            objects=objects.measure(runs, spacing=spacing),
+            objects=with_features(objects.measure(runs, spacing=spacing), table),
             shrinkage=shrinkage,
             settings={"labels": Path(options.labels).name},
         )

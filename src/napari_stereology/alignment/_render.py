@@ -84,11 +84,3 @@ def _bilinear(
                 bottom = b + dx[x] * (float(flat[k + down + right]) - b)
                 value = top + dy[x] * (bottom - top)
                 row[x] = np.rint(value) if rounds else value
-
-
-def shrink(section: np.ndarray, factor: int) -> np.ndarray:
-    """Block means, as float32. Rows and columns that do not fill a block are dropped."""
-    height, width = (n // factor for n in section.shape)
-    rows = section[: height * factor].reshape(height, factor, -1).sum(axis=1, dtype=np.float32)
-    total = sum(rows[:, k : width * factor : factor] for k in range(factor))
-    return np.asarray(total / np.float32(factor**2))

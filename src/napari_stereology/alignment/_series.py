@@ -8,11 +8,12 @@ from uuid import uuid4
 import numpy as np
 
 from .._arrays import Array, Box, Progress, check_stack, in_threads, read
+from .._blur import shrink
 from .._borders import empty_border, largest_rectangle
 from .._errors import StereologyError
 from .._lazy import cached, lazy_sections
 from . import _transform as tf
-from ._render import render, shrink
+from ._render import render
 
 _FRAME_SIDE = 1024
 

@@ -1,6 +1,6 @@
 """Count labelled objects in bricks."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +10,7 @@ from .._arrays import Array, Box, Progress, Triple, box_start, box_stop
 from .._errors import StereologyError
 from ..calibration._spacing import check_spacing
 from ..objects import Runs, scan
-from ..objects._classes import UNCLASSIFIED
+from ..objects._classes import UNCLASSIFIED, lineage
 from ..objects._pieces import looks_like_a_mask
 from ._brick import Brick, check_apart, voxel_box
 from ._intervals import count_interval
@@ -66,6 +66,8 @@ def count(
     spacing: Sequence[float],
     method: str = "brick",
     classes: Mapping[int, str] | pd.Series | None = None,
+    unreviewed: Iterable[int] = (),
+    include_unreviewed: bool = False,
     progress: Progress | None = None,
 ) -> Count:
     """Count objects without bias from their size or shape.
@@ -80,6 +82,10 @@ def count(
         In µm.
     method : "brick", "disector", "fractional" or "fractional_sections"
     classes : mapping from label to class name, optional
+        "asymmetric/spine" also counts toward "asymmetric".
+    unreviewed : labels, optional
+        Proposals that no one has checked. They are left out unless ``include_unreviewed``,
+        and a warning says how many they are.
     """
     voxel_um = check_spacing(spacing)
     check_method(method)
@@ -92,12 +98,17 @@ def count(
     volumes_um3 = np.array([np.prod((box_stop(b) - box_start(b)) * voxel_um) for b in boxes])
     names, kind = np.unique(class_per_label(runs.labels, classes), return_inverse=True)
     weights, counts = np.zeros(len(kind)), np.zeros((len(bricks), len(names)))
+    is_proposal, proposed = np.isin(runs.values, np.fromiter(unreviewed, np.uint64)), 0
     for i, (brick, box) in enumerate(zip(bricks, boxes, strict=True)):
         own = brick_weights(runs, box, brick.exclude, method)
+        proposed += int(np.count_nonzero(own[is_proposal]))
+        own[is_proposal & (not include_unreviewed)] = 0
         weights += own
         counts[i] = np.bincount(kind, own, len(names))
     total, density, low, high = _estimate(weights, counts.sum(axis=1), volumes_um3)
-    rows = [_estimate(weights[kind == k], counts[:, k], volumes_um3) for k in range(len(names))]
+    groups = sorted({group for name in names.tolist() for group in lineage(name)})
+    members = [np.array([group in lineage(name) for name in names]) for group in groups]
+    rows = [_estimate(weights[m[kind]], counts[:, m].sum(axis=1), volumes_um3) for m in members]
     return Count(
         count=total,
         volume_um3=float(volumes_um3.sum()),
@@ -105,12 +116,13 @@ def count(
         interval=(low, high),
         weights=pd.Series(weights, runs.labels, name="weight"),
         classes=pd.Series(names[kind], runs.labels, name="class"),
-        by_class=pd.DataFrame(rows, pd.Index(names, name="class"), _RESULT_COLUMNS),
+        by_class=pd.DataFrame(rows, pd.Index(groups, name="class"), _RESULT_COLUMNS),
         by_brick=pd.DataFrame({"count": counts.sum(axis=1), "volume_um3": volumes_um3}),
         method=method,
         bricks=bricks,
         spacing=voxel_um,
-        warnings=_warnings(runs, boxes, weights),
+        warnings=_review_warning(int(is_proposal.sum()), proposed, include_unreviewed)
+        + _warnings(runs, boxes, weights),
     )
 
 
@@ -123,6 +135,12 @@ def _estimate(weights: np.ndarray, counts: np.ndarray, volumes_um3: np.ndarray) 
     total = float(weights.sum())
     bounds = count_interval(weights, counts, volumes_um3)
     return [total, *(float(value / volumes_um3.sum()) for value in (total, *bounds))]
+
+
+def _review_warning(total: int, in_brick: int, included: bool) -> tuple[str, ...]:
+    fate = "ARE included" if included else "are NOT included"
+    warning = f"Unreviewed proposals: {total}. The {in_brick} that the rule would count {fate}."
+    return (warning,) if total else ()
 
 
 def _warnings(runs: Runs, boxes: Sequence[Box], weights: np.ndarray) -> tuple[str, ...]:

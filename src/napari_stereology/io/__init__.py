@@ -2,8 +2,17 @@
 
 from ._alignments import read_alignment, write_alignment
 from ._counts import write_count
+from ._meshes import write_mesh
 from ._read import read_stack
 from ._stack import Stack
 from ._write import write_stack
 
-__all__ = ["Stack", "read_alignment", "read_stack", "write_alignment", "write_count", "write_stack"]
+__all__ = [
+    "Stack",
+    "read_alignment",
+    "read_stack",
+    "write_alignment",
+    "write_count",
+    "write_mesh",
+    "write_stack",
+]

@@ -77,3 +77,11 @@ def _objects(result: Count, objects: pd.DataFrame | None) -> pd.DataFrame:
     if objects is not None:
         table = table.join(objects.drop(columns=["class", "weight"], errors="ignore"))
     return table.reset_index()
+
+
+def with_features(measures: pd.DataFrame, features: pd.DataFrame | None) -> pd.DataFrame:
+    """Measures with each object's class, name and review state in front."""
+    if features is None:
+        return measures
+    own = features.drop(columns=measures.columns, errors="ignore")
+    return pd.concat([own.reindex(measures.index), measures], axis=1)

@@ -28,17 +28,19 @@ def _roots(rows: np.ndarray, offsets: np.ndarray, height: int, slack: int) -> np
     stride = height + 2
     line = rows[:, 0].astype(np.int64) * stride + rows[:, 1]
     for item in range(len(offsets) - 1):
-        for step in (1, stride - slack, stride, stride + slack):
+        for step in (0, 1, stride - slack, stride, stride + slack):
+            # Within a row, runs meet end to end where blocks cut them.
+            reach = slack if step else 1
             ahead, end = offsets[item], offsets[item + 1]
             for i in range(offsets[item], end):
                 target = line[i] + step
                 while ahead < end and (
                     line[ahead] < target
-                    or (line[ahead] == target and rows[ahead, 3] + slack <= rows[i, 2])
+                    or (line[ahead] == target and rows[ahead, 3] + reach <= rows[i, 2])
                 ):
                     ahead += 1
                 j = ahead
-                while j < end and line[j] == target and rows[j, 2] < rows[i, 3] + slack:
+                while j < end and line[j] == target and rows[j, 2] < rows[i, 3] + reach:
                     a, b = _root(parent, i), _root(parent, j)
                     parent[max(a, b)] = min(a, b)
                     j += 1

@@ -8,7 +8,19 @@ import numba
 import numpy as np
 import pandas as pd
 
-from .._arrays import Array, Box, Indices, Progress, check_stack, in_threads, read, row_blocks
+from .._arrays import (
+    Array,
+    Box,
+    Indices,
+    Progress,
+    bounding_box,
+    check_stack,
+    empty_labels,
+    in_threads,
+    read,
+    row_blocks,
+    within,
+)
 from .._errors import StereologyError
 
 
@@ -54,6 +66,14 @@ class Runs:
         sizes = np.diff(self.offsets)
         offsets = np.concatenate([[0], np.cumsum(sizes[keep])])
         return Runs(self.shape, self.values[keep], offsets, self.rows[np.repeat(keep, sizes)])
+
+    def crop(self, label: int) -> tuple[np.ndarray, Box]:
+        """An object as a mask, and the box that this covers in the stack."""
+        voxels = self.indices(label)
+        box = bounding_box(voxels)
+        mask = np.zeros([side.stop - side.start for side in box], bool)
+        mask[within(voxels, box)] = True
+        return mask, box
 
     def indices(self, label: int) -> Indices:
         """An object's voxels, as from ``np.nonzero``."""
@@ -101,8 +121,8 @@ def rescan(runs: Runs, labels: Array, boxes: Sequence[Box]) -> tuple[Runs, set[i
 
 def assemble(shape: Sequence[int], parts: Sequence[tuple[np.ndarray, np.ndarray]]) -> Runs:
     """Sort (values, rows) from any blocks by object."""
-    values = np.concatenate([part[0] for part in parts])
-    rows = np.concatenate([part[1] for part in parts])
+    values = np.concatenate([np.empty(0, np.uint64), *(part[0] for part in parts)])
+    rows = np.concatenate([np.empty((0, 4), np.int32), *(part[1] for part in parts)])
     raster = (rows[:, 0].astype(np.int64) * shape[1] + rows[:, 1]) * shape[2] + rows[:, 2]
     order = np.lexsort((raster, values))
     values = values[order]
@@ -168,12 +188,38 @@ def _is_empty(row: np.ndarray) -> bool:
     return largest == 0
 
 
-def fill(labels: Array, runs: Runs) -> None:
-    """Write runs into an array, one section at a time."""
+def fill(labels: Array, runs: Runs, *, erase: bool = False) -> None:
+    """Write runs into the empty voxels of an array, or take them out again, a section at a time."""
     order = np.argsort(runs.rows[:, 0], kind="stable")
     rows, values = runs.rows[order], runs.value_per_run[order]
-    sections, starts = np.unique(rows[:, 0], return_index=True)
-    for z, own in zip(sections.tolist(), np.split(np.arange(len(rows)), starts[1:]), strict=False):
-        section = np.array(labels[z])
-        section[run_voxels(rows[own])[1:]] = np.repeat(values[own], rows[own, 3] - rows[own, 2])
-        labels[z] = section
+
+    def write(own: np.ndarray) -> None:
+        voxels, value = run_voxels(rows[own]), np.repeat(values[own], rows[own, 3] - rows[own, 2])
+        box = bounding_box(voxels)
+        block, local = np.array(labels[box]), within(voxels, box)
+        old, new = (value, 0) if erase else (0, value)
+        block[local] = np.where(block[local] == old, new, block[local])
+        labels[box] = block
+
+    # In turn, since sections may share a chunk.
+    for own in np.split(np.arange(len(rows)), np.flatnonzero(np.diff(rows[:, 0])) + 1):
+        if len(own):
+            write(own)
+
+
+def as_labels(runs: Runs) -> Array:
+    labels = empty_labels(
+        runs.shape, np.uint64 if runs.values.max(initial=0) >= 2**32 else np.uint32
+    )
+    fill(labels, runs)
+    return labels
+
+
+def renumbered(runs: Runs, values: Iterable[int]) -> Runs:
+    """The same objects under other values. Those that share one become one object."""
+    per_run = np.repeat(np.fromiter(values, np.uint64), np.diff(runs.offsets))
+    return assemble(runs.shape, [(per_run, runs.rows)])
+
+
+def joined(shape: Sequence[int], parts: Iterable[Runs]) -> Runs:
+    return assemble(shape, [(part.value_per_run, part.rows) for part in parts])

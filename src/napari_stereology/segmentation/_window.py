@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from .._arrays import Array, Box, box_between, box_start, box_stop, read
+from .._arrays import Array, Box, box_between, box_start, padded, read
 from .._blur import blur, blur_radius
 
 _EMPTY_PATCH = (1, 15, 15)
@@ -25,14 +25,11 @@ def read_window(
 ) -> Window:
     """The voxels within ``half`` of a click, blurred just as the whole image would be."""
     box = box_between(click - half, click + half + 1, image.shape)
-    halo = [blur_radius(sigma) for sigma in sigmas]
-    outer = box_between(box_start(box) - halo, box_stop(box) + halo, image.shape)
+    outer, inner = padded(box, [blur_radius(sigma) for sigma in sigmas], image.shape)
     raw = read(image, outer).astype(np.float32)
     walls = _without_tissue(raw, click - box_start(outer)) if sigmas.any() else ~np.isfinite(raw)
     if walls.any():
         raw[walls] = 0 if walls.all() else np.median(raw[~walls][::7])
-    corner = box_start(outer)
-    inner = box_between(box_start(box) - corner, box_stop(box) - corner, raw.shape)
     walls = walls[inner] if occupied is None else walls[inner] | (read(occupied, box) != 0)
     return Window(box, raw[inner], blur(raw, sigmas)[inner], walls)
 

@@ -9,7 +9,8 @@ from napari.layers import Image
 from qtpy.QtCore import QTimer
 
 from ..._arrays import read
-from ...alignment._render import render, shrink
+from ..._blur import shrink
+from ...alignment._render import render
 from ...alignment._transform import reduced
 from .._model import layers
 from .._model.aligning import Series

@@ -13,10 +13,12 @@ from ...counting import Count, count
 from ...counting._brick import brick_around
 from ...counting._placing import beyond_tissue
 from ...io import write_count
+from ...io._counts import with_features
 from ...objects import measure, scan
+from ...objects._classes import unreviewed
 from .._model import layers
 from .._model.warm_up import warm_up
-from .._parts.controls import Fold, headline, row, text
+from .._parts.controls import Fold, headline, row, text, tick
 from .._parts.dock import WARNING_STYLE, Dock
 from .._parts.inputs import Inputs
 from .._parts.table import Table
@@ -34,6 +36,9 @@ class BrickDock(Dock):
         self.table = Table("The count for each class, with its 95% interval.", fit_rows=True)
         tip = "Write the result, the brick, the calibration and every object."
         self.export = self.button("Export CSV…", tip, self._export, main=True)
+        tip = "Count proposals that no one has reviewed. The result says so."
+        self.unreviewed = tick("Include unreviewed proposals", tip)
+        self.unreviewed.toggled.connect(self.guarded(self._recount))
         self.lay_out(
             self.inputs,
             self.placing,
@@ -42,7 +47,7 @@ class BrickDock(Dock):
             self.warnings,
             self.table,
             self.export,
-            Fold("More options", row("Exclude", self.placing.exclude)),
+            Fold("More options", row("Exclude", self.placing.exclude), self.unreviewed),
         )
         # Layers cannot safely be added while napari is still announcing another.
         self._soon = QTimer(self, singleShot=True, interval=0)
@@ -72,8 +77,13 @@ class BrickDock(Dock):
         tissue = plan.tissue and brick_around(plan.tissue, spacing)
         warnings = (*beyond_tissue([brick], tissue or None), *self._input_warnings())
 
+        review: dict[str, Any] = {
+            "unreviewed": unreviewed(objects.table),
+            "include_unreviewed": self.unreviewed.isChecked(),
+        }
+
         def counter(labels: Array) -> Count:
-            result = count(labels, brick, spacing=spacing, classes=classes)
+            result = count(labels, brick, spacing=spacing, classes=classes, **review)
             return replace(result, warnings=result.warnings + warnings)
 
         return counter
@@ -123,6 +133,7 @@ class BrickDock(Dock):
     def _export(self) -> None:
         counter, layer = self._counter(), self.session.need_objects().layer
         data, shrinkage = layers.stack_data(layer), layers.shrinkage(layer)
+        features = self.session.need_objects().table
         settings = {"stack": self.placing.stack.name, "labels": layer.name}
         if not (path := self.ask_save_path("count.csv", "CSV (*.csv)")):
             return
@@ -131,7 +142,7 @@ class BrickDock(Dock):
             # From the voxels themselves, in case an edit went unnoticed.
             runs = scan(data, progress=progress)
             result = counter(runs)
-            table = measure(runs, spacing=result.spacing)
+            table = with_features(measure(runs, spacing=result.spacing), features)
             write_count(path, result, objects=table, shrinkage=shrinkage, settings=settings)
             return result
 

@@ -1,5 +1,8 @@
 """Objects coloured by class, and by whether the brick counts them."""
 
+import re
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from napari.utils.color import ColorValue
@@ -11,6 +14,7 @@ from .objects import Objects
 INCLUDED, EXCLUDED = "#2ecc40", "#ff3b30"
 _FIXED = {UNCLASSIFIED: "#ffd60a", ASYMMETRIC: "#00d5ff", SYMMETRIC: "#ff5cf4"}
 _OTHERS = ("#ff9f0a", "#7dff6b", "#8f8cff", "#00ffc3", "#ffb3a7", "#3d7bff", "#c9a26b")
+_PROPOSAL = (0.35, 1.0, 0.35, 0.55)
 _NOT_COUNTED = (0.75, 0.1, 0.08, 0.7)
 
 
@@ -20,15 +24,27 @@ def class_colour(name: str, classes: list[str]) -> str:
 
 
 def recolour(objects: Objects, classes: list[str], weights: pd.Series | None) -> None:
-    """Counted objects take their class's colour, others a dull red; chosen ones are paler."""
+    """Objects take their own or their class's colour, unless they are not counted or reviewed."""
     palette = {name: ColorValue(class_colour(name, classes)) for name in objects.classes.unique()}
-    uncounted = set() if weights is None else set(weights.index[weights == 0].tolist())
+    table = objects.table.reindex(columns=["colour", "hidden"])
+    special: dict[int, Any] = {label: _own_colour(colour) for label, colour in table["colour"].dropna().items()}
+    if weights is not None:
+        special |= dict.fromkeys(weights.index[weights == 0].tolist(), _NOT_COUNTED)
+    special |= dict.fromkeys(objects.unreviewed, _PROPOSAL)
+    hidden = set(table.index[table["hidden"].isin([True])].tolist())
     colours = {None: ColorValue(_FIXED[UNCLASSIFIED]), 0: np.zeros(4)}
     for label, name in objects.classes.items():
-        colour = np.array(_NOT_COUNTED if label in uncounted else palette[name])
-        colours[label] = (colour + 1) / 2 if label in objects.selected else colour
+        colour = np.array(palette[name] if special.get(label) is None else special[label])
+        colours[label] = ((colour + 1) / 2 if label in objects.selected else colour) * (
+            label not in hidden
+        )
     shown = getattr(objects.layer.colormap, "color_dict", {})
     if all(label in shown and np.allclose(shown[label], c) for label, c in colours.items()):
         return
     with objects.tracker.own_refresh():
         objects.layer.colormap = DirectLabelColormap(color_dict=colours)
+
+
+def _own_colour(colour: object) -> np.ndarray | None:
+    """Labels from elsewhere may use a column of this name for something else."""
+    return ColorValue(colour) if re.fullmatch("#[0-9a-fA-F]{6}", str(colour)) else None

@@ -24,6 +24,7 @@ class _Job:
     work: Callable[[Progress], Any]
     then: Callable[[Any], object]
     topic: str | None
+    must_end: bool
     cancelled: bool = False
 
 
@@ -56,19 +57,24 @@ class Jobs(QObject):
         then: Callable[[Any], object],
         *,
         topic: str | None = None,
+        must_end: bool = False,
     ) -> None:
-        """Queue a job. It replaces any that is still waiting on the same ``topic``."""
+        """Queue a job. It replaces any that is still waiting on the same ``topic``.
+
+        A job that ``must_end``, such as one that writes voxels, is never cancelled.
+        """
         if topic is not None:
             self._waiting = deque(job for job in self._waiting if job.topic != topic)
-        self._waiting.append(_Job(title, work, then, topic))
+        self._waiting.append(_Job(title, work, then, topic, must_end))
         if self._running is None:
             self._start_next()
 
     def cancel(self, topic: str | None = None) -> None:
         """Stop all jobs, or those on a topic. Their results are never delivered."""
-        self._waiting = deque(job for job in self._waiting if topic not in (None, job.topic))
+        spared = (job for job in self._waiting if job.must_end or topic not in (None, job.topic))
+        self._waiting = deque(spared)
         if self._running is not None and topic in (None, self._running.topic):
-            self._running.cancelled = True
+            self._running.cancelled = not self._running.must_end
 
     def _start_next(self) -> None:
         self._running = self._waiting.popleft() if self._waiting else None

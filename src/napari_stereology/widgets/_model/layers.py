@@ -9,10 +9,9 @@ from napari.layers import Image, Labels, Layer
 from ..._arrays import Array, Progress, Triple, as_triple, check_same_shape, check_stack
 from ..._errors import StereologyError
 from ...calibration._spacing import NO_SHRINKAGE, check_spacing, correct_shrinkage
-from ...objects._runs import fill, scan
+from ...objects._runs import as_labels, scan
 
 NOTES = "stereology"
-_MOST_DENSE_VOXELS = 2**26
 
 
 def notes(layer: Layer) -> dict[str, Any]:
@@ -145,17 +144,5 @@ def calibrate(
         layer.units = (*layer.units[:-n], *["um"] * n)
 
 
-def empty_labels(shape: Sequence[int], dtype: Any = np.uint32) -> Array:
-    """Editable labels. Large ones are chunked, so that empty tissue takes no memory."""
-    if np.prod(shape) <= _MOST_DENSE_VOXELS:
-        return np.zeros(shape, dtype)
-    import zarr
-
-    return zarr.zeros(tuple(shape), chunks=(1, 512, 512), dtype=dtype)
-
-
 def editable_copy(data: Array, progress: Progress | None = None) -> Array:
-    runs = scan(data, progress=progress)
-    copy = empty_labels(runs.shape, np.uint64 if runs.values.max(initial=0) >= 2**32 else np.uint32)
-    fill(copy, runs)
-    return copy
+    return as_labels(scan(data, progress=progress))

@@ -9,12 +9,15 @@ import pandas as pd
 from napari.layers import Labels
 from psygnal import Signal
 
-from ..._arrays import Indices, bounding_box, read, within
+from ..._arrays import Indices, Progress, bounding_box, read, within
 from ..._errors import StereologyError
 from ...counting._count import class_per_label
 from ...objects import Runs
+from ...objects._classes import unreviewed
+from ...objects._runs import fill, joined
 from .history import History
-from .layers import stack_data
+from .jobs import Jobs
+from .layers import note, notes, stack_data
 from .tracker import Tracker
 
 
@@ -36,7 +39,7 @@ class Objects:
         self.layer, self.history = layer, history
         self.tracker = Tracker(layer, view)
         self.selected: tuple[int, ...] = ()
-        self._highest_given = 0
+        self._highest_given, self._is_writing = 0, False
         self.tracker.changed.connect(self._announce)
         layer.events.features.connect(self._announce)
         layer.events.paint.connect(self._painted)
@@ -91,7 +94,9 @@ class Objects:
         show = partial(setattr, self.layer, "features")
         after = as_features(table.infer_objects())
         show(after)
-        self.history.record("a change of class", partial(show, before), partial(show, after))
+        self.history.record(
+            f"a change of {', '.join(values)}", partial(show, before), partial(show, after)
+        )
 
     def paint(self, indices: Indices, label: Any, *, over: Any = 0) -> Indices:
         """Set those of the voxels that now hold ``over``, and return them."""
@@ -110,10 +115,65 @@ class Objects:
         return bool(np.any(read(stack_data(self.layer), box)[within(indices, box)] == label))
 
     def delete(self, labels: Iterable[int]) -> None:
+        labels = list(labels)
         with self.history.step("a deletion"):
+            if wrong := list(set(labels) & set(self.unreviewed)):
+                self._keep_rejected(wrong)
+                self.annotate(wrong, review="rejected")
             for label in labels:
                 self.paint(self.current_indices(label), 0, over=label)
         self.select([])
+
+    def write_many(self, jobs: Jobs, add: Runs, remove: Runs, then: Callable[[], None]) -> None:
+        """Take objects out and put others in, in a worker. ``then`` joins the same undo step."""
+        data = self.editable_data()
+
+        def swap(leaving: Runs, coming: Runs) -> None:
+            fill(data, leaving, erase=True)
+            fill(data, coming)
+
+        def replay(leaving: Runs, coming: Runs) -> None:
+            swap(leaving, coming)
+            self._redraw_all()
+
+        def write(_: Progress) -> None:
+            try:
+                swap(remove, add)
+            finally:
+                self._is_writing = False
+
+        def finish(_: None) -> None:
+            with self.history.step("a search"):
+                self.history.record("", partial(replay, add, remove), partial(replay, remove, add))
+                then()
+            self._redraw_all()
+
+        self._is_writing, self.layer.mode = True, "pan_zoom"
+        jobs.submit("Adding", write, finish, must_end=True)
+
+    def _redraw_all(self) -> None:
+        self.tracker.doubt()
+        self.layer.refresh(extent=False)
+
+    @property
+    def unreviewed(self) -> list[int]:
+        """Best first."""
+        table, present = self.table, self.runs.labels
+        labels = [label for label in unreviewed(table) if label in present]
+        if "score" not in table:
+            return labels
+        return table.loc[labels, "score"].sort_values(ascending=False, kind="stable").index.tolist()
+
+    @property
+    def rejected(self) -> Runs:
+        """Proposals that were wrong. A search learns from them."""
+        return joined(self.runs.shape, note(self.layer, "rejected", ()))
+
+    def _keep_rejected(self, labels: list[int]) -> None:
+        before = note(self.layer, "rejected", ())
+        put = partial(notes(self.layer).__setitem__, "rejected")
+        put(after := (*before, self.runs.only(labels)))
+        self.history.record("", partial(put, before), partial(put, after))
 
     def current_indices(self, label: int) -> Indices:
         """An object's voxels, with any edit that the tracker has yet to read."""
@@ -142,6 +202,8 @@ class Objects:
         return changed
 
     def editable_data(self) -> Any:
+        if self._is_writing:
+            raise StereologyError("Proposals are being added. Try again in a moment.")
         data = stack_data(self.layer)
         is_locked = isinstance(data, np.ndarray) and not data.flags.writeable
         if self.layer.multiscale or hasattr(data, "dask") or is_locked:

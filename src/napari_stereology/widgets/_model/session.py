@@ -9,13 +9,13 @@ from napari.layers import Image, Labels, Layer, Points, Shapes
 from psygnal import Signal
 from qtpy.QtCore import QTimer
 
+from ..._arrays import empty_labels
 from ..._errors import StereologyError
 from ...objects._classes import ASYMMETRIC, SYMMETRIC, UNCLASSIFIED
 from .colours import recolour
 from .history import History
 from .layers import (
     convert_to_um,
-    empty_labels,
     is_calibrated,
     note,
     notes,
@@ -43,17 +43,20 @@ class Session:
     objects_changed = Signal()
     alignment_changed = Signal()
     selection_changed = Signal()
+    count_changed = Signal()
 
     def __init__(self, viewer: Any) -> None:
         self._viewer = weakref.ref(viewer)
         self.history = History()
         self.image: Image | None = None
         self.labels: Labels | None = None
+        #: The Shapes layer that confines growing and searching.
+        self.region: Shapes | None = None
         self.own_classes: list[str] = []
         #: The keys of each open dock, oldest first.
         self.keys: list[Any] = []
         #: Set by the brick dock while it is open, for the chosen labels.
-        self._weights: pd.Series | None = None
+        self.weights: pd.Series | None = None
         self._objects: dict[Labels, Objects] = {}
         self.colouring = QTimer(singleShot=True, interval=30)
         self.colouring.timeout.connect(self._recolour_now)
@@ -86,11 +89,11 @@ class Session:
             fitting = [n for n in self._offered() if same_shape(n, image) and same_place(n, image)]
             own = [n for n in fitting if note(n, "stack", image.unique_id) == image.unique_id]
             if self.labels not in own:
-                self.labels, self._weights = own[-1] if own else None, None
+                self.labels, self.weights = own[-1] if own else None, None
         self.announce()
 
     def choose_labels(self, labels: Labels | None) -> None:
-        self.labels, self._weights = labels, None
+        self.labels, self.weights = labels, None
         self.announce()
 
     def _offered(self) -> list[Labels]:
@@ -140,7 +143,9 @@ class Session:
         if layer in self._objects:
             self._objects.pop(layer).tracker.jobs.cancel()
         if layer is self.labels:
-            self.labels, self._weights = None, None
+            self.labels, self.weights = None, None
+        if layer is self.region:
+            self.region = None
         if layer is self.image:
             self.choose_image(next(reversed(self.layers(Image)), None))
         self.announce()
@@ -192,7 +197,8 @@ class Session:
         self._recolour()
 
     def show_counted(self, weights: pd.Series | None) -> None:
-        self._weights = weights
+        self.weights = weights
+        self.count_changed.emit()
         self._recolour()
 
     def _recolour(self) -> None:
@@ -201,7 +207,7 @@ class Session:
 
     def _recolour_now(self) -> None:
         if self.viewer and self.objects is not None and self.objects.tracker.runs is not None:
-            recolour(self.objects, self.classes, self._weights)
+            recolour(self.objects, self.classes, self.weights)
 
     @property
     def classes(self) -> list[str]:
@@ -224,8 +230,13 @@ class Session:
         self.viewer.scene.camera.center = tuple(dims.point[axis] for axis in dims.displayed)
 
     def fly_to_object(self, label: int) -> None:
-        """Go to a voxel of the object: a curved one's centroid may lie outside it."""
         objects = self.need_objects()
         voxels = np.transpose(objects.current_indices(label))
         if len(voxels):
-            self.fly_to(objects.layer, voxels[len(voxels) // 2])
+            self.fly_to(objects.layer, heart(voxels))
+
+
+def heart(voxels: np.ndarray) -> np.ndarray:
+    """The middle voxel of the largest profile. A curved object's centroid may lie outside it."""
+    profile = voxels[voxels[:, 0] == np.bincount(voxels[:, 0]).argmax()]
+    return profile[((profile - profile.mean(axis=0)) ** 2).sum(axis=1).argmin()]

@@ -1,5 +1,8 @@
 """What the user drew in Shapes and Points layers, in a stack's voxels."""
 
+from functools import lru_cache, reduce
+from typing import Any
+
 import numpy as np
 from napari.layers import Layer, Shapes
 
@@ -37,3 +40,47 @@ def rectangle_of(box: Box) -> np.ndarray:
     """The corners around the rows and columns of a box, as (y, x)."""
     (y0, y1), (x0, x1) = ((side.start - 0.5, side.stop - 0.5) for side in box[-2:])
     return np.array([(y0, x0), (y0, x1), (y1, x1), (y1, x0)])
+
+
+class Outlined:
+    """The voxels inside the closed shapes of a layer, as a mask that is drawn as it is read.
+
+    Outlines on one section, or in a 2D layer, hold for all sections. On several, they hold from
+    the first to the last, and each section takes the nearest one's.
+    """
+
+    dtype = np.dtype(bool)
+
+    def __init__(self, shapes: Shapes, stack: Layer) -> None:
+        self.shape = tuple(full_data(stack).shape)
+        self._polygons: dict[int, list[np.ndarray]] = {}
+        for corners, kind in zip(shapes.data, shapes.shape_type, strict=True):
+            if kind in ("rectangle", "polygon", "ellipse"):
+                voxels = in_voxels(corners, shapes, stack)
+                z = round(voxels[:, 0].mean()) if voxels.shape[1] == 3 else 0
+                outline = _ellipse(voxels[:, -2:]) if kind == "ellipse" else voxels[:, -2:]
+                self._polygons.setdefault(z, []).append(outline)
+        if not self._polygons:
+            raise StereologyError(f"Draw a rectangle, ellipse or polygon in {shapes.name!r} first.")
+        self._masks = lru_cache(8)(self._draw)
+
+    def _draw(self, z: int) -> np.ndarray:
+        from skimage.draw import polygon2mask
+
+        # A face on a pixel's centre includes it at the start and not at the stop, as for bricks.
+        masks = (polygon2mask(self.shape[1:], outline - 1e-6) for outline in self._polygons[z])
+        return reduce(np.logical_or, masks)
+
+    def __getitem__(self, key: Any) -> np.ndarray:
+        z, *rest = key if isinstance(key, tuple) else (key,)
+        if isinstance(z, slice):
+            return np.stack([self[(n, *rest)] for n in range(*z.indices(self.shape[0]))])
+        drawn = sorted(self._polygons)
+        mask = self._masks(min(drawn, key=lambda n: abs(n - z)))[tuple(rest)]
+        return mask & (len(drawn) == 1 or drawn[0] <= z <= drawn[-1])
+
+
+def _ellipse(corners: np.ndarray) -> np.ndarray:
+    angles = np.linspace(0, 2 * np.pi, 180, endpoint=False)[:, None]
+    a, b = (corners[1] - corners[0]) / 2, (corners[3] - corners[0]) / 2
+    return corners.mean(axis=0) + np.cos(angles) * a + np.sin(angles) * b

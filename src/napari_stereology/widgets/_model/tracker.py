@@ -47,12 +47,16 @@ class Tracker:
 
     def start_empty(self) -> None:
         """Spare a new layer its first reading."""
-        nothing = (np.empty(0, np.uint64), np.empty((0, 4), np.int32))
-        self.runs, self._doubted = assemble(stack_data(self.layer).shape, [nothing]), False
+        self.runs, self._doubted = assemble(stack_data(self.layer).shape, []), False
         self._update()
 
     def edited(self, box: Box) -> None:
         self._edited.append(box)
+        self._soon()
+
+    def doubt(self) -> None:
+        """Read everything again, after an edit all over the stack."""
+        self._doubted = True
         self._soon()
 
     def current_runs(self, runs: Runs) -> Runs:
@@ -79,8 +83,7 @@ class Tracker:
         """napari's undo and other plugins' writes show only as a redraw of the same section."""
         shown, self._shown = self._shown, self._view()
         if not self._own_refresh and self.layer.editable and shown == self._shown:
-            self._doubted = True
-            self._soon()
+            self.doubt()
 
     def _soon(self) -> None:
         """napari reports a stroke before it writes it, so reading waits for the event loop."""

@@ -3,20 +3,26 @@
 from collections.abc import Callable
 from functools import partial
 
+from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QComboBox, QWidget
 
 from ..._errors import StereologyError
-from ...objects._classes import ASYMMETRIC, SYMMETRIC, UNCLASSIFIED
+from ...objects._classes import ACCEPTED, ASYMMETRIC, SYMMETRIC, UNCLASSIFIED
 from .._model.objects import Objects
 from .._parts.controls import choice, column, refill, row
 from .._parts.dock import Dock
 
 
 class Classing(QWidget):
+    #: The chosen objects have been classed or deleted.
+    decided = Signal()
+
     def __init__(self, dock: Dock) -> None:
         super().__init__()
         self._dock, self._session = dock, dock.session
-        self.own = choice("A class of your own. Type a new name, or choose one.")
+        self.own = choice(
+            "A class of your own. Type a name; asymmetric/spine nests one in another."
+        )
         self.own.setEditable(True)
         self.own.setInsertPolicy(QComboBox.InsertPolicy.NoInsert)
         self.own.lineEdit().setPlaceholderText("your own class")
@@ -84,8 +90,12 @@ class Classing(QWidget):
 
     def _set_class(self, name: str) -> None:
         objects, labels = self.chosen()
-        objects.annotate(labels, **{"class": name})
+        with self._session.history.step("a change of class"):
+            if proposals := set(labels) & set(objects.unreviewed):
+                objects.annotate(proposals, review=ACCEPTED)
+            objects.annotate(labels, **{"class": name})
         self._dock.say(f"{describe(labels)}: {name}.")
+        self.decided.emit()
 
     def class_new_object(self, objects: Objects, label: int) -> None:
         objects.annotate([label], **{"class": self.default.currentData() or UNCLASSIFIED})
@@ -97,6 +107,7 @@ class Classing(QWidget):
         objects, labels = self.chosen()
         objects.delete(labels)
         self._dock.say(f"{describe(labels)}: deleted. U brings it back.")
+        self.decided.emit()
 
 
 def describe(labels: tuple[int, ...]) -> str:

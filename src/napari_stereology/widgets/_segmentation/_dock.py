@@ -1,13 +1,18 @@
-"""The Seeded segmentation dock: click an object, class it, and see its measures."""
+"""The Seeded segmentation dock: click objects, find more, review them, and see their measures."""
 
 from typing import Any
 
 from .._model.warm_up import warm_up
+from .._parts.controls import Tabs
 from .._parts.dock import Dock
 from .._parts.inputs import Inputs
 from ._classing import Classing
+from ._finding import Finding
 from ._growing import Growing
 from ._listing import Listing
+from ._managing import Managing
+from ._reviewing import Reviewing
+from ._viewing import Viewing
 
 
 class SegmentationDock(Dock):
@@ -18,14 +23,20 @@ class SegmentationDock(Dock):
         self.classing = Classing(self)
         self.growing = Growing(self, self.classing)
         self.listing = Listing(self)
-        self.lay_out(
-            self.inputs,
-            self.growing,
-            self.classing,
-            self.listing,
-            self.growing.options,
-            stretch=self.listing,
+        self.reviewing = Reviewing(self, self.classing)
+        self.finding = Finding(self, lambda: self.tabs.open(self.reviewing))
+        self.managing = Managing(self, self.classing, self.growing, self.listing)
+        self.viewing = Viewing(self, self.growing, self.listing)
+        self.tabs: Tabs = Tabs(
+            {
+                "Click": self.growing,
+                "Find more": self.finding,
+                "Review": self.reviewing,
+                "Manage": self.managing,
+                "Views": self.viewing,
+            }
         )
+        self.lay_out(self.inputs, self.tabs, self.classing, self.listing, stretch=self.listing)
         self.say(
             "Click on a synapse."
             if self.session.image is not None

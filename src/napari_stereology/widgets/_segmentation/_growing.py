@@ -5,35 +5,27 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from napari.layers import Image, Labels
+from napari.layers import Image, Labels, Shapes
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QLabel, QSlider, QWidget
 
-from ..._arrays import Array, Box, Indices, read
+from ..._arrays import Array, Indices, read
 from ..._errors import StereologyError
 from ...objects._pieces import split_pieces
-from ...objects._runs import fill, scan
+from ...objects._runs import as_labels, scan
 from ...segmentation import Region, grow
 from ...segmentation._grow import voxel_inside
 from .._model import layers
 from .._model.objects import Objects
+from .._model.session import heart
 from .._parts.controls import Fold, choice, column, number, row, set_quietly, tamed, tick
 from .._parts.dock import Dock
+from .._parts.inputs import LayerChoice
 from ._classing import Classing
+from ._occupied import Occupied
 
 _STEPS = 200
 _POLARITIES = {"Dark or bright, as clicked": "auto", "Dark": "dark", "Bright": "bright"}
-
-
-class Occupied:
-    """Where a region may not go: into any object but the one that it will belong to."""
-
-    def __init__(self, labels: Array, own: int) -> None:
-        self._labels, self._own, self.shape = labels, own, labels.shape
-
-    def __getitem__(self, box: Box) -> np.ndarray:
-        block = read(self._labels, box)
-        return (block != 0) & (block != self._own)
 
 
 @dataclass(eq=False)
@@ -60,7 +52,10 @@ class Growing(QWidget):
         self._value = QLabel("auto")
         sliding = row("Tolerance", self.slider, self._value)
         sliding.layout().setStretch(1, 6)
-        column(self.active, sliding, on=self)
+        tip = "Outlines that confine growing and searching, from their first section to their last."
+        self.region = LayerChoice(dock, Shapes, tip, none="(the whole stack)")
+        self.region.show_layer(self._session.region)
+        self.region.activated.connect(lambda: setattr(self._session, "region", self.region.layer))
         self.polarity = choice(
             "Whether objects are darker or brighter than their surroundings.", _POLARITIES
         )
@@ -76,6 +71,7 @@ class Growing(QWidget):
                 ),
             ),
         )
+        column(self.active, sliding, row("Stay within", self.region), self.options, on=self)
         dock.on_click(self._clicked)
         dock.key("G", self.active.toggle)
         dock.key("J", partial(self._nudge, -5))
@@ -87,7 +83,7 @@ class Growing(QWidget):
         is_free = active is None or (
             isinstance(active, Image | Labels) and active.mode == "pan_zoom"
         )
-        if not (self.active.isChecked() and is_free):
+        if not (self.active.isChecked() and is_free) or "Control" in event.modifiers:
             return
         if self._dock.viewer.dims.ndisplay == 3:
             raise StereologyError("Switch to the 2D view to click on objects.")
@@ -98,33 +94,46 @@ class Growing(QWidget):
     def seed(self, position: Any, *, add: bool = False) -> None:
         """Grow an object at a position in voxels, or choose the one that is there."""
         image = self._session.need_image()
-        data, spacing = layers.stack_data(image), layers.spacing_um(image)
-        voxel = voxel_inside(position, data.shape)
+        layers.spacing_um(image)
+        voxel = voxel_inside(position, layers.stack_data(image).shape)
         objects = self._session.objects or self._session.new_labels()
         layers.check_same_grid(objects.layer, image)
         if there := int(read(layers.stack_data(objects.layer), tuple(voxel))):
             objects.select([*objects.selected, there] if add else [there])
-            return self._dock.say(f"Object {there} is chosen.")
+            note = " It is a proposal: a class key accepts it." * (there in objects.unreviewed)
+            return self._dock.say(f"Object {there} is chosen.{note}")
         is_piece = add and bool(objects.selected)
-        labels = objects.editable_data()
+        objects.editable_data()
         label = objects.selected[-1] if is_piece else objects.new_labels()[0]
+        self._grow(objects, voxel, label, "piece" if is_piece else "new")
+
+    def regrow(self, objects: Objects, label: int) -> None:
+        """Replace an object by what a click on its middle gives."""
+        self._grow(objects, heart(np.transpose(objects.current_indices(label))), label, "again")
+
+    def _grow(self, objects: Objects, voxel: np.ndarray, label: int, how: str) -> None:
+        image, labels = self._session.need_image(), objects.editable_data()
+        data, spacing = layers.stack_data(image), layers.spacing_um(image)
+        layers.check_same_grid(objects.layer, image)
         work = partial(
             grow,
             data,
             voxel.tolist(),
             spacing=spacing,
             polarity=self.polarity.currentData(),
-            occupied=Occupied(labels, label),
+            occupied=Occupied(self._session, labels, [label]),
             max_size_um=self.max_size.value() or None,
         )
-        then = partial(self._grown, objects, label, is_piece)
+        then = partial(self._grown, objects, label, how)
         self._dock.jobs.submit("Growing", lambda _: work(), then)
 
-    def _grown(self, objects: Objects, label: int, is_piece: bool, region: Region) -> None:
+    def _grown(self, objects: Objects, label: int, how: str, region: Region) -> None:
         self._last = growth = _Growth(objects, label, region)
         with self._session.history.step(f"growing object {label}", growth):
+            if how == "again":
+                objects.paint(objects.current_indices(label), 0, over=label)
             self._show(growth, region)
-            if not is_piece:
+            if how == "new":
                 self._classing.class_new_object(objects, label)
         objects.select([label])
         objects.layer.visible = True
@@ -170,9 +179,7 @@ class Growing(QWidget):
         data = layers.stack_data(source)
 
         def work(progress: Any) -> Array:
-            pieces = layers.empty_labels(data.shape)
-            fill(pieces, split_pieces(scan(data, progress=progress)))
-            return pieces
+            return as_labels(split_pieces(scan(data, progress=progress)))
 
         self._dock.jobs.submit("Splitting", work, partial(self._add, source, None))
 

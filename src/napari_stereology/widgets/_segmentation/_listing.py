@@ -1,12 +1,17 @@
 """The table of objects."""
 
+from collections.abc import Callable
+
+import numpy as np
 import pandas as pd
 from qtpy.QtWidgets import QWidget
 
 from ..._arrays import Progress
+from ...io._counts import with_features
 from ...io._csv import write_csv
-from ...objects import measure
+from ...objects import measure, measure_surfaces, scan
 from .._model import layers
+from .._model.objects import Objects
 from .._model.saving import labels_saver
 from .._parts.controls import column, row, text
 from .._parts.dock import Dock
@@ -17,19 +22,27 @@ class Listing(QWidget):
     def __init__(self, dock: Dock) -> None:
         super().__init__()
         self._dock, self._session = dock, dock.session
+        #: Which rows to show.
+        self.keep: Callable[[pd.DataFrame], np.ndarray] = lambda table: np.ones(len(table), bool)
+        self._surfaces: pd.DataFrame | None = None
+        self._surfaces_of = pd.DataFrame()
         self.summary = text(style="font-weight: bold;")
         self.table = Table("Click a row to go to its object, or a heading to sort.")
         self.table.chosen.connect(self._go_to)
         tip = "Save the objects with their classes and voxel size, to go on later."
         self.save = dock.button("Save objects…", tip, self._save)
-        self.export = dock.button("Export table…", "Write all measures as CSV.", self._export)
-        column(self.summary, self.table, row(self.save, self.export), on=self)
-        dock.listen(self._session.inputs_changed, self._refresh)
-        dock.listen(self._session.objects_changed, self._refresh)
+        self.export = dock.button(
+            "Export table…", "Write all objects' measures as CSV.", self._export
+        )
+        tip = "Add surface area, apposition area and perforations to the table."
+        self.areas = dock.button("Add areas", tip, self._measure_surfaces)
+        column(self.summary, self.table, row(self.save, self.areas, self.export), on=self)
+        dock.listen(self._session.inputs_changed, self.refresh)
+        dock.listen(self._session.objects_changed, self.refresh)
         dock.listen(self._session.selection_changed, self._follow_selection)
-        self._refresh()
+        self.refresh()
 
-    def _refresh(self) -> None:
+    def refresh(self) -> None:
         objects = self._session.objects
         if objects is None or objects.tracker.measures is None:
             self.table.show_frame(pd.DataFrame())
@@ -38,11 +51,33 @@ class Listing(QWidget):
                 "No objects yet." if objects is None else objects.tracker.problem or waiting
             )
             return
-        classes = objects.classes
-        self.table.show_frame(pd.concat([classes, objects.tracker.measures], axis=1))
-        tally = ", ".join(f"{n} {name}" for name, n in classes.value_counts().items())
-        self.summary.setText(tally or "No objects yet.")
+        measures, own = (
+            objects.tracker.measures,
+            objects.table.filter(["name", "review", "score", "hidden"]),
+        )
+        parts = [
+            objects.classes,
+            own.reindex(measures.index),
+            self._current_surfaces(measures),
+            measures,
+        ]
+        table = pd.concat(parts, axis=1)
+        self.table.show_frame(table[self.keep(table)])
+        self.summary.setText(self._tally(objects, len(self.table.frame)))
         self._follow_selection()
+
+    def _current_surfaces(self, measures: pd.DataFrame) -> pd.DataFrame | None:
+        """The areas of the objects that have not changed since they were measured."""
+        if self._surfaces is None:
+            return None
+        same = (self._surfaces_of.reindex(measures.index) == measures).all(axis=1)
+        return self._surfaces.reindex(measures.index).where(same)
+
+    def _tally(self, objects: Objects, shown: int) -> str:
+        waiting, total = objects.unreviewed, len(objects.classes)
+        parts = [f"{n} {name}" for name, n in objects.classes.drop(waiting).value_counts().items()]
+        parts += [f"{len(waiting)} unreviewed"] * bool(waiting)
+        return (", ".join(parts) or "No objects yet.") + f" ({shown} shown)" * (shown < total)
 
     def _follow_selection(self) -> None:
         if self._session.objects is not None:
@@ -52,6 +87,21 @@ class Listing(QWidget):
         self._session.need_objects().select(labels)
         if len(labels) == 1:
             self._session.fly_to_object(labels[0])
+
+    def _measure_surfaces(self) -> None:
+        objects = self._session.need_objects()
+        runs, spacing = objects.runs, layers.spacing_um(objects.layer)
+
+        def work(progress: Progress) -> tuple[pd.DataFrame, pd.DataFrame]:
+            return measure_surfaces(runs, spacing=spacing, progress=progress), measure(
+                runs, spacing=spacing
+            )
+
+        def show(found: tuple[pd.DataFrame, pd.DataFrame]) -> None:
+            self._surfaces, self._surfaces_of = found
+            self.refresh()
+
+        self._dock.jobs.submit("Measuring areas", work, show)
 
     def _save(self) -> None:
         layer = self._session.need_objects().layer
@@ -67,8 +117,9 @@ class Listing(QWidget):
             return
 
         def work(progress: Progress) -> None:
-            table = measure(data, spacing=spacing, progress=progress)
-            own = features.drop(columns=table.columns, errors="ignore").reindex(table.index)
-            write_csv(path, pd.concat([own, table], axis=1).reset_index())
+            runs = scan(data, progress=progress)
+            areas = measure_surfaces(runs, spacing=spacing, progress=progress)
+            table = measure(runs, spacing=spacing).join(areas)
+            write_csv(path, with_features(table, features).reset_index())
 
         self._dock.jobs.submit("Measuring", work, lambda _: self._dock.say(f"Wrote {path.name}."))

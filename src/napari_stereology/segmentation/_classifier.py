@@ -1,0 +1,92 @@
+"""Tell the examples' voxels from the rest, when the rest holds many more such objects."""
+
+from typing import Any
+
+import numpy as np
+
+from .._arrays import in_threads
+
+_FOLDS, _TREES_PER_FOLD = 5, 12
+_POSITIVES, _NEGATIVES = 4000, 16000
+# The quick linear model passes this share of the tissue on to the trees, or more if need be.
+_GATE_SHARE = 0.12
+_DILUTION = 10
+_DOUBT = 0.45
+
+
+class Classifier:
+    """A linear gate, then randomised trees.
+
+    Ten examples bear little: boosted trees and small networks learnt them by heart, and
+    found fewer of the others. Each fold of trees leaves some examples out, so that the scores
+    of those tell what an unseen object scores.
+    """
+
+    def __init__(
+        self,
+        examples: np.ndarray,
+        owners: np.ndarray,
+        unlabelled: np.ndarray,
+        rejected: np.ndarray,
+        rng: np.random.Generator,
+    ) -> None:
+        """Each of the three is (voxels, features). ``owners`` numbers the examples from 0."""
+        self._rng = rng
+        # Small objects are the hard ones, so they weigh more than their voxels.
+        chances = np.bincount(owners)[owners] ** -0.5
+        drawn = rng.choice(len(examples), _POSITIVES, p=chances / chances.sum())
+        positives, folds = examples[drawn], owners[drawn] % _FOLDS
+        self._fit_gate(positives, self._draw(unlabelled, _NEGATIVES), unlabelled)
+        hard = unlabelled[self._passes(unlabelled)]
+        hard = hard if len(hard) > 100 else unlabelled
+        # What looks most like the examples is mostly more of them, and would teach the opposite.
+        rough = self._trees(positives, self._draw(hard, _NEGATIVES), 20, 0, leaf=200)
+        doubt = rough.predict_proba(hard)[:, 1]
+        hard = hard[doubt <= max(np.median(doubt), _DOUBT)]
+        negatives = self._draw(hard, _NEGATIVES)
+        if len(rejected):
+            share = min(len(rejected), _NEGATIVES // 4)
+            negatives[:share] = self._draw(rejected, share)
+        left_out = np.unique(folds).tolist() if folds.any() else [-1]
+        trees = _FOLDS * _TREES_PER_FOLD // len(left_out)
+        forests = in_threads(
+            lambda k: self._trees(positives[folds != k], negatives, trees, k + 1), left_out
+        )
+        self._forests = dict(zip(left_out, forests, strict=True))
+
+    def _draw(self, rows: np.ndarray, count: int) -> np.ndarray:
+        return rows[self._rng.choice(len(rows), count, replace=count > len(rows))]
+
+    def _fit_gate(self, positives: np.ndarray, negatives: np.ndarray, tissue: np.ndarray) -> None:
+        from sklearn.linear_model import LogisticRegression
+
+        rows, self._seed = np.concatenate([positives, negatives]), int(self._rng.integers(2**30))
+        spread = rows.std(axis=0) + 1e-6
+        model = LogisticRegression(C=0.01, solver="newton-cholesky")
+        model.fit((rows - rows.mean(axis=0)) / spread, np.arange(len(rows)) < len(positives))
+        self._gate = (model.coef_[0] / spread).astype(np.float32)
+        own, other = positives @ self._gate, tissue @ self._gate
+        # Common objects, such as mitochondria, must not make up most of what passes.
+        common = 2 * np.mean(other > np.median(own))
+        share = np.clip(_DILUTION * common, _GATE_SHARE, 0.7)
+        self._least = min(np.quantile(other, 1 - share), np.quantile(own, 0.02))
+
+    def _passes(self, rows: np.ndarray) -> np.ndarray:
+        return rows @ self._gate >= self._least
+
+    def _trees(self, positives: np.ndarray, negatives: np.ndarray, count: int, n: int, leaf: int = 25) -> Any:
+        from sklearn.ensemble import ExtraTreesClassifier
+
+        rows = np.concatenate([positives, negatives])
+        forest = ExtraTreesClassifier(count, min_samples_leaf=leaf, random_state=self._seed + n)
+        return forest.fit(rows, np.arange(len(rows)) < len(positives))
+
+    def score(self, rows: np.ndarray, *, unseen: int | None = None) -> np.ndarray:
+        """From 0 to 1. With ``unseen``, from the trees that never saw that example."""
+        own = None if unseen is None else self._forests.get(unseen % _FOLDS)
+        forests = [own] if own is not None else list(self._forests.values())
+        scores, passed = np.zeros(len(rows), np.float32), self._passes(rows)
+        if passed.any():
+            chosen = np.ascontiguousarray(rows[passed])
+            scores[passed] = np.mean([f.predict_proba(chosen)[:, 1] for f in forests], axis=0)
+        return scores

@@ -1,0 +1,132 @@
+"""Filter responses on a reduced stack, at a scale that the examples set."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from .._arrays import Array, Box, Indices, Triple, box_start, padded, read
+from .._blur import blur, shrink
+from ..objects import Runs
+
+#: A typical example is this many reduced pixels thick.
+_THICKNESS = 3.3
+_HALO = 28
+# The first channels are also read in the sections before and after.
+_THROUGH_SECTIONS = 11
+
+
+@dataclass(frozen=True)
+class Scale:
+    #: Voxels per reduced voxel, for each axis.
+    factors: np.ndarray
+    #: How many reduced sections away a neighbour is read.
+    apart: int
+    shape: tuple[int, ...]
+    mean: float
+    deviation: float
+
+
+def choose_scale(image: Array, examples: Runs, spacing: Triple) -> Scale:
+    widths_um, greys = [], []
+    for label in examples.labels[:30]:
+        mask, box = examples.crop(label)
+        widest = np.pad(mask[mask.sum(axis=(1, 2)).argmax()], 1)
+        # Twice the area over the outline's length, for a band; a disc counts as two thirds.
+        widths_um.append(4 * ndimage.distance_transform_edt(widest, spacing[1:])[widest].mean())
+        greys.append(read(image, padded(box, (0, 40, 40), image.shape)[0]).ravel()[::5])
+    pixel_um = float(np.median(widths_um)) / _THICKNESS
+    # Beyond some 30 nm a pixel hides the texture that tells organelles apart.
+    pixel_um = min(pixel_um, max(np.sqrt(0.03 * pixel_um), pixel_um / 2))
+    plane = int(np.clip(round(pixel_um / spacing[2]), 1, max(min(image.shape[1:]) // 16, 1)))
+    plane -= plane % 2 if plane > 1 else 0
+    deep = int(np.clip(plane * spacing[2] // spacing[0], 1, max(image.shape[0] // 4, 1)))
+    factors = np.array([deep, plane, plane])
+    apart = max(1, round(2.5 * plane * spacing[2] / (deep * spacing[0])))
+    grey = np.concatenate(greys).astype(float)
+    shape = tuple((-(-np.array(image.shape) // factors)).tolist())
+    return Scale(factors, apart, shape, float(np.nanmean(grey)), float(np.nanstd(grey)) or 1.0)
+
+
+class Features:
+    """The responses in one box of the reduced stack."""
+
+    def __init__(self, image: Array, scale: Scale, box: Box) -> None:
+        outer, _ = padded(box, (scale.apart, _HALO, _HALO), scale.shape)
+        self._corner, self._apart = box_start(outer), scale.apart
+        sections = range(outer[0].start, outer[0].stop)
+        fine = np.stack([_read_fine(image, scale, z, outer) for z in sections])
+        self._channels = np.stack(list(_responses(fine, scale.factors[1] > 1)))
+
+    def at(self, voxels: Indices) -> np.ndarray:
+        """Shape (voxels, features). Turning the stack over would change none of them."""
+        z, y, x = (axis - corner for axis, corner in zip(voxels, self._corner, strict=True))
+        _, depth, height, width = self._channels.shape
+        flat, in_plane = self._channels.reshape(len(self._channels), -1), y * width + x
+        before, after = z - self._apart, z + self._apart
+        # At an end of the stack the one neighbour stands for both.
+        before, after = np.where(before < 0, after, before), np.where(after >= depth, before, after)
+        a, b = (
+            flat[:_THROUGH_SECTIONS].take(n.clip(0, depth - 1) * height * width + in_plane, axis=1)
+            for n in (before, after)
+        )
+        own = flat.take(z * height * width + in_plane, axis=1)
+        return np.concatenate([own, np.minimum(a, b), np.maximum(a, b)]).T
+
+
+def _read_fine(image: Array, scale: Scale, z: int, box: Box) -> np.ndarray:
+    """A reduced section at twice the working resolution, where texture still shows."""
+    deep, plane, _ = scale.factors.tolist()
+    sides = [slice(side.start * plane, side.stop * plane) for side in box[1:]]
+    section = read(image, (slice(z * deep, (z + 1) * deep), *sides)).mean(axis=0, dtype=np.float32)
+    lacking = [
+        (0, side.stop - side.start - n) for side, n in zip(sides, section.shape, strict=True)
+    ]
+    reduced = shrink(np.pad(section, lacking, mode="edge"), max(plane // 2, 1))
+    return np.nan_to_num((reduced - scale.mean) / scale.deviation)
+
+
+def _smooth(block: np.ndarray, sigma: float) -> np.ndarray:
+    return blur(block, (0, sigma, sigma))
+
+
+def _shape_of(smoothed: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The larger and the smaller curvature, and the slope, within each section."""
+    dy, dx = np.gradient(smoothed, axis=(1, 2))
+    (yy, yx), xx = np.gradient(dy, axis=(1, 2)), np.gradient(dx, axis=2)
+    mean, spread = (yy + xx) / 2, np.sqrt(((yy - xx) / 2) ** 2 + yx**2)
+    return mean + spread, mean - spread, np.sqrt(dy**2 + dx**2)
+
+
+def _responses(fine: np.ndarray, halve: bool) -> Iterator[np.ndarray]:
+    def working(block: np.ndarray) -> np.ndarray:
+        return np.stack([shrink(section, 2) for section in block]) if halve else block
+
+    grey, (larger, smaller, _) = working(fine), _shape_of(_smooth(fine, 1))
+    # Light spots, dark lines, dark spots and grain: vesicles, membranes and cristae.
+    textures = [
+        working(np.maximum(texture, 0))
+        for texture in (
+            -larger,
+            larger - np.abs(smaller),
+            smaller,
+            np.abs(fine - _smooth(fine, 1.5)),
+        )
+    ]
+    smoothed = {sigma: _smooth(grey, sigma) for sigma in (0.7, 1.5, 3, 6, 9)}
+    shapes = {sigma: _shape_of(smoothed[sigma]) for sigma in (0.7, 1.5, 3, 6)}
+    yield from (smoothed[1.5], smoothed[3], smoothed[6], shapes[1.5][0], *shapes[3][:2])
+    # A closing wipes out thin dark membranes and leaves thick dark bodies.
+    yield _smooth(ndimage.grey_closing(grey, (1, 3, 3)), 1)
+    yield from (_smooth(texture, sigma) for sigma in (4, 1.5, 9) for texture in textures)
+    yield from (
+        smoothed[0.7],
+        smoothed[9],
+        *shapes[0.7],
+        *shapes[1.5][1:],
+        shapes[3][2],
+        *shapes[6],
+    )
+    yield _smooth(ndimage.grey_closing(grey, (1, 5, 5)), 1)
+    yield _smooth(ndimage.grey_opening(grey, (1, 5, 5)), 1.5)

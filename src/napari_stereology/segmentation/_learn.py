@@ -1,0 +1,251 @@
+"""Propose more objects like a few examples."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+from scipy import ndimage
+
+from .._arrays import (
+    Array,
+    Box,
+    Indices,
+    Progress,
+    bounding_box,
+    box_start,
+    box_stop,
+    check_same_shape,
+    in_threads,
+    padded,
+    read,
+    tiles,
+    within,
+)
+from .._blur import blur
+from .._errors import StereologyError
+from ..calibration._spacing import check_spacing
+from ..objects import Runs, scan
+from ..objects._runs import as_labels, assemble, block_runs, joined, renumbered, run_voxels
+from ._classifier import Classifier
+from ._features import Features, Scale, choose_scale
+from ._peaks import Peak, full_size, peak_positions, peaks
+from ._proposals import MOST_OF_THE_VOLUME, Proposals, example_runs, too_much
+
+_TILE = (20, 256, 256)
+_MOST_EXAMPLES, _MOST_TILES, _UNLABELLED = 60, 24, 200_000
+_SMOOTHING = (0, 1.5, 1.5)
+# Shares of a typical unseen example's score: for the best guess, and for the review queue.
+_LIKELY, _WORTH_A_LOOK = 0.72, 0.3
+
+
+def find_similar(
+    image: Array,
+    examples: Array,
+    *,
+    spacing: Sequence[float],
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> Array:
+    """The examples and the best guess at the rest, as labels. It is too rough to count unreviewed.
+
+    The result is a numpy array, or a zarr array if it is large. See :func:`propose`.
+    """
+    runs = example_runs(image, examples)
+    found = propose(image, runs, spacing=spacing, seed=seed, progress=progress)
+    likely = found.runs.only(found.table.index[found.table["likely"]])
+    used = set(runs.values.tolist())
+    first = max(used) + 1 if max(used) < 2**63 else 1
+    free = [n for n in range(first, first + len(used) + len(likely.values)) if n not in used]
+    return as_labels(joined(runs.shape, [runs, renumbered(likely, free[: len(likely.values)])]))
+
+
+def propose(
+    image: Array,
+    examples: Array,
+    *,
+    spacing: Sequence[float],
+    rejected: Array | None = None,
+    occupied: Array | None = None,
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> Proposals:
+    """Learn from about ten objects of any kind, and search the stack for more, a block at a time.
+
+    Parameters
+    ----------
+    examples : labels or Runs
+    rejected : labels or Runs, optional
+        Earlier proposals that were wrong. They are learnt from, and not proposed again.
+    occupied : array, optional
+        Nothing is proposed that lies largely on its non-zero voxels.
+    """
+    known = example_runs(image, examples)
+    for extra in (rejected, occupied):
+        if extra is not None:
+            check_same_shape(extra, image)
+    wrong = assemble(known.shape, []) if rejected is None else scan(rejected)
+    search = _Search(image, choose_scale(image, known, check_spacing(spacing)), known, progress)
+    unseen = search.learn(wrong, np.random.default_rng(seed))
+    if (typical := float(np.median(unseen))) < 0.05:
+        raise StereologyError(
+            "The examples look neither like each other nor unlike the rest of the image. "
+            "Check their outlines, and keep to one kind of object."
+        )
+    found = search.find(_WORTH_A_LOOK * typical)
+    taken = _Taken([known, wrong], occupied)
+    size = np.median(known.voxels) / search.scale.factors.prod()
+    rated = sorted(((_rating(peak, size), n) for n, peak in enumerate(found)), reverse=True)
+    parts, scores = [], []
+    for score, n in rated:
+        mask, box = full_size(found[n], search.scale.factors, known.shape)
+        free = mask & ~taken.within(box)
+        if score >= _WORTH_A_LOOK * typical and free.sum() > 0.8 * mask.sum():
+            scores.append(score)
+            values, rows = block_runs(free, box)
+            parts.append((values * np.uint64(len(scores)), rows))
+        search.report(search.steps - 1)
+    runs = assemble(known.shape, parts)
+    if runs.voxels.sum() > MOST_OF_THE_VOLUME * np.prod(known.shape):
+        raise too_much("Check that the examples have not leaked.")
+    table = pd.DataFrame(
+        {"score": scores, "likely": np.array(scores) >= _LIKELY * typical}, runs.labels
+    )
+    few = ("With fewer than five examples the proposals are poor. Add more.",)
+    return Proposals(runs, table, seed, few if len(known.values) < 5 else ())
+
+
+def _rating(peak: Peak, typical_voxels: float) -> float:
+    """Specks and vast regions are less likely than objects of the examples' size."""
+    ratio = peak.voxels / typical_voxels
+    return float(peak.height / 255 * min(1, ratio**0.15, (ratio / 10) ** -0.3))
+
+
+class _Taken:
+    def __init__(self, known: list[Runs], occupied: Array | None) -> None:
+        self._known, self._occupied = known, occupied
+
+    def within(self, box: Box) -> np.ndarray:
+        start, stop = box_start(box), box_stop(box)
+        mask = (
+            np.zeros(stop - start, bool)
+            if self._occupied is None
+            else read(self._occupied, box) != 0
+        )
+        for runs in self._known:
+            near = np.all((runs.boxes[:, 0] < stop) & (runs.boxes[:, 1] > start), axis=1)
+            for label in runs.labels[near]:
+                mask[within(_inside(runs.indices(label), box), box)] = True
+        return mask
+
+
+def _is_inside(voxels: Indices, box: Box) -> np.ndarray:
+    return np.all([(a >= s.start) & (a < s.stop) for a, s in zip(voxels, box, strict=True)], axis=0)
+
+
+def _inside(voxels: Indices, box: Box) -> Indices:
+    keep = _is_inside(voxels, box)
+    return tuple(axis[keep] for axis in voxels)
+
+
+class _Search:
+    def __init__(self, image: Array, scale: Scale, known: Runs, progress: Progress | None) -> None:
+        self.scale, self.known, self._progress = scale, known, progress
+        self.tiles = tiles(scale.shape, _TILE)
+        self.steps = 2 * len(self.tiles) + 2
+        # A small stack is one or two tiles, whose features then serve both learning and searching.
+        self._features = lru_cache(2)(lambda n: Features(image, scale, self._wider(n)[0]))
+
+    def report(self, done: float) -> None:
+        if self._progress is not None:
+            self._progress(int(done), self.steps)
+
+    def _wider(self, n: int) -> tuple[Box, Box]:
+        return padded(self.tiles[n], (0, 5, 5), self.scale.shape)
+
+    def _reduced(self, rows: np.ndarray) -> Indices:
+        """The reduced voxels that runs mostly fill, or as nearly as any."""
+        voxels = [axis // f for axis, f in zip(run_voxels(rows), self.scale.factors, strict=True)]
+        flat, filled = np.unique(np.ravel_multi_index(voxels, self.scale.shape), return_counts=True)
+        return np.unravel_index(flat[filled >= filled.max(initial=0) / 2], self.scale.shape)
+
+    def learn(self, wrong: Runs, rng: np.random.Generator) -> np.ndarray:
+        """Fit the classifier, and return each example's score from trees that never saw it."""
+        chosen = rng.permutation(self.known.labels)[:_MOST_EXAMPLES]
+        examples = [self._reduced(self.known.only([label]).rows) for label in chosen]
+        boxes = [
+            padded(bounding_box(voxels), (0, 3, 3), self.scale.shape)[0] for voxels in examples
+        ]
+        surroundings = [tuple(axis.ravel() for axis in np.mgrid[box]) for box in boxes]
+        unlabelled, (mistakes, *around) = self._sample(
+            [self._reduced(wrong.rows), *surroundings], rng
+        )
+        if len(unlabelled) < 100:
+            raise too_much("The examples fill the stack. Check that they have not leaked.")
+        cubes = [
+            rows.reshape(*(box_stop(b) - box_start(b)), -1)
+            for rows, b in zip(around, boxes, strict=True)
+        ]
+        places = [within(voxels, box) for voxels, box in zip(examples, boxes, strict=True)]
+        own = [cube[place] for cube, place in zip(cubes, places, strict=True)]
+        owners = np.repeat(range(len(own)), [len(rows) for rows in own])
+        self.classifier = Classifier(np.concatenate(own), owners, unlabelled, mistakes, rng)
+        maps = (
+            self.classifier.score(rows, unseen=n).reshape(cubes[n].shape[:3])
+            for n, rows in enumerate(around)
+        )
+        return np.array(
+            [blur(m, _SMOOTHING)[place].max() for m, place in zip(maps, places, strict=True)]
+        )
+
+    def _sample(
+        self, groups: list[Indices], rng: np.random.Generator
+    ) -> tuple[np.ndarray, list[np.ndarray]]:
+        """Features of random voxels away from the examples, and of each group's voxels."""
+        everything, asked = self._reduced(self.known.rows), tuple(np.concatenate(groups, axis=1))
+        wanted = [n for n, tile in enumerate(self.tiles) if _is_inside(asked, tile).any()]
+        others = [n for n in rng.permutation(len(self.tiles)).tolist() if n not in wanted]
+        wanted += others[: max(_MOST_TILES - len(wanted), 0)]
+        seeds = dict(zip(wanted, rng.spawn(len(wanted)), strict=True))
+
+        def gather(n: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+            tile, features = self.tiles[n], self._features(n)
+            near = np.zeros(box_stop(tile) - box_start(tile), bool)
+            near[within(_inside(everything, tile), tile)] = True
+            free = np.argwhere(~ndimage.maximum_filter(near, (3, 5, 5))) + box_start(tile)
+            drawn = seeds[n].choice(free, min(len(free), _UNLABELLED // len(wanted)), replace=False)
+            places = np.flatnonzero(_is_inside(asked, tile))
+            return features.at(tuple(drawn.T)), features.at(_inside(asked, tile)), places
+
+        parts = in_threads(
+            gather, wanted, lambda done, total: self.report(done / total * len(self.tiles))
+        )
+        unlabelled, rows, places = (np.concatenate(part) for part in zip(*parts, strict=True))
+        ends = np.cumsum([len(group[0]) for group in groups])
+        return unlabelled, np.split(rows[np.argsort(places)], ends[:-1])
+
+    def find(self, least: float) -> list[Peak]:
+        scores = np.zeros(self.scale.shape, np.uint8)
+
+        def score(n: int) -> None:
+            (box, inner), features = self._wider(n), self._features(n)
+            y, x = (axis.ravel() for axis in np.mgrid[box[1:]])
+            planes = in_threads(
+                lambda z: self.classifier.score(features.at((np.full_like(y, z), y, x))),
+                range(box[0].start, box[0].stop),
+            )
+            block = np.reshape(list(planes), box_stop(box) - box_start(box))
+            scores[self.tiles[n]] = np.rint(255 * blur(block, _SMOOTHING)[inner])
+
+        list(
+            in_threads(score, range(len(self.tiles)), lambda done, total: self.report(total + done))
+        )
+        positions = np.concatenate(
+            [peak_positions(scores, tile, 255 * least) for tile in self.tiles]
+        )
+        reach = np.median(np.diff(self.known.boxes, axis=1)[:, 0], axis=0) // self.scale.factors + 2
+        found = []
+        for peak in peaks(scores, positions, reach.astype(int)):
+            found.append(peak)
+            self.report(self.steps - 2)
+        return found

@@ -1,0 +1,25 @@
+"""Where no new object may go."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from ..._arrays import Array, Box, read
+from .._model.session import Session
+from .._model.shapes import Outlined
+
+
+class Occupied:
+    """A lazy mask of all objects but the ``spared``, and of all outside the region of interest."""
+
+    def __init__(self, session: Session, labels: Array, spared: Iterable[int]) -> None:
+        self._labels, self.shape = labels, labels.shape
+        self._free = np.array([0, *spared], labels.dtype)
+        region = session.region
+        self._region = None if region is None else Outlined(region, session.need_image())
+
+    def __getitem__(self, box: Box) -> np.ndarray:
+        block = read(self._labels, box)
+        taken = block != 0
+        taken[taken] = ~np.isin(block[taken], self._free)
+        return taken if self._region is None else taken | ~self._region[box]
