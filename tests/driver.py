@@ -75,6 +75,7 @@ class Driver:
     def reveal(self, widget):
         assert widget.isVisible(), "a user cannot see this control"
         assert widget.isEnabled()
+        QApplication.sendEvent(self.canvas, QEvent(QEvent.Type.Leave))
         parent = widget.parent()
         while parent is not None and not isinstance(parent, QScrollArea):
             parent = parent.parent()

@@ -85,5 +85,6 @@ def _depth_in_plane(mask: np.ndarray, voxel_um: np.ndarray) -> np.ndarray:
     for z in np.flatnonzero(~shown):
         # An object ends half a section beyond its last profile, and its rim is rounded off.
         beside = [depth[n] for n in (z - 1, z + 1) if 0 <= n < len(mask) and shown[n]]
-        depth[z] = -max(np.max(beside, initial=0) / 2, half)
+        inside = np.max([np.zeros(mask.shape[1:]), *beside], axis=0)
+        depth[z] = -np.maximum(inside, np.clip(inside.max() / 2, half, voxel_um[0]))
     return depth

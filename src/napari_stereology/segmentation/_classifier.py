@@ -74,7 +74,9 @@ class Classifier:
     def _passes(self, rows: np.ndarray) -> np.ndarray:
         return rows @ self._gate >= self._least
 
-    def _trees(self, positives: np.ndarray, negatives: np.ndarray, count: int, n: int, leaf: int = 25) -> Any:
+    def _trees(
+        self, positives: np.ndarray, negatives: np.ndarray, count: int, n: int, leaf: int = 25
+    ) -> Any:
         from sklearn.ensemble import ExtraTreesClassifier
 
         rows = np.concatenate([positives, negatives])

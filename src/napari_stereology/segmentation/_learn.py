@@ -34,9 +34,10 @@ from ._proposals import MOST_OF_THE_VOLUME, Proposals, example_runs, too_much
 
 _TILE = (20, 256, 256)
 _MOST_EXAMPLES, _MOST_TILES, _UNLABELLED = 60, 24, 200_000
-_SMOOTHING = (0, 1.5, 1.5)
-# Shares of a typical unseen example's score: for the best guess, and for the review queue.
-_LIKELY, _WORTH_A_LOOK = 0.72, 0.3
+_SMOOTHING = (0, 0.9, 0.9)
+# Shares of a typical object's score: for the best guess, and for the review queue.
+_LIKELY, _WORTH_A_LOOK = 0.86, 0.565
+_USUAL_SCORE = 0.6
 
 
 def find_similar(
@@ -92,6 +93,8 @@ def propose(
             "The examples look neither like each other nor unlike the rest of the image. "
             "Check their outlines, and keep to one kind of object."
         )
+    # Ten examples tell the typical score only roughly, so it is drawn toward the usual one.
+    typical = float(np.sqrt(typical * _USUAL_SCORE))
     found = search.find(_WORTH_A_LOOK * typical)
     taken = _Taken([known, wrong], occupied)
     size = np.median(known.voxels) / search.scale.factors.prod()
@@ -118,7 +121,7 @@ def propose(
 def _rating(peak: Peak, typical_voxels: float) -> float:
     """Specks and vast regions are less likely than objects of the examples' size."""
     ratio = peak.voxels / typical_voxels
-    return float(peak.height / 255 * min(1, ratio**0.15, (ratio / 10) ** -0.3))
+    return float(peak.height / 255 * min(1, ratio**0.03, (ratio / 10) ** -0.3))
 
 
 class _Taken:

@@ -58,7 +58,10 @@ def _region(
         pieces, _ = ndimage.label(ndimage.maximum_filter(above, (1, 3, 3)), _CORNERS)
         own = above & (pieces == pieces[tuple(position - box_start(box))])
         found = ndimage.find_objects(own.view(np.uint8))[0]
-        low, high = box_start(box) + box_start(found) - _RIM, box_start(box) + box_stop(found) + _RIM
+        low, high = (
+            box_start(box) + box_start(found) - _RIM,
+            box_start(box) + box_stop(found) + _RIM,
+        )
         tight = box_between(low, high, scores.shape)
         if np.all(box_start(tight) >= box_start(box)) and np.all(box_stop(tight) <= box_stop(box)):
             return tight, own[padded(found, _RIM, own.shape)[0]]

@@ -27,7 +27,9 @@ def recolour(objects: Objects, classes: list[str], weights: pd.Series | None) ->
     """Objects take their own or their class's colour, unless they are not counted or reviewed."""
     palette = {name: ColorValue(class_colour(name, classes)) for name in objects.classes.unique()}
     table = objects.table.reindex(columns=["colour", "hidden"])
-    special: dict[int, Any] = {label: _own_colour(colour) for label, colour in table["colour"].dropna().items()}
+    special: dict[int, Any] = {
+        label: _own_colour(colour) for label, colour in table["colour"].dropna().items()
+    }
     if weights is not None:
         special |= dict.fromkeys(weights.index[weights == 0].tolist(), _NOT_COUNTED)
     special |= dict.fromkeys(objects.unreviewed, _PROPOSAL)

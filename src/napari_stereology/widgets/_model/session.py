@@ -151,7 +151,8 @@ class Session:
         self.announce()
 
     def need_image(self) -> Image:
-        if self.image is None:
+        # napari moves the view before it announces that a layer has gone.
+        if self.image is None or self.image not in self.viewer.layers:
             raise StereologyError("Open a stack first, or try File > Open Sample > Stereology.")
         return self.image
 

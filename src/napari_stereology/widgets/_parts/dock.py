@@ -36,8 +36,8 @@ class Dock(QWidget):
         self.status = text()
         self._on_close: list[Callable[[], object]] = [self.keys.release]
         self._bar = QProgressBar()
-        self._cancel = self.button("Cancel", "Stop, and leave everything as it was.", self._stop)
-        self._busy_row = row(self._bar, self._cancel)
+        self.cancel = self.button("Cancel", "Stop, and leave everything as it was.", self._stop)
+        self._busy_row = row(self._bar, self.cancel)
         self._busy_row.layout().setStretch(0, 3)
         self._busy_row.hide()
         # Quick jobs end before the bar shows, so that the dock does not flicker.

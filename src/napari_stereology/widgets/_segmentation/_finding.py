@@ -102,7 +102,9 @@ class Finding(QWidget):
 
         def annotate() -> None:
             features = {"review": PROPOSED, "score": found.table["score"].round(4).to_numpy()}
-            objects.annotate(labels, **{"class": kind}, **features)
+            objects.annotate(
+                labels, likely=found.table["likely"].to_numpy(), **{"class": kind}, **features
+            )
             self._dock.say(f"{len(labels)} proposals, the likeliest first.", found.warnings)
             self.preview.setChecked(False)
             self._review()
