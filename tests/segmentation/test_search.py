@@ -19,7 +19,7 @@ from napari_stereology.segmentation import (
 def test_real_synapses_from_ten_examples(vnc):
     image, truth, spacing = vnc
     scores = []
-    for seed in range(200, 206):
+    for seed in range(300, 308):
         examples = draw_examples(truth, seed)
         found = propose(image, examples, spacing=spacing)
         queue = found.labels()
@@ -43,24 +43,23 @@ def test_the_examples_decide_what_is_found_even_across_chunks(neuropil, monkeypa
         assert f1(found, truth, examples) > 0.7
 
 
-def test_rejections_teach_it():
-    rng, image = np.random.default_rng(0), np.full((12, 320, 320), 180.0)
-    balls, rings = np.zeros((2, *image.shape), np.uint8)
-    y, x = np.indices((40, 40)) - 20
-    for n, (row, column) in enumerate(np.ndindex(8, 8), start=1):
-        box, is_ring = np.s_[4:8, 40 * row : 40 * row + 40, 40 * column : 40 * column + 40], n % 2
-        (rings if is_ring else balls)[box] = n * (np.hypot(y, x) < 8)
-        image[box] -= 100 * ((np.hypot(y, x) < 8) & (np.hypot(y, x) >= 1.5 * is_ring))
-    image += rng.normal(0, 15, image.shape)
-    examples, wrong = draw_examples(balls, 0), draw_examples(rings, 0)
+def test_a_review_teaches_it(vnc):
+    image, truth, spacing = vnc
+    examples = draw_examples(truth, 0)
+    first = propose(image, examples, spacing=spacing).labels()
+    reviewed = np.where(first <= 50, first, 0)
+    accepted = np.where(np.isin(truth, truth[reviewed > 0]), truth, examples)
+    rejected = np.where(np.isin(reviewed, reviewed[truth > 0]), 0, reviewed)
+    second = propose(image, accepted, spacing=spacing, rejected=rejected).labels()
+    assert np.mean(second[rejected > 0] > 0) < 0.05
 
-    def mean_score_of_rings(rejected):
-        found = propose(image, examples, spacing=(0.05, 0.01, 0.01), rejected=rejected)
-        scores, others = np.r_[0, found.table["score"]][found.labels()], (rings > 0) & (wrong == 0)
-        assert len(matched(found.labels(), balls, examples)[0]) == 22
-        return scores[others].mean()
+    def false_ones(queue):
+        return len(np.setdiff1d(queue[queue > 0], queue[truth > 0]))
 
-    assert mean_score_of_rings(wrong) < 0.8 * mean_score_of_rings(None)
+    rest = np.where(reviewed > 0, 0, first)
+    print(f"false proposals still to see: {false_ones(rest)}, then {false_ones(second)}")
+    assert false_ones(second) < 0.7 * false_ones(rest)
+    assert len(matched(second, truth, accepted)[0]) >= len(matched(rest, truth, accepted)[0]) - 1
 
 
 def test_the_wand_in_blocks_is_the_wand_in_one_piece(neuropil, monkeypatch):

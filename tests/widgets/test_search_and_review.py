@@ -37,8 +37,8 @@ def test_examples_search_review_and_count(user, neuropil, tmp_path):
     bricks = user.dock("Counting brick")
     brick = bricks.result.bricks[0]
     assert bricks.result.count == counting.count(before, brick, spacing=neuropil.spacing).count
-    assert f"Unreviewed proposals: {proposed}" in bricks.warnings.text()
-    table = pd.read_csv(user.with_path(bricks.export, tmp_path / "a.csv"))
+    assert f"Unreviewed proposals: {proposed}" in bricks.reading.warnings.text()
+    table = pd.read_csv(user.with_path(bricks.reading.export, tmp_path / "a.csv"))
     assert "NOT included" in table[table.record == "warning"].name.iloc[0]
     user.close(bricks)
 

@@ -30,6 +30,8 @@ def add_parser(commands: Any) -> None:
     add("--method", default="brick",
         help="brick (default), disector, fractional or fractional_sections")  # fmt: skip
     add("--split", action="store_true", help="count each connected piece, as for a binary mask")
+    add("--mask", help="a stack that marks cell bodies and vessels, to leave out of the volume")
+    add("--folds", help="a stack that marks hidden tissue, to leave out with a guard zone")
     add("--include-unreviewed", action="store_true", help="count unreviewed proposals too")
     add("--output", "-o", help="the CSV file to write")
 
@@ -53,6 +55,9 @@ def run(options: argparse.Namespace) -> None:
     runs, table = objects.scan(stack.data), stack.objects
     if options.split:
         runs, table = split_pieces(runs), None
+    mask, folds = (
+        io.read_stack(path).data if path else None for path in (options.mask, options.folds)
+    )
     classes = None if table is None else table.get("class")
     result = counting.count(
         runs,
@@ -60,6 +65,7 @@ def run(options: argparse.Namespace) -> None:
         spacing=spacing,
         method=options.method,
         classes=classes,
+        space=counting.reference_space(spacing=spacing, mask=mask, hidden=folds),
         unreviewed=unreviewed(table),
         include_unreviewed=options.include_unreviewed,
     )
@@ -74,7 +80,11 @@ def run(options: argparse.Namespace) -> None:
             replace(result, warnings=stack.warnings + warnings),
             objects=with_features(objects.measure(runs, spacing=spacing), table),
             shrinkage=shrinkage,
-            settings={"labels": Path(options.labels).name},
+            settings={
+                name: Path(path).name
+                for name in ("labels", "mask", "folds")
+                if (path := getattr(options, name))
+            },
         )
 
 

@@ -23,28 +23,41 @@ def _gamma_quantile(probability: float, mean: float, variance: float) -> float:
 
 def scatter_variance(counts: np.ndarray, sizes: np.ndarray) -> float:
     """The variance of the total that the scatter of counts about one density implies."""
-    if len(counts) < 2:
+    if np.count_nonzero(sizes) < 2:
         return 0.0
     residuals = counts - sizes * counts.sum() / sizes.sum()
     return float((residuals**2).sum() / (1 - (sizes**2).sum() / sizes.sum() ** 2))
 
 
-def allow_for_scatter(poisson: float, counts: np.ndarray, sizes: np.ndarray) -> float:
-    """The Poisson variance, raised where bricks differ more than it explains.
+def widened(variance: float, estimated: float, freedom: float) -> float:
+    """A variance times (t / z)², where only its ``estimated`` part is uncertain (Satterthwaite)."""
+    if estimated <= 0:
+        return variance
+    return variance * float(special.stdtrit(freedom * (variance / estimated) ** 2, 0.975) / Z) ** 2
 
-    Only the excess is uncertain, which sets the degrees of freedom (Satterthwaite). The
-    result includes the widening from the normal to the t quantile.
-    """
-    scatter = scatter_variance(counts, sizes)
-    if scatter <= poisson:
-        return poisson
-    freedom = (len(counts) - 1) * (scatter / (scatter - poisson)) ** 2
-    return scatter * float(special.stdtrit(freedom, 0.975) / Z) ** 2
+
+def allow_for_scatter(poisson: float, counts: np.ndarray, sizes: np.ndarray) -> float:
+    """The Poisson variance, raised where bricks differ more than it explains."""
+    variance = max(scatter_variance(counts, sizes), poisson)
+    return widened(variance, variance - poisson, int(np.count_nonzero(sizes)) - 1)
 
 
 def count_interval(
-    weights: np.ndarray, counts: np.ndarray, sizes: np.ndarray
+    weights: np.ndarray, counts: np.ndarray, sizes: np.ndarray, *, whole: bool
 ) -> tuple[float, float]:
     """The interval of a total, from each object's weight and each brick's count and size."""
-    variance = allow_for_scatter(float((weights**2).sum()), counts, sizes)
-    return gamma_interval(float(weights.sum()), variance)
+    poisson = float((weights**2).sum())
+    if not poisson:
+        return gamma_interval(0, 0)
+    variance = allow_for_scatter(poisson, counts, sizes)
+    # A few fractions seldom show how large one can be, and in patchy tissue objects come in groups.
+    largest = 1.0 if whole else max(weights.max(), weights.max() ** 0.5)
+    return gamma_interval(float(weights.sum()), variance, largest * variance / poisson)
+
+
+def systematic_variance(series: np.ndarray, noise: float) -> float:
+    """What the choice of evenly spaced slabs adds to their total (Gundersen and Jensen, m = 1)."""
+    if len(series) < 3:
+        return 0.0
+    a, b, c = (float(series[lag:] @ series[: len(series) - lag]) for lag in range(3))
+    return max((3 * (a - noise) - 4 * b + c) / 240, 0.0)

@@ -8,6 +8,8 @@ import numpy as np
 from .._arrays import Box, box_start, box_stop
 from .._errors import StereologyError
 from ..objects import Runs
+from ._space import Space
+from ._voxels import VoxelSet, positions
 
 METHODS = ("brick", "disector", "fractional", "fractional_sections")
 _BRICK, _DISECTOR, _FRACTIONAL = range(3)
@@ -16,6 +18,41 @@ _BRICK, _DISECTOR, _FRACTIONAL = range(3)
 def check_method(method: str) -> None:
     if method not in METHODS:
         raise StereologyError(f"There is no method {method!r}. Use one of {', '.join(METHODS)}.")
+
+
+def weights_in(
+    runs: Runs, box: Box, exclude: Sequence[str], method: str, space: Space
+) -> np.ndarray:
+    """Each object's weight in the part of a brick that may be counted."""
+    if not space.cuts(box):
+        return brick_weights(runs, box, exclude, method)
+    # What is left is no box. But each of its voxels is one, and their weights add up.
+    near = np.all((runs.boxes[:, 0] < box_stop(box)) & (runs.boxes[:, 1] > box_start(box)), axis=1)
+    some, usable, weights = runs.only(runs.values[near]), space.usable(box), np.zeros(len(near))
+    if near.any():
+        is_fractional = method == "fractional"
+        weights[near] = (
+            usable.in_each(some) / some.voxels
+            if is_fractional
+            else _by_last_voxels(some, usable, exclude, method)
+        )
+    return weights
+
+
+def _by_last_voxels(
+    runs: Runs, usable: VoxelSet, exclude: Sequence[str], method: str
+) -> np.ndarray:
+    """A brick of one voxel counts an object, or a profile, whose last voxel it is."""
+    sign = np.where(np.array(exclude) == "low", -1, 1)
+    z, y, first, stop = runs.rows.T
+    ends = np.column_stack([z, y, stop - 1 if sign[2] > 0 else first]) * sign
+    starts = runs.offsets[:-1]
+    if method == "fractional_sections":
+        starts = np.union1d(starts, np.flatnonzero(np.diff(z)) + 1)
+    groups = np.searchsorted(starts, np.arange(len(z)), side="right")
+    last = np.lexsort((positions(ends), groups))[np.append(starts[1:], len(z)) - 1]
+    owners = np.searchsorted(runs.offsets, starts, side="right") - 1
+    return np.bincount(owners, usable.holds(ends[last] * sign)) / np.bincount(owners)
 
 
 def brick_weights(runs: Runs, box: Box, exclude: Sequence[str], method: str) -> np.ndarray:

@@ -1,7 +1,7 @@
 """Reading and writing files."""
 
 from ._alignments import read_alignment, write_alignment
-from ._counts import write_count
+from ._counts import write_audit, write_count
 from ._meshes import write_mesh
 from ._read import read_stack
 from ._stack import Stack
@@ -12,6 +12,7 @@ __all__ = [
     "read_alignment",
     "read_stack",
     "write_alignment",
+    "write_audit",
     "write_count",
     "write_mesh",
     "write_stack",

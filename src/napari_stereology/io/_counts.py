@@ -4,11 +4,12 @@ from collections.abc import Mapping, Sequence
 from os import PathLike
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from .. import __version__
 from ..calibration._spacing import NO_SHRINKAGE
-from ..counting import Count
+from ..counting import Audit, AuditedCount, Count
 from ._csv import write_csv
 
 
@@ -31,23 +32,63 @@ def write_count(
     settings : mapping, optional
         More names and values to record.
     """
-    recorded = {
-        "napari_stereology_version": __version__,
-        "method": result.method,
-        **{f"spacing_{a}_um": side for a, side in zip("zyx", result.spacing, strict=True)},
-        **{f"shrinkage_{a}": factor for a, factor in zip("zyx", shrinkage, strict=True)},
-        **(settings or {}),
-    }
     parts = {
         "result": _results(result),
         "warning": pd.DataFrame({"name": list(result.warnings)}),
-        "setting": pd.DataFrame({"name": list(recorded), "value": list(recorded.values())}),
+        "setting": _settings(result.method, result.spacing, shrinkage, settings or {}),
         "brick": _bricks(result),
         "object": _objects(result, objects),
     }
+    _write_records(path, parts)
+
+
+def write_audit(
+    path: str | PathLike[str],
+    audit: Audit,
+    result: AuditedCount,
+    *,
+    spacing: Sequence[float] | None = None,
+    shrinkage: Sequence[float] = NO_SHRINKAGE,
+) -> None:
+    """Write an audited count like :func:`write_count`, with each tile's count and correction.
+
+    ``spacing`` is as for ``Audit.estimate``.
+    """
+    spacing = audit.automatic.spacing if spacing is None else spacing
+    scale, tiles = np.divide(spacing, audit.automatic.spacing), _bricks(audit.automatic)
+    tiles["reference_volume_um3"] *= scale.prod()
+    for axis, factor in zip("zyx", scale, strict=True):
+        tiles[[f"start_{axis}_um", f"stop_{axis}_um"]] *= factor
+    tiles["correction"] = pd.Series(result.corrections, audit.sampled)
+    values = ["all", result.count, result.volume_um3, result.density_per_um3, *result.interval]
+    names = ("automatic_count", "miss_rate", "false_rate", "advice", "methods")
+    settings = {"seed": audit.seed} | {name: getattr(result, name) for name in names}
+    parts = {
+        "result": pd.DataFrame([values], columns=_results(audit.automatic).columns.drop("class")),
+        "warning": pd.DataFrame({"name": list(result.warnings)}),
+        "setting": _settings("audited", spacing, shrinkage, settings),
+        "tile": tiles,
+    }
+    _write_records(path, parts)
+
+
+def _write_records(path: str | PathLike[str], parts: dict[str, pd.DataFrame]) -> None:
     # As objects, whole numbers stay whole beside empty cells, and large labels keep every digit.
     table = pd.concat({k: part.astype(object) for k, part in parts.items()}, names=["record"])
     write_csv(path, table.reset_index("record"))
+
+
+def _settings(
+    method: str, spacing: Sequence[float], shrinkage: Sequence[float], more: Mapping[str, Any]
+) -> pd.DataFrame:
+    recorded = {
+        "napari_stereology_version": __version__,
+        "method": method,
+        **{f"spacing_{a}_um": side for a, side in zip("zyx", spacing, strict=True)},
+        **{f"shrinkage_{a}": factor for a, factor in zip("zyx", shrinkage, strict=True)},
+        **more,
+    }
+    return pd.DataFrame({"name": list(recorded), "value": list(recorded.values())})
 
 
 def _results(result: Count) -> pd.DataFrame:

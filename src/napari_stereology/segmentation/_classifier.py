@@ -6,8 +6,8 @@ import numpy as np
 
 from .._arrays import in_threads
 
-_FOLDS, _TREES_PER_FOLD = 5, 12
-_POSITIVES, _NEGATIVES = 4000, 16000
+_FOLDS, _TREES_PER_FOLD = 5, 9
+_POSITIVES, _NEGATIVES = 3000, 12000
 # The quick linear model passes this share of the tissue on to the trees, or more if need be.
 _GATE_SHARE = 0.12
 _DILUTION = 10
@@ -40,7 +40,7 @@ class Classifier:
         hard = unlabelled[self._passes(unlabelled)]
         hard = hard if len(hard) > 100 else unlabelled
         # What looks most like the examples is mostly more of them, and would teach the opposite.
-        rough = self._trees(positives, self._draw(hard, _NEGATIVES), 20, 0, leaf=200)
+        rough = self._trees(positives, self._draw(hard, _NEGATIVES), 12, 0, leaf=150)
         doubt = rough.predict_proba(hard)[:, 1]
         hard = hard[doubt <= max(np.median(doubt), _DOUBT)]
         negatives = self._draw(hard, _NEGATIVES)
@@ -75,7 +75,7 @@ class Classifier:
         return rows @ self._gate >= self._least
 
     def _trees(
-        self, positives: np.ndarray, negatives: np.ndarray, count: int, n: int, leaf: int = 25
+        self, positives: np.ndarray, negatives: np.ndarray, count: int, n: int, leaf: int = 20
     ) -> Any:
         from sklearn.ensemble import ExtraTreesClassifier
 

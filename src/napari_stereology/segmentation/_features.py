@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import numba
 import numpy as np
 from scipy import ndimage
 
-from .._arrays import Array, Box, Indices, Triple, box_start, padded, read
+from .._arrays import Array, Box, Indices, Triple, box_start, in_threads, padded, read
 from .._blur import blur, shrink
 from ..objects import Runs
 
@@ -55,9 +56,13 @@ class Features:
     def __init__(self, image: Array, scale: Scale, box: Box) -> None:
         outer, _ = padded(box, (scale.apart, _HALO, _HALO), scale.shape)
         self._corner, self._apart = box_start(outer), scale.apart
+
+        def channels(z: int) -> np.ndarray:
+            fine = _read_fine(image, scale, z, outer)[None]
+            return np.stack(list(_responses(fine, scale.factors[1] > 1)))
+
         sections = range(outer[0].start, outer[0].stop)
-        fine = np.stack([_read_fine(image, scale, z, outer) for z in sections])
-        self._channels = np.stack(list(_responses(fine, scale.factors[1] > 1)))
+        self._channels = np.concatenate(list(in_threads(channels, sections)), axis=1)
 
     def at(self, voxels: Indices) -> np.ndarray:
         """Shape (voxels, features). Turning the stack over would change none of them."""
@@ -91,12 +96,30 @@ def _smooth(block: np.ndarray, sigma: float) -> np.ndarray:
     return blur(block, (0, sigma, sigma))
 
 
+@numba.njit(cache=True, nogil=True, fastmath=True)
 def _shape_of(smoothed: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The larger and the smaller curvature, and the slope, within each section."""
-    dy, dx = np.gradient(smoothed, axis=(1, 2))
-    (yy, yx), xx = np.gradient(dy, axis=(1, 2)), np.gradient(dx, axis=2)
-    mean, spread = (yy + xx) / 2, np.sqrt(((yy - xx) / 2) ** 2 + yx**2)
-    return mean + spread, mean - spread, np.sqrt(dy**2 + dx**2)
+    depth, height, width = smoothed.shape
+    larger, smaller, slope = (
+        np.empty_like(smoothed),
+        np.empty_like(smoothed),
+        np.empty_like(smoothed),
+    )
+    for z in range(depth):
+        s = smoothed[z]
+        for y in range(height):
+            up, down = max(y - 1, 0), min(y + 1, height - 1)
+            far_up, far_down = max(y - 2, 0), min(y + 2, height - 1)
+            for x in range(width):
+                left, right = max(x - 1, 0), min(x + 1, width - 1)
+                yy = s[far_up, x] + s[far_down, x] - 2 * s[y, x]
+                xx = s[y, max(x - 2, 0)] + s[y, min(x + 2, width - 1)] - 2 * s[y, x]
+                yx = s[down, right] - s[down, left] - s[up, right] + s[up, left]
+                mean, spread = (yy + xx) / 8, np.sqrt((yy - xx) ** 2 / 4 + yx**2) / 4
+                dy, dx = s[down, x] - s[up, x], s[y, right] - s[y, left]
+                larger[z, y, x], smaller[z, y, x] = mean + spread, mean - spread
+                slope[z, y, x] = np.sqrt(dy**2 + dx**2) / 2
+    return larger, smaller, slope
 
 
 def _responses(fine: np.ndarray, halve: bool) -> Iterator[np.ndarray]:

@@ -36,7 +36,7 @@ _TILE = (20, 256, 256)
 _MOST_EXAMPLES, _MOST_TILES, _UNLABELLED = 60, 24, 200_000
 _SMOOTHING = (0, 0.9, 0.9)
 # Shares of a typical object's score: for the best guess, and for the review queue.
-_LIKELY, _WORTH_A_LOOK = 0.86, 0.565
+_LIKELY, _WORTH_A_LOOK = 0.86, 0.545
 _USUAL_SCORE = 0.6
 
 

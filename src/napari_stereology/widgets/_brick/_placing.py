@@ -88,8 +88,8 @@ class Placing(QWidget):
             raise StereologyError("There is no brick yet. Press 'Default brick'.")
         return self.plan
 
-    def refresh(self) -> None:
-        """Show the stack's brick, or begin to place one."""
+    def refresh(self, tile: Box | None = None) -> None:
+        """Show the stack's brick, or a ``tile`` in its place, or begin to place one."""
         try:
             spacing, plan = layers.spacing_um(self.stack), self.plan
         except StereologyError:
@@ -104,7 +104,7 @@ class Placing(QWidget):
         for side, axis in np.ndindex(2, 3):
             set_quietly(self.margins[side][axis], voxels[side][axis] * spacing[axis])
         self.exclude.setCurrentIndex(int(plan.exclude != HIGH))
-        self.display.show(plan, self.stack)
+        self.display.show(replace(plan, box=tile or plan.box), self.stack)
 
     def set_plan(self, plan: Plan, stack: Layer | None = None) -> None:
         stack = stack or self.stack
@@ -116,16 +116,22 @@ class Placing(QWidget):
 
         if before is not None and before != plan:
             self._session.history.record(
-                "moving the brick", partial(put, before), partial(put, plan)
+                "a change of the bricks", partial(put, before), partial(put, plan)
             )
         put(plan)
 
     def _set_box(self, start: Any, stop: Any) -> None:
         plan = self.need_plan()
         box = box_between(start, stop, plan.shape)
+        if plan.design is not None or self._session.review_box is not None:
+            self._session.announce()
+            raise StereologyError(
+                "A brick or tile that was drawn at random must stay where it fell. "
+                "'Default brick' goes back to one brick that you place."
+            )
         for axis, side in zip("zyx", box, strict=True):
             if side.start >= side.stop:
-                self.refresh()
+                self._session.announce()
                 raise StereologyError(
                     f"That would leave the brick no voxels in {axis}, so it stays as it was. "
                     "Use smaller margins, and keep it on the stack."
@@ -149,7 +155,8 @@ class Placing(QWidget):
         if self.frame.layer is not None:
             plan, frame = self.need_plan(), rectangle_in(self.frame.layer, self.stack)
             guarded = with_guard((plan.box[0], *frame), layers.spacing_um(self.stack))
-            self.set_plan(replace(plan, box=(plan.box[0], *guarded[1:])))
+            box = (plan.box[0], *guarded[1:])
+            self._set_box(box_start(box), box_stop(box))
 
     def _exclude_set(self) -> None:
         self.set_plan(replace(self.need_plan(), exclude=_CONVENTIONS[self.exclude.currentText()]))

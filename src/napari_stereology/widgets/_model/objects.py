@@ -9,9 +9,11 @@ import pandas as pd
 from napari.layers import Labels
 from psygnal import Signal
 
-from ..._arrays import Indices, Progress, bounding_box, read, within
+from ..._arrays import Box, Indices, Progress, bounding_box, read, within
 from ..._errors import StereologyError
-from ...counting._count import class_per_label
+from ...counting._brick import HIGH
+from ...counting._result import class_per_label
+from ...counting._rules import brick_weights
 from ...objects import Runs
 from ...objects._classes import unreviewed
 from ...objects._runs import fill, joined
@@ -29,6 +31,12 @@ def object_table(features: pd.DataFrame) -> pd.DataFrame:
 
 def as_features(table: pd.DataFrame) -> pd.DataFrame:
     return table.rename_axis("index").reset_index()
+
+
+def meeting(runs: Runs, labels: list[int], box: Box) -> list[int]:
+    """Those of the labels that have a voxel in a box, in the same order."""
+    inside = set(runs.labels[brick_weights(runs, box, HIGH, "fractional") > 0].tolist())
+    return [label for label in labels if label in inside]
 
 
 class Objects:

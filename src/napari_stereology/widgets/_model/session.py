@@ -9,7 +9,7 @@ from napari.layers import Image, Labels, Layer, Points, Shapes
 from psygnal import Signal
 from qtpy.QtCore import QTimer
 
-from ..._arrays import empty_labels
+from ..._arrays import Box, empty_labels
 from ..._errors import StereologyError
 from ...objects._classes import ASYMMETRIC, SYMMETRIC, UNCLASSIFIED
 from .colours import recolour
@@ -52,6 +52,8 @@ class Session:
         self.labels: Labels | None = None
         #: The Shapes layer that confines growing and searching.
         self.region: Shapes | None = None
+        #: The tile of an audit, to which the review queue keeps.
+        self.review_box: Box | None = None
         self.own_classes: list[str] = []
         #: The keys of each open dock, oldest first.
         self.keys: list[Any] = []
@@ -196,6 +198,11 @@ class Session:
     def _selection_changed(self) -> None:
         self.selection_changed.emit()
         self._recolour()
+
+    def confine_review(self, box: Box | None) -> None:
+        if box != self.review_box:
+            self.review_box = box
+            self.objects_changed.emit()
 
     def show_counted(self, weights: pd.Series | None) -> None:
         self.weights = weights

@@ -45,13 +45,15 @@ def rectangle_of(box: Box) -> np.ndarray:
 class Outlined:
     """The voxels inside the closed shapes of a layer, as a mask that is drawn as it is read.
 
-    Outlines on one section, or in a 2D layer, hold for all sections. On several, they hold from
-    the first to the last, and each section takes the nearest one's.
+    Outlines in a 2D layer hold for all sections. In a 3D layer they hold on their "own" section,
+    or "between" the first and the last, where each section takes the nearest one's. "all" is
+    as "between", except that outlines on a single section hold for all.
     """
 
     dtype = np.dtype(bool)
 
-    def __init__(self, shapes: Shapes, stack: Layer) -> None:
+    def __init__(self, shapes: Shapes, stack: Layer, reach: str = "all") -> None:
+        self._reach, self._is_flat = reach, shapes.ndim == 2
         self.shape = tuple(full_data(stack).shape)
         self._polygons: dict[int, list[np.ndarray]] = {}
         for corners, kind in zip(shapes.data, shapes.shape_type, strict=True):
@@ -77,7 +79,9 @@ class Outlined:
             return np.stack([self[(n, *rest)] for n in range(*z.indices(self.shape[0]))])
         drawn = sorted(self._polygons)
         mask = self._masks(min(drawn, key=lambda n: abs(n - z)))[tuple(rest)]
-        return mask & (len(drawn) == 1 or drawn[0] <= z <= drawn[-1])
+        everywhere = self._is_flat or (self._reach == "all" and len(drawn) == 1)
+        holds = z in drawn if self._reach == "own" else drawn[0] <= z <= drawn[-1]
+        return mask & (everywhere or holds)
 
 
 def _ellipse(corners: np.ndarray) -> np.ndarray:

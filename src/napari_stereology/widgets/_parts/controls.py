@@ -1,5 +1,6 @@
 """Small controls with sound defaults. Each takes a tooltip."""
 
+import secrets
 from collections.abc import Iterable
 from typing import Any
 
@@ -128,6 +129,16 @@ def row(*items: QWidget | str) -> QWidget:
         else:
             layout.addWidget(item, 1)
     return widget
+
+
+def lettered(boxes: list[Any]) -> list[Any]:
+    return [item for pair in zip("zyx", boxes, strict=True) for item in pair]
+
+
+def seed_box() -> QDoubleSpinBox:
+    """A fresh seed each time: the same one for every stack would not be a random start."""
+    tip = "Decides the random start. It is recorded, so that the same can be drawn again."
+    return number(tip, secrets.randbelow(10**5), decimals=0)
 
 
 def column(*items: QWidget, on: QWidget | None = None) -> QWidget:

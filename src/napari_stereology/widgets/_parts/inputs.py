@@ -12,7 +12,7 @@ from ..._errors import StereologyError
 from ...calibration import to_um
 from .._files import read_layers
 from .._model import layers
-from .controls import Fold, choice, column, number, refill, row, tamed
+from .controls import Fold, choice, column, lettered, number, refill, row, tamed
 from .dock import Dock
 
 _SIDES = ("Section thickness", "Pixel height", "Pixel width")
@@ -97,8 +97,8 @@ class Calibration(Fold):
         self.apply = dock.button("Apply", "Give the stack and its layers this size.", self._apply)
         super().__init__(
             "Voxel size",
-            row("Size", *_lettered(self.sides)),
-            row("Shrinkage", *_lettered(self.shrinkage)),
+            row("Size", *lettered(self.sides)),
+            row("Shrinkage", *lettered(self.shrinkage)),
             row("Unit", self.unit, self.apply),
         )
         self._shown: Any = ()
@@ -159,10 +159,6 @@ class Calibration(Fold):
                 raise StereologyError(f"{side} is missing. Enter all three sizes.")
         targets = self._targets() or [self._session.need_image()]
         apply_calibration(self._dock, targets, measured_um, [b.value() for b in self.shrinkage])
-
-
-def _lettered(boxes: list[Any]) -> list[Any]:
-    return [item for pair in zip("zyx", boxes, strict=True) for item in pair]
 
 
 def apply_calibration(dock: Dock, targets: list[Layer], measured_um: Any, factors: Any) -> None:

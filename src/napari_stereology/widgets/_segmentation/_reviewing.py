@@ -9,7 +9,7 @@ from qtpy.QtWidgets import QWidget
 from ..._errors import StereologyError
 from ...objects._classes import ACCEPTED
 from .._model import layers
-from .._model.objects import Objects
+from .._model.objects import Objects, meeting
 from .._model.session import heart
 from .._parts.controls import column, row, text
 from .._parts.dock import Dock
@@ -57,6 +57,8 @@ class Reviewing(QWidget):
     def _queue(self) -> list[int]:
         objects = self._session.objects
         waiting = [] if objects is None or objects.tracker.runs is None else objects.unreviewed
+        if waiting and self._session.review_box is not None:
+            waiting = meeting(self._session.need_objects().runs, waiting, self._session.review_box)
         return [n for n in waiting if n not in self._skipped] + [
             n for n in self._skipped if n in waiting
         ]
@@ -70,6 +72,8 @@ class Reviewing(QWidget):
             self._count(queue)
 
     def _count(self, queue: list[int]) -> None:
+        if not queue and self._session.review_box is not None:
+            return self.left.setText("No proposals are waiting in the audit's tile.")
         if not queue or self.current is None:
             return self.left.setText("No proposals are waiting. 'Find more' makes some.")
         score = self._session.need_objects().table.reindex(columns=["score"])["score"][self.current]

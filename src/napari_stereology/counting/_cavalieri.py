@@ -1,0 +1,98 @@
+"""Volume and volume fraction by counting points."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from .._arrays import Array, Progress, check_same_shape, in_threads, read
+from .._errors import StereologyError
+from ..calibration._spacing import check_spacing
+from ._intervals import systematic_variance
+from ._sampling import Total
+
+_MOST_POINTS = 200_000
+
+
+@dataclass(frozen=True, eq=False)
+class PointGrid:
+    """Test points, ``voxels`` of shape (nz, ny, nx, 3), on a grid with a random start."""
+
+    voxels: np.ndarray
+    volume_per_point_um3: float
+    shape: tuple[int, ...]
+    seed: int
+
+    def hits(self, labels: Array, *, progress: Progress | None = None) -> np.ndarray:
+        """Which points fall on non-zero voxels. Only their sections are read."""
+        check_same_shape(labels, self)
+
+        def on_section(points: np.ndarray) -> np.ndarray:
+            return read(labels, int(points[0, 0, 0]))[points[..., 1], points[..., 2]] != 0
+
+        return np.array(list(in_threads(on_section, list(self.voxels), progress)))
+
+
+def point_grid(
+    shape: Sequence[int], *, spacing: Sequence[float], step_um: Sequence[float], seed: int
+) -> PointGrid:
+    """``step_um`` (z, y, x) is rounded to whole voxels."""
+    voxel_um = np.array(check_spacing(spacing))
+    step = np.round(np.array(step_um, float) / voxel_um)
+    if not np.all((step >= 1) & (step <= shape)) or np.prod(shape / step) > _MOST_POINTS:
+        raise StereologyError(
+            f"The step must lie between one voxel and the stack's size, and give at most "
+            f"{_MOST_POINTS:,} points."
+        )
+    first = np.random.default_rng(seed).integers(0, step.astype(int))
+    voxels = np.mgrid[
+        tuple(slice(a, n, int(s)) for a, n, s in zip(first, shape, step, strict=True))
+    ]
+    return PointGrid(
+        np.moveaxis(voxels, 0, -1), float(np.prod(step * voxel_um)), tuple(shape), seed
+    )
+
+
+def cavalieri(grid: PointGrid, hits: np.ndarray) -> Total:
+    """The volume in µm³ of whatever the points in ``hits`` fall on."""
+    hits = _on_grid(grid, hits)
+    points = int(hits.sum())
+    return Total(
+        points * grid.volume_per_point_um3, _variance(hits) ** 0.5 / points if points else np.inf
+    )
+
+
+def volume_fraction(
+    grid: PointGrid, hits: np.ndarray, reference: np.ndarray | None = None
+) -> Total:
+    """The share of the points on the reference (by default all) that are hits."""
+    whole = np.ones(grid.voxels.shape[:3], bool) if reference is None else _on_grid(grid, reference)
+    part = _on_grid(grid, hits) & whole
+    if not whole.any():
+        raise StereologyError("No point falls on the reference. Use a shorter step.")
+    share = part.sum() / whole.sum()
+    # The variance of part - share × whole, written in those of the part, the rest and the whole.
+    of_part, of_rest, of_whole = (_variance(points) for points in (part, whole & ~part, whole))
+    variance = (1 - share) * of_part + share * of_rest - share * (1 - share) * of_whole
+    variance = max(variance, min(of_part, of_rest) / 4)
+    return Total(float(share), float(variance**0.5 / part.sum()) if part.any() else np.inf)
+
+
+def _on_grid(grid: PointGrid, hits: np.ndarray) -> np.ndarray:
+    if np.size(hits) != grid.voxels.size // 3:
+        raise StereologyError("There must be one answer for each point of the grid. Make it again.")
+    return np.reshape(hits, grid.voxels.shape[:3]).astype(bool)
+
+
+def _variance(hits: np.ndarray) -> float:
+    """Gundersen and Jensen's two parts: the points within sections, and the choice of sections."""
+    padded = np.pad(hits, ((0, 0), (1, 1), (1, 1)))
+    crossings = sum(np.count_nonzero(np.diff(padded, axis=axis)) for axis in (1, 2))
+    # Their noise is 0.0724 times the outline in grid steps, which the crossings measure.
+    per_crossing = 0.0724 * np.pi / 4
+    # That holds for profiles that span several points. Smaller ones are hit as if at random.
+    cross = np.array([[[0, 1, 0], [1, 0, 1], [0, 1, 0]]])
+    lone = np.count_nonzero(hits & ~ndimage.binary_dilation(hits, cross))
+    noise = per_crossing * (crossings - 4 * lone) + lone
+    return noise + systematic_variance(hits.sum(axis=(1, 2)), noise)

@@ -1,0 +1,167 @@
+"""All estimators in one table, the count per section, and ratios."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from napari.layers import Labels
+from qtpy.QtWidgets import QWidget
+
+from ..._arrays import Progress
+from ..._errors import StereologyError
+from ...counting import (
+    Comparison,
+    Count,
+    Quantity,
+    compare,
+    mean_volume,
+    per_surface,
+    ratio,
+    surface_density,
+)
+from .._parts.controls import Fold, choice, column, refill, row, text
+from .._parts.dock import Dock
+from .._parts.inputs import LayerChoice
+from .._parts.plot import BLUE, ORANGE, Plot
+from .._parts.table import Table
+from ._reading import Reading
+from ._setup import Setup
+
+_SHORT = {"fractional_sections": "by sections", "frame": "frame, per µm²"}
+
+
+class Comparing(QWidget):
+    def __init__(self, dock: Dock, setup: Setup, reading: Reading) -> None:
+        super().__init__()
+        self._dock, self._session, self._setup, self._reading = dock, dock.session, setup, reading
+        tip = "Per µm³, with 95% intervals. The 2D frame counts profiles, and so is biased."
+        self.table = Table(tip, fit_rows=True)
+        tip = "Blue: disector. Orange: fractional, by sections. Click to go to a section."
+        self.plot = Plot(dock, tip, self._go_to, height=120)
+        self.of, self.to = choice("A class."), choice("The class to compare it with.")
+        self.surface = LayerChoice(
+            dock, Labels, "Labels whose surface to measure, such as dendrites."
+        )
+        self.measure = dock.button(
+            "Measure", "Surface per volume, and objects per surface.", self._surface
+        )
+        self.ratios, self.surfaces = text(), text()
+        self.fold = Fold(
+            "Ratios, mean volume and surfaces",
+            row("Class", self.of, "to", self.to),
+            self.ratios,
+            row("Surface of", self.surface, self.measure),
+            self.surfaces,
+        )
+        column(self.table, self.plot, self.fold, on=self)
+        for box in (self.of, self.to):
+            box.activated.connect(dock.guarded(self._derive))
+        reading.changed.connect(dock.guarded(self._count_changed))
+
+    def _count_changed(self) -> None:
+        result = self._reading.result
+        self.table.show_frame(pd.DataFrame())
+        self.plot.hide()
+        self._dock.jobs.cancel("compare")
+        if result is not None:
+            for box in (self.of, self.to):
+                refill(
+                    box,
+                    [("all", None), *((n, n) for n in result.by_class.index)],
+                    box.currentData(),
+                )
+        self._derive()
+        if result is None or not self.isVisible() or self._setup.counts_marks:
+            return
+        where, runs = self._setup.where(), self._setup.reviewed_runs()
+
+        def work(progress: Progress) -> Comparison:
+            return compare(
+                runs,
+                where.bricks,
+                spacing=where.spacing,
+                space=where.space(progress),
+                progress=progress,
+            )
+
+        self._dock.jobs.submit("Comparing", work, self._show, topic="compare")
+
+    def _show(self, found: Comparison) -> None:
+        table = found.table.drop(columns="unit").rename(
+            index=_SHORT, columns={"low": "from", "high": "to"}
+        )
+        self.table.show_frame(table)
+        (axes,), sections = self.plot.cleared(), found.by_section
+        axes.bar(sections.index, sections["disector"], color=BLUE, label="disector")
+        axes.plot(sections["fractional_sections"], color=ORANGE, label="fractional")
+        axes.set(
+            xlabel="section", ylabel="count", ylim=(0, 1.35 * max(sections["disector"].max(), 1))
+        )
+        axes.legend(
+            fontsize=7,
+            ncols=2,
+            frameon=False,
+            labelcolor=[BLUE, ORANGE],
+            loc="upper right",
+            borderpad=0,
+        )
+        self.plot.restyle()
+        self._reading.extras |= {
+            f"{name}_density": value for name, value in found.table["density"].items()
+        }
+
+    def _go_to(self, position: float) -> None:
+        stack = self._setup.placing.stack
+        self._session.go_to_section(
+            stack, int(np.clip(round(position), 0, self._setup.placing.need_plan().shape[0] - 1))
+        )
+
+    def _derive(self) -> None:
+        result, of, to = self._reading.result, self.of.currentData(), self.to.currentData()
+        self.surfaces.clear()
+        self.ratios.clear()
+        if result is None or not self.isVisible():
+            return
+        asked: dict[str, Any] = {}
+        if of is not None and of != to:
+            asked[f"{of} to {to or 'all'}"] = lambda: ratio(result, of, to)
+        if not self._setup.counts_marks:
+            asked[f"Mean volume of {of or 'all'}"] = lambda: mean_volume(
+                result, self._session.need_objects().runs, of=of
+            )
+        lines = []
+        for name, quantity in asked.items():
+            try:
+                lines.append(self._noted(name, quantity()))
+            except StereologyError as error:
+                lines.append(str(error))
+        self.ratios.setText("\n".join(lines))
+
+    def _noted(self, name: str, quantity: Quantity) -> str:
+        self._reading.extras[name] = str(quantity)
+        return f"{name}: {quantity}"
+
+    def _surface(self) -> None:
+        result, layer, of = self._reading.need_result(), self.surface.layer, self.of.currentData()
+        if layer is None:
+            raise StereologyError("Choose the labels whose surface to measure.")
+        runs = (
+            self._setup.reviewed_runs()
+            if layer is self._session.labels
+            else self._setup.mask_of(layer)[0]
+        )
+
+        def show(counted: Count, surface: Quantity) -> None:
+            if counted is self._reading.result:
+                per_area = self._noted(
+                    f"Objects ({of or 'all'}) per surface", per_surface(counted, surface, of=of)
+                )
+                self.surfaces.setText(
+                    f"{self._noted(f'Surface of {layer.name}', surface)}\n{per_area}"
+                )
+
+        self._dock.jobs.submit(
+            "Measuring",
+            lambda p: surface_density(result, runs, progress=p),
+            lambda s: show(result, s),
+        )

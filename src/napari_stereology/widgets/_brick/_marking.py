@@ -1,0 +1,213 @@
+"""Count without segmenting: mark each object by the rule, flickering between two sections."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from napari.layers import Image, Points
+from qtpy.QtCore import QTimer
+from qtpy.QtWidgets import QComboBox, QWidget
+
+from ..._arrays import read
+from ..._errors import StereologyError
+from .._model import layers
+from .._model.colours import class_colour
+from .._model.overlays import find_overlay, overlay, remove_overlay
+from .._parts.controls import choice, column, row, text, tick
+from .._parts.dock import Dock
+from ._setup import Setup
+
+LOOK_UP = "Look-up section"
+_FRAME = "in the frame or on a green line, and touches no red line. Put the mark inside the frame."
+_RULES = {"disector": "disector", "fractional": "fractional, by sections"}
+
+
+class Marking(QWidget):
+    def __init__(self, dock: Dock, setup: Setup) -> None:
+        super().__init__()
+        self._dock, self._session, self._setup = dock, dock.session, setup
+        self._followed: Points | None = None
+        self._before: tuple[np.ndarray, pd.DataFrame] | None = None
+        self.rule = choice("Which objects to mark. Keep to one rule for all marks.", list(_RULES))
+        self.kind = choice(
+            "The class of new marks. Type a name for your own.", self._session.classes
+        )
+        self.kind.setEditable(True)
+        self.kind.setInsertPolicy(QComboBox.InsertPolicy.NoInsert)
+        self.kind.setCurrentIndex(1)
+        self.kind.currentTextChanged.connect(dock.guarded(self._set_defaults))
+        self.mark = dock.button(
+            "Mark", "Each click on the image now adds a mark.", self._mark, main=True
+        )
+        self.flicker = tick("Flicker (H)", "Alternate this section with the next one.")
+        self.first = dock.button(
+            "First section ([)",
+            "The selected marks' objects begin here.",
+            partial(self._set_end, "first_section"),
+        )
+        self.last = dock.button(
+            "Last section (])",
+            "The selected marks' objects end here.",
+            partial(self._set_end, "last_section"),
+        )
+        self.advice = text()
+        column(
+            row("Rule", self.rule, self.kind),
+            row(self.mark, self.flicker),
+            self.advice,
+            row(self.first, self.last),
+            on=self,
+        )
+        self._timer = QTimer(self, interval=350)
+        self._timer.timeout.connect(self._flip)
+        self.flicker.toggled.connect(dock.guarded(self._look_up))
+        self.rule.activated.connect(dock.guarded(self._mark))
+        dock.key("H", self.flicker.toggle)
+        dock.listen(dock.viewer.dims.events.point, self._section_changed)
+        dock.on_close(lambda: self.flicker.setChecked(False))
+
+    def _section_changed(self) -> None:
+        if self.isVisible():
+            self.refresh()
+        if self.flicker.isChecked():
+            self._look_up()
+
+    def refresh(self) -> None:
+        plan, layer = self._setup.placing.plan, self._setup.marks
+        if plan is None:
+            return
+        if layer is not None:
+            self.rule.setCurrentText(layers.note(layer, "rule"))
+            self._follow(layer)
+        z, sections = self._session.section(self._setup.placing.stack), plan.box[0]
+        span = f"{sections.start} to {sections.stop - 1}"
+        if not sections.start <= z < sections.stop:
+            advice = f"Mark nothing here. The brick's sections are {span}."
+        elif self.rule.currentText() == "disector":
+            gone = f"shows on section {z} but is gone on {z + 1}"
+            advice = f"Mark each object that {gone}, if its profile lies {_FRAME}"
+        else:
+            advice = (
+                f"Mark each object once that, on sections {span}, lies {_FRAME} Then go to its "
+                "first section and its last, and press the buttons."
+            )
+        self.advice.setText(advice)
+
+    def _mark(self) -> None:
+        stack, rule = self._setup.placing.stack, self.rule.currentText()
+        size = max(self._setup.placing.need_plan().shape[1:]) / 60
+        if (layer := self._setup.marks) is None:
+            empty = {
+                "class": np.empty(0, object),
+                "first_section": np.empty(0),
+                "last_section": np.empty(0),
+            }
+            layer = self._dock.viewer.add_points(
+                ndim=3, name="Marks", features=empty, size=size, **layers.placed_like(stack)
+            )
+            layers.notes(layer)["marks_on"] = stack.unique_id
+        elif len(layer.data) and layers.note(layer, "rule") != rule:
+            self.rule.setCurrentText(layers.note(layer, "rule"))
+            raise StereologyError(
+                "The marks so far follow the other rule, and the two cannot be mixed."
+            )
+        layers.notes(layer)["rule"] = rule
+        self._follow(layer)
+        self._setup.source.setCurrentText("marks")
+        self._setup.method.setCurrentText(_RULES[rule])
+        self._setup.keep()
+        self._set_defaults()
+        self._dock.viewer.layers.selection.active = layer
+        layer.visible, layer.mode = True, "add"
+
+    def _follow(self, layer: Points) -> None:
+        if layer is not self._followed:
+            self._followed, slot = layer, self._data_changed
+            layer.events.data.connect(slot)
+            self._dock.on_close(lambda: layer.events.data.disconnect(slot))
+            for key, end in (("[", "first_section"), ("]", "last_section")):
+                layer.bind_key(key, self._dock.guarded(partial(self._set_end, end)), overwrite=True)
+            layer.bind_key("Control-Z", self._dock.guarded(self._dock.undo), overwrite=True)
+
+    def _set_defaults(self) -> None:
+        if self._followed is not None:
+            name, selected = self.kind.currentText().strip(), set(self._followed.selected_data)
+            # With a selection, napari would recolour those marks too.
+            self._followed.selected_data = set()
+            self._followed.current_face_color = class_colour(name, self._session.classes)
+            self._followed.selected_data = selected
+
+    def _data_changed(self, event: Any) -> None:
+        """Points layers have no undo of their own."""
+        layer = event.source
+        if event.action in ("adding", "removing", "changing"):
+            self._before = self._before or _snapshot(layer)
+        elif self._before is not None:
+            before, self._before = self._before, None
+            if event.action == "added":
+                # A new mark must not inherit the sections of the one that was selected.
+                new = layer.features.index[len(before[0]) :]
+                layer.features.loc[new] = [[self.kind.currentText().strip(), np.nan, np.nan]] * len(
+                    new
+                )
+            self._record(layer, before)
+
+    def _record(self, layer: Points, before: tuple[np.ndarray, pd.DataFrame]) -> None:
+        put = partial(self._restore, layer)
+        self._session.history.record("a mark", partial(put, before), partial(put, _snapshot(layer)))
+
+    def _restore(self, layer: Points, saved: tuple[np.ndarray, pd.DataFrame]) -> None:
+        with layer.events.data.blocker(), layer.events.features.blocker():
+            layer.selected_data, layer.data = set(), saved[0].copy()
+            layer.features = saved[1].copy()
+        if len(layer.data):
+            layer.face_color = [
+                class_colour(str(n), self._session.classes) for n in layer.features["class"]
+            ]
+        layer.refresh()
+        self._session.announce()
+
+    def _set_end(self, end: str) -> None:
+        layer = self._setup.marks
+        if layer is None or not len(layer.data):
+            raise StereologyError("Mark an object first.")
+        before, z = _snapshot(layer), self._session.section(self._setup.placing.stack)
+        chosen = sorted(layer.selected_data) or [len(layer.data) - 1]
+        layer.features.loc[chosen, end] = z
+        self._record(layer, before)
+        self._session.announce()
+        self._dock.say(
+            f"Mark {', '.join(str(n + 1) for n in chosen)}: {end.replace('_', ' ')} {z}."
+        )
+
+    def _look_up(self) -> None:
+        viewer = self._dock.viewer
+        if not self.flicker.isChecked():
+            self._timer.stop()
+            self._dock.jobs.cancel("look-up")
+            return remove_overlay(viewer, LOOK_UP)
+        image = self._session.need_image()
+        data = layers.stack_data(image)
+        z = min(self._session.section(image) + 1, data.shape[0] - 1)
+
+        def show(section: np.ndarray) -> None:
+            # An overlay, so that a click always marks the reference section.
+            make = partial(
+                Image, section, contrast_limits=image.contrast_limits, colormap=image.colormap
+            )
+            layer = overlay(viewer, LOOK_UP, image, make, ndim=2)
+            layer.data, chosen = section, list(viewer.layers.selection)
+            viewer.layers.move(viewer.layers.index(layer), viewer.layers.index(image) + 1)
+            viewer.layers.selection = chosen
+            self._timer.start()
+
+        self._dock.jobs.submit("Reading", lambda _: read(data, z), show, topic="look-up")
+
+    def _flip(self) -> None:
+        if (layer := find_overlay(self._dock.viewer, LOOK_UP)) is not None:
+            layer.visible = not layer.visible
+
+
+def _snapshot(layer: Points) -> tuple[np.ndarray, pd.DataFrame]:
+    return layer.data.copy(), layer.features.copy()
