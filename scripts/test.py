@@ -17,7 +17,7 @@ def main() -> None:
     run(PYTHON, "-m", "ruff", "format", "--check", ".")
     run(PYTHON, "-m", "mypy")
     screen = ["xvfb-run", "-a", "-s", "-screen 0 1600x1000x24"] if headless else []
-    run(*screen, PYTHON, "-m", "pytest", *sys.argv[1:])
+    run(*screen, PYTHON, "-m", "pytest", *(sys.argv[1:] or ["-n", "2"]))
 
 
 if __name__ == "__main__":

@@ -14,7 +14,7 @@ from napari_stereology.counting._voxels import VoxelSet
 
 @pytest.mark.parametrize("case", sim.CASES)
 def test_bias_coverage_and_width_on_known_tissue(case):
-    # scripts/validate.py judges coverage at 93% on 2000 repeats. Here, its sampling error is allowed.
+    # Coverage from so few repeats has an error of its own. scripts/validate.py runs 2000.
     table = sim.validate(case, repeats := 300)
     assert (table.bias.abs() < np.maximum(0.01, 3 * table.error)).all(), table
     assert (table.coverage >= 0.93 - 2 * np.sqrt(0.93 * 0.07 / repeats)).all(), table

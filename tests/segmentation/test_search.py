@@ -46,19 +46,22 @@ def test_the_examples_decide_what_is_found_even_across_chunks(neuropil, monkeypa
 def test_a_review_teaches_it(vnc):
     image, truth, spacing = vnc
     examples = draw_examples(truth, 0)
-    first = propose(image, examples, spacing=spacing).labels()
+    first = (one := propose(image, examples, spacing=spacing)).labels()
     reviewed = np.where(first <= 50, first, 0)
     accepted = np.where(np.isin(truth, truth[reviewed > 0]), truth, examples)
     rejected = np.where(np.isin(reviewed, reviewed[truth > 0]), 0, reviewed)
-    second = propose(image, accepted, spacing=spacing, rejected=rejected).labels()
+    second = (two := propose(image, accepted, spacing=spacing, rejected=rejected)).labels()
     assert np.mean(second[rejected > 0] > 0) < 0.05
 
-    def false_ones(queue):
-        return len(np.setdiff1d(queue[queue > 0], queue[truth > 0]))
-
-    rest = np.where(reviewed > 0, 0, first)
-    print(f"false proposals still to see: {false_ones(rest)}, then {false_ones(second)}")
-    assert false_ones(second) < 0.7 * false_ones(rest)
+    # Wrong proposals that no one has seen sink, since they are like the rejected ones.
+    unseen_wrong = (first > 50) & ~np.isin(first, first[truth > 0])
+    before, after = (
+        np.r_[0, found.table["score"]][labels[unseen_wrong]].mean()
+        for found, labels in ((one, first), (two, second))
+    )
+    print(f"wrong proposals score {before:.2f}, then {after:.2f}")
+    assert after < 0.7 * before
+    rest = np.where(first > 50, first, 0)
     assert len(matched(second, truth, accepted)[0]) >= len(matched(rest, truth, accepted)[0]) - 1
 
 

@@ -30,8 +30,8 @@ class AuditedCount:
     interval : (low, high)
         95% interval of the density, from both the audit's sampling and the count's own chance.
     miss_rate, false_rate : float
-        In the audited tiles: the share of true objects that the detector did not touch, and of
-        its objects that touch no true one. NaN if there were none.
+        In the audited tiles: the share of true objects that the detector covered by less than a
+        fifth, and of its objects that lie on true ones by less than that. NaN if there were none.
     audit_more : bool
         Whether the audit's sampling adds more variance than the count has of its own.
     corrections : array
@@ -168,7 +168,8 @@ def start_audit(
 
 
 def _untouched(runs: Runs, items: np.ndarray, others: Runs) -> float:
-    touched = VoxelSet.of_runs(others).in_each(runs)[items] > 0
+    # Outlines are rough, but to graze a neighbour is not to be found.
+    touched = (VoxelSet.of_runs(others).in_each(runs) / runs.voxels)[items] >= 0.2
     return float(1 - touched.mean()) if len(items) else np.nan
 
 

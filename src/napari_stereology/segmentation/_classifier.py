@@ -6,7 +6,7 @@ import numpy as np
 
 from .._arrays import in_threads
 
-_FOLDS, _TREES_PER_FOLD = 5, 9
+_FOLDS, _TREES_PER_FOLD = 5, 10
 _POSITIVES, _NEGATIVES = 3000, 12000
 # The quick linear model passes this share of the tissue on to the trees, or more if need be.
 _GATE_SHARE = 0.12
@@ -26,14 +26,19 @@ class Classifier:
         self,
         examples: np.ndarray,
         owners: np.ndarray,
+        sections: np.ndarray,
         unlabelled: np.ndarray,
         rejected: np.ndarray,
         rng: np.random.Generator,
     ) -> None:
-        """Each of the three is (voxels, features). ``owners`` numbers the examples from 0."""
+        """Each of the three is (voxels, features).
+
+        ``owners`` and ``sections`` tell each example voxel's object, from 0, and its section.
+        """
         self._rng = rng
-        # Small objects are the hard ones, so they weigh more than their voxels.
-        chances = np.bincount(owners)[owners] ** -0.5
+        # Small profiles are the hard ones to find, so every profile weighs the same.
+        profiles = np.unique([owners, sections], axis=1, return_inverse=True)[1].ravel()
+        chances = 1 / np.bincount(profiles)[profiles]
         drawn = rng.choice(len(examples), _POSITIVES, p=chances / chances.sum())
         positives, folds = examples[drawn], owners[drawn] % _FOLDS
         self._fit_gate(positives, self._draw(unlabelled, _NEGATIVES), unlabelled)
@@ -75,7 +80,7 @@ class Classifier:
         return rows @ self._gate >= self._least
 
     def _trees(
-        self, positives: np.ndarray, negatives: np.ndarray, count: int, n: int, leaf: int = 20
+        self, positives: np.ndarray, negatives: np.ndarray, count: int, n: int, leaf: int = 30
     ) -> Any:
         from sklearn.ensemble import ExtraTreesClassifier
 

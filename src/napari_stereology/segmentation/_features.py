@@ -1,4 +1,8 @@
-"""Filter responses on a reduced stack, at a scale that the examples set."""
+"""Filter responses on a reduced stack, at a scale that the examples set.
+
+Each section is read on its own. With their neighbours' responses too, the trees learnt that
+objects are as deep as the examples, and missed those that show in one section.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -14,16 +18,12 @@ from ..objects import Runs
 #: A typical example is this many reduced pixels thick.
 _THICKNESS = 3.3
 _HALO = 28
-# The first channels are also read in the sections before and after.
-_THROUGH_SECTIONS = 11
 
 
 @dataclass(frozen=True)
 class Scale:
     #: Voxels per reduced voxel, for each axis.
     factors: np.ndarray
-    #: How many reduced sections away a neighbour is read.
-    apart: int
     shape: tuple[int, ...]
     mean: float
     deviation: float
@@ -44,18 +44,17 @@ def choose_scale(image: Array, examples: Runs, spacing: Triple) -> Scale:
     plane -= plane % 2 if plane > 1 else 0
     deep = int(np.clip(plane * spacing[2] // spacing[0], 1, max(image.shape[0] // 4, 1)))
     factors = np.array([deep, plane, plane])
-    apart = max(1, round(2.5 * plane * spacing[2] / (deep * spacing[0])))
     grey = np.concatenate(greys).astype(float)
     shape = tuple((-(-np.array(image.shape) // factors)).tolist())
-    return Scale(factors, apart, shape, float(np.nanmean(grey)), float(np.nanstd(grey)) or 1.0)
+    return Scale(factors, shape, float(np.nanmean(grey)), float(np.nanstd(grey)) or 1.0)
 
 
 class Features:
     """The responses in one box of the reduced stack."""
 
     def __init__(self, image: Array, scale: Scale, box: Box) -> None:
-        outer, _ = padded(box, (scale.apart, _HALO, _HALO), scale.shape)
-        self._corner, self._apart = box_start(outer), scale.apart
+        outer, _ = padded(box, (0, _HALO, _HALO), scale.shape)
+        self._corner = box_start(outer)
 
         def channels(z: int) -> np.ndarray:
             fine = _read_fine(image, scale, z, outer)[None]
@@ -65,19 +64,10 @@ class Features:
         self._channels = np.concatenate(list(in_threads(channels, sections)), axis=1)
 
     def at(self, voxels: Indices) -> np.ndarray:
-        """Shape (voxels, features). Turning the stack over would change none of them."""
+        """Shape (voxels, features)."""
         z, y, x = (axis - corner for axis, corner in zip(voxels, self._corner, strict=True))
-        _, depth, height, width = self._channels.shape
-        flat, in_plane = self._channels.reshape(len(self._channels), -1), y * width + x
-        before, after = z - self._apart, z + self._apart
-        # At an end of the stack the one neighbour stands for both.
-        before, after = np.where(before < 0, after, before), np.where(after >= depth, before, after)
-        a, b = (
-            flat[:_THROUGH_SECTIONS].take(n.clip(0, depth - 1) * height * width + in_plane, axis=1)
-            for n in (before, after)
-        )
-        own = flat.take(z * height * width + in_plane, axis=1)
-        return np.concatenate([own, np.minimum(a, b), np.maximum(a, b)]).T
+        places = np.ravel_multi_index((z, y, x), self._channels.shape[1:])
+        return self._channels.reshape(len(self._channels), -1).take(places, axis=1).T
 
 
 def _read_fine(image: Array, scale: Scale, z: int, box: Box) -> np.ndarray:

@@ -36,8 +36,8 @@ _TILE = (20, 256, 256)
 _MOST_EXAMPLES, _MOST_TILES, _UNLABELLED = 60, 24, 200_000
 _SMOOTHING = (0, 0.9, 0.9)
 # Shares of a typical object's score: for the best guess, and for the review queue.
-_LIKELY, _WORTH_A_LOOK = 0.86, 0.545
-_USUAL_SCORE = 0.6
+_LIKELY, _WORTH_A_LOOK = 0.83, 0.605
+_USUAL_SCORE = 0.8
 
 
 def find_similar(
@@ -95,7 +95,9 @@ def propose(
         )
     # Ten examples tell the typical score only roughly, so it is drawn toward the usual one.
     typical = float(np.sqrt(typical * _USUAL_SCORE))
-    found = search.find(_WORTH_A_LOOK * typical)
+    # Rejections lower the scores of faint true objects too, so the queue then reaches further down.
+    least = _WORTH_A_LOOK * typical * (0.7 if len(wrong.values) else 1)
+    found = search.find(least)
     taken = _Taken([known, wrong], occupied)
     size = np.median(known.voxels) / search.scale.factors.prod()
     rated = sorted(((_rating(peak, size), n) for n, peak in enumerate(found)), reverse=True)
@@ -103,7 +105,7 @@ def propose(
     for score, n in rated:
         mask, box = full_size(found[n], search.scale.factors, known.shape)
         free = mask & ~taken.within(box)
-        if score >= _WORTH_A_LOOK * typical and free.sum() > 0.8 * mask.sum():
+        if score >= least and free.sum() > 0.8 * mask.sum():
             scores.append(score)
             values, rows = block_runs(free, box)
             parts.append((values * np.uint64(len(scores)), rows))
@@ -192,7 +194,10 @@ class _Search:
         places = [within(voxels, box) for voxels, box in zip(examples, boxes, strict=True)]
         own = [cube[place] for cube, place in zip(cubes, places, strict=True)]
         owners = np.repeat(range(len(own)), [len(rows) for rows in own])
-        self.classifier = Classifier(np.concatenate(own), owners, unlabelled, mistakes, rng)
+        sections = np.concatenate([voxels[0] for voxels in examples])
+        self.classifier = Classifier(
+            np.concatenate(own), owners, sections, unlabelled, mistakes, rng
+        )
         maps = (
             self.classifier.score(rows, unseen=n).reshape(cubes[n].shape[:3])
             for n, rows in enumerate(around)
