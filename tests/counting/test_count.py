@@ -114,7 +114,9 @@ def test_a_brick_past_the_edge_is_cut_to_the_stack_and_warned_of():
     assert "touch the stack's edge" in result.warnings[1]
 
 
-def test_a_binary_mask_is_warned_of():
+def test_a_binary_mask_and_a_grey_image_are_warned_of():
+    grey = np.random.default_rng(0).integers(0, 255, (20, 40, 40))
+    assert "grey image" in count(grey, INNER, spacing=SPACING).warnings[-1]
     mask = np.zeros((9, 20, 22), bool)
     mask[4, 8, 8:15:3] = True
     assert "mask" in count(mask, INNER, spacing=SPACING).warnings[0]

@@ -43,26 +43,32 @@ def test_the_examples_decide_what_is_found_even_across_chunks(neuropil, monkeypa
         assert f1(found, truth, examples) > 0.7
 
 
-def test_a_review_teaches_it(vnc):
-    image, truth, spacing = vnc
-    examples = draw_examples(truth, 0)
-    first = (one := propose(image, examples, spacing=spacing)).labels()
-    reviewed = np.where(first <= 50, first, 0)
-    accepted = np.where(np.isin(truth, truth[reviewed > 0]), truth, examples)
-    rejected = np.where(np.isin(reviewed, reviewed[truth > 0]), 0, reviewed)
-    second = (two := propose(image, accepted, spacing=spacing, rejected=rejected)).labels()
-    assert np.mean(second[rejected > 0] > 0) < 0.05
+def average_precision(queue, truth, known):
+    """How early in a queue the objects that are not yet known come up: 1 if they all come first."""
+    proposed, there = queue[queue > 0], truth[queue > 0]
+    wanted, found, total = set(np.setdiff1d(truth[truth > 0], known).tolist()), set(), 0
+    for rank, label in enumerate(np.unique(proposed), start=1):
+        new = wanted.intersection(there[proposed == label].tolist()) - found
+        found |= new
+        total += len(new) * len(found) / rank
+    return total / len(wanted)
 
-    # Wrong proposals that no one has seen sink, since they are like the rejected ones.
-    unseen_wrong = (first > 50) & ~np.isin(first, first[truth > 0])
-    before, after = (
-        np.r_[0, found.table["score"]][labels[unseen_wrong]].mean()
-        for found, labels in ((one, first), (two, second))
-    )
-    print(f"wrong proposals score {before:.2f}, then {after:.2f}")
-    assert after < 0.7 * before
-    rest = np.where(first > 50, first, 0)
-    assert len(matched(second, truth, accepted)[0]) >= len(matched(rest, truth, accepted)[0]) - 1
+
+def test_a_review_teaches_it(vnc):
+    (image, truth, spacing), scores = vnc, []
+    for seed in range(3):
+        examples = draw_examples(truth, seed)
+        first = propose(image, examples, spacing=spacing).labels()
+        reviewed = np.where(first <= 25, first, 0)
+        accepted = np.where(np.isin(truth, truth[reviewed > 0]), truth, examples)
+        rejected = np.where(np.isin(reviewed, reviewed[truth > 0]), 0, reviewed)
+        second = propose(image, accepted, spacing=spacing, rejected=rejected).labels()
+        assert not second[rejected > 0].any()
+        known = accepted[accepted > 0]
+        scores.append([average_precision(q, truth, known) for q in (first - reviewed, second)])
+    before, after = np.mean(scores, axis=0)
+    print(f"average precision of the rest of the queue: {before:.2f}, relearnt {after:.2f}")
+    assert after > before + 0.03
 
 
 def test_the_wand_in_blocks_is_the_wand_in_one_piece(neuropil, monkeypatch):

@@ -1,3 +1,5 @@
+from unittest import mock
+
 import numpy as np
 import pytest
 import tifffile
@@ -5,6 +7,7 @@ from driver import CONTROL, SHIFT
 from qtpy.QtCore import Qt
 
 from napari_stereology import _arrays
+from napari_stereology.widgets._model import tracker
 
 BLOCK = 5 * 13 * 13
 
@@ -135,3 +138,37 @@ def test_bad_input_gets_a_message_and_the_work_stays(user, blobs, dock, tmp_path
     user.click(blobs, (10, 100, 100))
     assert "single 2D section" in dock.status.text()
     assert np.count_nonzero(labels.data) == BLOCK
+
+
+def test_a_deleted_layer_comes_back(user, blobs, dock):
+    user.click(blobs, (10, 60, 60))
+    user.key("9")
+    user.viewer.layers.remove("Objects")
+    user.key("U")
+    assert listed(dock, "class") == {1: "symmetric"}
+    user.key("U")
+    user.key("U")
+    assert listed(dock) == {}
+
+
+def test_a_mask_from_elsewhere_is_calibrated_and_split(user, blobs, dock, tmp_path):
+    tifffile.imwrite(tmp_path / "mask.tif", (blobs.data < 120).astype(np.uint8))
+    user.with_path(dock.inputs.open_labels, tmp_path / "mask.tif")
+    assert "Enter its voxel size" in dock.status.text()
+    user.press(dock.inputs.calibration.apply)
+    user.press(dock.growing.options.header)
+    user.press(dock.growing.split)
+    assert listed(dock, "volume_um3") == pytest.approx(dict.fromkeys((1, 2, 3, 4), BLOCK * 5e-6))
+
+
+def test_clicks_keys_and_scrolling_never_reread_the_stack(user, blobs, dock, monkeypatch):
+    user.click(blobs, (10, 60, 60))
+    user.dock("Counting brick")
+    user.dock("Seeded segmentation")
+    monkeypatch.setattr(tracker, "scan", scan := mock.Mock(wraps=tracker.scan))
+    user.click(blobs, (11, 100, 100))
+    user.click(blobs, (11, 140, 70))
+    for key in "8KQU":
+        user.key(key)
+    assert len(listed(dock)) == 3
+    scan.assert_not_called()

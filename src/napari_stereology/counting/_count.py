@@ -87,6 +87,10 @@ def _object_warnings(runs: Runs, counted: np.ndarray, space: Space) -> list[str]
             f"Counted objects that lie in the mask: {list_labels(runs.labels[masked])}. A mask "
             "should hold none. Correct it, or delete them."
         )
+    if len(runs.rows) > max(0.5 * np.prod(runs.shape), 10_000):
+        warnings.append(
+            "The values change at nearly every voxel, as in a grey image. Count its labels instead."
+        )
     if looks_like_a_mask(runs):
         warnings.append(
             "All labelled voxels have one value, so they count as one object. If this is a mask "

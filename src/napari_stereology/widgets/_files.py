@@ -41,7 +41,9 @@ def _read_and_warn(path: str | list[str]) -> list[Any]:
     return found
 
 
-def read_layers(path: str | list[str], progress: "Progress | None" = None) -> list[Any]:
+def read_layers(
+    path: str | list[str], progress: "Progress | None" = None, *, as_labels: bool = False
+) -> list[Any]:
     from ._model.layers import NOTES, editable_copy
     from ._model.objects import as_features
 
@@ -59,9 +61,12 @@ def read_layers(path: str | list[str], progress: "Progress | None" = None) -> li
     }
     if stack.spacing is not None:
         options |= {"scale": stack.spacing, "units": ("um",) * 3}
-    if stack.objects is None:
+    if stack.objects is None and not as_labels:
         return [(stack.data, options | {"contrast_limits": grey_range(stack.data)}, "image")]
-    options |= {"features": as_features(stack.objects), "opacity": 0.6}
+    options |= {
+        "features": None if stack.objects is None else as_features(stack.objects),
+        "opacity": 0.6,
+    }
     return [(editable_copy(stack.data, progress), options, "labels")]
 
 

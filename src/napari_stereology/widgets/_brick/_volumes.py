@@ -103,7 +103,10 @@ class Volumes(QWidget):
             layer = self._dock.viewer.add_points(
                 grid.voxels.reshape(-1, 3), name="Test points", **look, **layers.placed_like(stack)
             )
-            layers.notes(layer).update(grid_on=stack.unique_id, grid=grid, grid_spacing=spacing)
+            # A grid must stay regular, so it does not follow a realignment as tracings do.
+            layers.notes(layer).update(
+                stack=None, grid_on=stack.unique_id, grid=grid, grid_spacing=spacing
+            )
             layer.mode = "select"
             self._put(layer, kinds)
             self._session.go_to_section(stack, grid.voxels[0, 0, 0, 0])

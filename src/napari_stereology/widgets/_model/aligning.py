@@ -123,6 +123,8 @@ class Series:
             was_chosen = self._session.labels is leaving
             leaving.name, leaving.visible = f"{name} (other alignment)", False
             layers.notes(leaving)["stack"] = "another alignment"
+            for key in ("marks_on", "rule"):
+                layers.notes(coming)[key] = layers.notes(leaving).pop(key, None)
             layers.notes(coming)["stack"] = (
                 stack if coming is old else self.aligned and self.aligned.unique_id
             )

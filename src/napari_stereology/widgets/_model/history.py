@@ -1,6 +1,6 @@
 """One undo history for all docks, in the order in which the user worked."""
 
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
@@ -22,6 +22,7 @@ class History:
         self._done: list[_Step] = []
         self._undone: list[_Step] = []
         self._open: _Step | None = None
+        self.is_replaying = False
 
     @contextmanager
     def step(self, name: str, topic: Hashable = None) -> Iterator[None]:
@@ -53,12 +54,19 @@ class History:
             assert self._open is not None
             self._open.parts.append((undo, redo))
 
+    def _replay(self, actions: Iterable[Callable[[], None]]) -> None:
+        self.is_replaying = True
+        try:
+            for action in actions:
+                action()
+        finally:
+            self.is_replaying = False
+
     def undo(self) -> str:
         if not self._done:
             raise StereologyError("There is nothing to undo.")
         step = self._done.pop()
-        for undo, _ in reversed(step.parts):
-            undo()
+        self._replay(undo for undo, _ in reversed(step.parts))
         self._undone.append(step)
         return f"Undone: {step.name}."
 
@@ -66,7 +74,6 @@ class History:
         if not self._undone:
             raise StereologyError("There is nothing to redo.")
         step = self._undone.pop()
-        for _, redo in step.parts:
-            redo()
+        self._replay(redo for _, redo in step.parts)
         self._done.append(step)
         return f"Done again: {step.name}."

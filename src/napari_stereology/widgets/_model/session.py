@@ -1,6 +1,7 @@
 """The one model for each viewer."""
 
 import weakref
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -142,8 +143,15 @@ class Session:
 
     def _removed(self, event: Any) -> None:
         layer = event.value
-        if layer in self._objects:
-            self._objects.pop(layer).tracker.jobs.cancel()
+        if (
+            isinstance(layer, Labels | Points)
+            and not note(layer, "overlay")
+            and not self.history.is_replaying
+        ):
+            # One stray click on the bin must not cost a day's tracing.
+            self.history.record(
+                "deleting a layer", partial(self._bring_back, layer), partial(self._take_out, layer)
+            )
         if layer is self.labels:
             self.labels, self.weights = None, None
         if layer is self.region:
@@ -151,6 +159,14 @@ class Session:
         if layer is self.image:
             self.choose_image(next(reversed(self.layers(Image)), None))
         self.announce()
+
+    def _bring_back(self, layer: Layer) -> None:
+        if layer not in self.viewer.layers:
+            self.viewer.layers.append(layer)
+
+    def _take_out(self, layer: Layer) -> None:
+        if layer in self.viewer.layers:
+            self.viewer.layers.remove(layer)
 
     def need_image(self) -> Image:
         # napari moves the view before it announces that a layer has gone.
@@ -246,5 +262,7 @@ class Session:
 
 def heart(voxels: np.ndarray) -> np.ndarray:
     """The middle voxel of the largest profile. A curved object's centroid may lie outside it."""
-    profile = voxels[voxels[:, 0] == np.bincount(voxels[:, 0]).argmax()]
+    areas = np.bincount(voxels[:, 0])
+    largest = np.flatnonzero(areas == areas.max())
+    profile = voxels[voxels[:, 0] == largest[len(largest) // 2]]
     return profile[((profile - profile.mean(axis=0)) ** 2).sum(axis=1).argmin()]

@@ -1,6 +1,7 @@
 """The top of a dock: which stack and labels, and their voxel size."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -53,6 +54,12 @@ class Inputs(QWidget):
         menu = QMenu(self.open)
         self.open_file = menu.addAction("A file…", dock.guarded(self._ask_file))
         self.open_folder = menu.addAction("A folder of sections…", dock.guarded(self._ask_folder))
+        if no_labels is not None:
+            menu.addSeparator()
+            self.open_labels = menu.addAction(
+                "A file of labels…", dock.guarded(partial(self._ask_file, True))
+            )
+            menu.addAction("A folder of labels…", dock.guarded(partial(self._ask_folder, True)))
         self.open.setMenu(menu)
         self.calibration = Calibration(dock)
         top, second = row("Stack", self.image, self.open), row("Objects", self.labels)
@@ -66,15 +73,19 @@ class Inputs(QWidget):
         self.image.show_layer(self._session.image)
         self.labels.show_layer(self._session.labels)
 
-    def _ask_file(self) -> None:
-        self.open_path(self._dock.ask_open_path("Stacks (*.tif *.tiff);;All files (*)"))
+    def _ask_file(self, as_labels: bool = False) -> None:
+        self.open_path(self._dock.ask_open_path("Stacks (*.tif *.tiff);;All files (*)"), as_labels)
 
-    def _ask_folder(self) -> None:
-        self.open_path(QFileDialog.getExistingDirectory(self, "Open a folder of sections"))
+    def _ask_folder(self, as_labels: bool = False) -> None:
+        self.open_path(
+            QFileDialog.getExistingDirectory(self, "Open a folder of sections"), as_labels
+        )
 
-    def open_path(self, path: Path | str | None) -> None:
+    def open_path(self, path: Path | str | None, as_labels: bool = False) -> None:
         if path:
-            self._dock.jobs.submit("Opening", lambda p: read_layers(str(path), p), self._add)
+            self._dock.jobs.submit(
+                "Opening", lambda p: read_layers(str(path), p, as_labels=as_labels), self._add
+            )
 
     def _add(self, found: list[Any]) -> None:
         for data, options, kind in found:

@@ -32,7 +32,6 @@ _POLARITIES = {"Dark or bright, as clicked": "auto", "Dark": "dark", "Bright": "
 class _Growth:
     objects: Objects
     label: int
-    region: Region
     #: The voxels that this click added, and that the slider may take back.
     added: Indices = (np.empty(0, int),) * 3
 
@@ -41,7 +40,8 @@ class Growing(QWidget):
     def __init__(self, dock: Dock, classing: Classing) -> None:
         super().__init__()
         self._dock, self._session, self._classing = dock, dock.session, classing
-        self._last: _Growth | None = None
+        # Only the last region is kept: each holds a piece of the image, and the history is long.
+        self._last: tuple[_Growth, Region] | None = None
         tip = "A click grows an object, or chooses one. Shift-click adds a piece to the chosen one."
         self.active = tick("Click to grow an object (G)", tip, checked=True)
         tip = "How far from the seed's grey the last object reaches. Keys: J less, K more."
@@ -60,15 +60,16 @@ class Growing(QWidget):
             "Whether objects are darker or brighter than their surroundings.", _POLARITIES
         )
         self.max_size = number("A leak stops at this width.", unit="µm", blank="automatic")
+        self.split = dock.button(
+            "Split a mask", "Number each connected piece, in a new layer.", self._split
+        )
         self.options = Fold(
             "More options",
             row("Objects are", self.polarity),
             row("Size limit", self.max_size),
             row(
                 dock.button("Editable copy", "Copy labels that cannot be edited.", self._copy),
-                dock.button(
-                    "Split a mask", "Number each connected piece, in a new layer.", self._split
-                ),
+                self.split,
             ),
         )
         column(self.active, sliding, row("Stay within", self.region), self.options, on=self)
@@ -128,7 +129,8 @@ class Growing(QWidget):
         self._dock.jobs.submit("Growing", lambda _: work(), then)
 
     def _grown(self, objects: Objects, label: int, how: str, region: Region) -> None:
-        self._last = growth = _Growth(objects, label, region)
+        growth = _Growth(objects, label)
+        self._last = growth, region
         with self._session.history.step(f"growing object {label}", growth):
             if how == "again":
                 objects.paint(objects.current_indices(label), 0, over=label)
@@ -136,7 +138,8 @@ class Growing(QWidget):
             if how == "new":
                 self._classing.class_new_object(objects, label)
         objects.select([label])
-        objects.layer.visible = True
+        if not objects.layer.visible:  # Setting it anyway would have the whole stack reread.
+            objects.layer.visible = True
         self.slider.setEnabled(True)
         set_quietly(self.slider, round(_STEPS * region.tolerance / (region.contrast or 1)))
 
@@ -157,17 +160,20 @@ class Growing(QWidget):
         self.slider.setValue(self.slider.value() + steps)
 
     def _adjust(self) -> None:
-        growth = self._last
-        is_there = growth is not None and growth.objects.layer is self._session.labels
-        if growth is None or not is_there or not growth.objects.holds(growth.label, growth.added):
+        if self._last is None or not self._is_in_view(self._last[0]):
             raise StereologyError("The slider adjusts the object grown last. Click on one first.")
-        tolerance = self.slider.value() / _STEPS * growth.region.contrast
+        growth, region = self._last
+        tolerance = self.slider.value() / _STEPS * region.contrast
         self._dock.jobs.submit(
             "Growing",
-            lambda _: growth.region.with_tolerance(tolerance),
+            lambda _: region.with_tolerance(tolerance),
             partial(self._show, growth),
             topic="tolerance",
         )
+
+    def _is_in_view(self, growth: _Growth) -> bool:
+        objects = growth.objects
+        return objects.layer is self._session.labels and objects.holds(growth.label, growth.added)
 
     def _copy(self) -> None:
         source = self._session.need_objects().layer
