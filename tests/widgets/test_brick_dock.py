@@ -40,7 +40,7 @@ def test_the_count_follows_margins_objects_and_calibration(user, labels):
 
 
 def test_forbidden_lines_run_to_the_edges_in_every_view(user, labels):
-    user.dock("Counting brick")
+    dock = user.dock("Counting brick")
     lines = user.viewer.layers["Brick faces"]
 
     def ends(colour):
@@ -58,6 +58,9 @@ def test_forbidden_lines_run_to_the_edges_in_every_view(user, labels):
     user.viewer.dims.order, user.viewer.dims.ndisplay = (0, 1, 2), 3
     assert (2.5, 29.5, 29.5) in ends(INCLUDED)
     assert (16.5, 169.5, 169.5) in ends(EXCLUDED)
+    user.type(dock.placing.margins[0][1], 0.5)
+    user.viewer.dims.ndisplay = 2
+    assert user.viewer.layers["Brick (drag me)"].data[0][0].tolist() == [49.5, 29.5]
 
 
 def test_bad_bricks_and_warnings(user, blobs, labels):

@@ -43,7 +43,6 @@ class BrickDisplay:
         if handle is not self._handle:
             self._handle = handle
             self._dock.listen(handle.events.data, self._handle_changed)
-        self._draw_handle(plan, handle)
         self._draw_lines()
 
     def hide(self) -> None:
@@ -87,7 +86,7 @@ class BrickDisplay:
             if self._handle.data:
                 self._dragged(self._handle.data[-1])
         finally:
-            self._draw_handle(self._shown[0], self._handle)
+            self._draw_lines()
 
     def _draw_lines(self) -> None:
         layer, dims = find_overlay(self._dock.viewer, LINES), self._dock.viewer.dims
@@ -99,6 +98,9 @@ class BrickDisplay:
         if self._handle is not None and self._handle.visible != (across == [0]):
             # The rectangle belongs to the usual view. In 3D or from the side it would mislead.
             self._handle.visible = across == [0]
+        if self._handle is not None and across == [0] and not self._timer.isActive():
+            # napari cannot add a flat shape to a layer that is drawn in 3D.
+            self._draw_handle(plan, self._handle)
         if across:
             at = round(stack.world_to_data(dims.point)[across[0]])
             lines = brick.in_plane(across[0], int(np.clip(at, 0, plan.shape[across[0]] - 1)))
