@@ -2,7 +2,6 @@
 
 import sys
 from concurrent.futures import ProcessPoolExecutor
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,12 +13,14 @@ sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
 import simulation as sim
 
 REPEATS = 2000
+# These count few objects, and need more repeats for the same precision.
+NOISY = {"A brick of four sections": 12000, "Scattered bricks, patchy tissue": 10000}
 
 
 def estimators() -> None:
     print("| Case | Estimator | Bias ± error | Coverage | Width |\n|---|---|---|---|---|")
     with ProcessPoolExecutor() as pool:
-        tables = pool.map(partial(sim.validate, repeats=REPEATS), sim.CASES)
+        tables = pool.map(sim.validate, sim.CASES, [NOISY.get(case, REPEATS) for case in sim.CASES])
         for case, table in zip(sim.CASES, tables, strict=True):
             for n, (method, row) in enumerate(table.iterrows()):
                 print(

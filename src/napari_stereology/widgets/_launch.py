@@ -3,6 +3,7 @@
 from typing import Any
 
 import napari
+from qtpy.QtWidgets import QApplication
 
 PLUGIN = "napari-stereology"
 _DOCKS = ("Seeded segmentation", "Counting brick", "Alignment")
@@ -20,5 +21,11 @@ def open_docks(viewer: Any, stack: str | None) -> None:
 
 def launch(stack: str | None) -> None:
     viewer = napari.Viewer(title="napari-stereology")
+    # napari's first window is too small to show a section beside the docks.
+    screen = QApplication.primaryScreen().availableGeometry()
+    _, _, width, height = viewer.window.geometry()
+    viewer.window.resize(
+        max(width, min(screen.width(), 1366)), max(height, min(screen.height() - 40, 860))
+    )
     open_docks(viewer, stack)
     napari.run()

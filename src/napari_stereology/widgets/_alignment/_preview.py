@@ -14,10 +14,9 @@ from ...alignment._render import render
 from ...alignment._transform import reduced
 from .._model import layers
 from .._model.aligning import Series
-from .._model.overlays import find_overlay, overlay, remove_overlay
+from .._model.overlays import ALIGNMENT_PREVIEW, find_overlay, overlay, remove_overlay
 from .._parts.dock import Dock
 
-PREVIEW = "Alignment preview"
 VIEWS = ("Blend", "Blend in colour", "Flicker", "This section", "Its neighbour")
 _SIDE = 1024
 
@@ -48,7 +47,7 @@ class Preview:
         self.is_on, self._small = False, {}
         self._flicker.stop()
         self._dock.jobs.cancel("preview")
-        remove_overlay(self._dock.viewer, PREVIEW)
+        remove_overlay(self._dock.viewer, ALIGNMENT_PREVIEW)
 
     def refresh(self) -> None:
         if not self.is_on:
@@ -87,10 +86,10 @@ class Preview:
             "Its neighbour": [[other] * 3],
         }[self.view]
         self._pictures = [np.stack(picture, axis=-1) for picture in channels]
-        layer = find_overlay(self._dock.viewer, PREVIEW)
+        layer = find_overlay(self._dock.viewer, ALIGNMENT_PREVIEW)
         if layer is None:
             make = partial(Image, self._pictures[0], rgb=True)
-            layer = overlay(self._dock.viewer, PREVIEW, series.raw, make, ndim=2)
+            layer = overlay(self._dock.viewer, ALIGNMENT_PREVIEW, series.raw, make, ndim=2)
         where = layers.placed_like(series.raw, 2)
         pixel = np.array(where["scale"])
         where["translate"] = tuple(where["translate"] + pixel * (factor - 1) / 2)
@@ -101,7 +100,7 @@ class Preview:
 
     def _flip(self) -> None:
         self._pictures.reverse()
-        if (layer := find_overlay(self._dock.viewer, PREVIEW)) is not None:
+        if (layer := find_overlay(self._dock.viewer, ALIGNMENT_PREVIEW)) is not None:
             layer.data = self._pictures[0]
 
 

@@ -7,6 +7,8 @@ from napari.layers import Layer
 
 from .layers import NOTES, note, place, placed_like
 
+ALIGNMENT_PREVIEW = "Alignment preview"
+
 
 def find_overlay(viewer: Any, role: str) -> Any:
     return next((layer for layer in viewer.layers if note(layer, "overlay") == role), None)

@@ -17,6 +17,7 @@ from ...segmentation import Region, grow
 from ...segmentation._grow import voxel_inside
 from .._model import layers
 from .._model.objects import Objects
+from .._model.overlays import ALIGNMENT_PREVIEW, find_overlay
 from .._model.session import heart
 from .._parts.controls import Fold, choice, column, number, row, set_quietly, tamed, tick
 from .._parts.dock import Dock
@@ -86,6 +87,10 @@ class Growing(QWidget):
         )
         if not (self.active.isChecked() and is_free) or "Control" in event.modifiers:
             return
+        if find_overlay(self._dock.viewer, ALIGNMENT_PREVIEW) is not None:
+            raise StereologyError(
+                "The alignment preview covers the stack. Leave the Alignment dock's 'By hand' tab."
+            )
         if self._dock.viewer.dims.ndisplay == 3:
             raise StereologyError("Switch to the 2D view to click on objects.")
         image = self._session.need_image()
