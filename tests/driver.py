@@ -42,6 +42,15 @@ class Driver:
                 return
         raise TimeoutError("a dock stays busy")
 
+    def sees(self, happened):
+        """Whether something happens within a few seconds, however busy the machine is."""
+        for _ in range(500):
+            QApplication.processEvents()
+            if happened():
+                return True
+            time.sleep(0.01)
+        return False
+
     def pixel(self, layer, voxel):
         world = np.asarray(layer.data_to_world(voxel))
         dims, camera = self.viewer.dims, self.viewer.scene.camera

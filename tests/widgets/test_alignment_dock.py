@@ -104,8 +104,7 @@ def test_keys_locks_and_undo(user, raw):
     assert Series(dock.session).alignment is fitted
     user.key("F")
     shown = preview.data
-    QTest.qWait(300)
-    assert preview.data is not shown
+    assert user.sees(lambda: preview.data is not shown)
 
 
 def test_point_pairs(user, raw):

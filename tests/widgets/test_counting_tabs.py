@@ -1,7 +1,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication
 
 from napari_stereology import counting
@@ -136,11 +135,7 @@ def test_marks_by_the_disector_and_by_fractions(user, blobs):
     look_up = user.viewer.layers["Look-up section"]
     np.testing.assert_array_equal(look_up.data, blobs.data[13])
     was_visible = look_up.visible
-    for _ in range(100):
-        QTest.qWait(20)
-        if look_up.visible != was_visible:
-            break
-    assert look_up.visible != was_visible
+    assert user.sees(lambda: look_up.visible != was_visible)
     user.key("H")
     user.choose(panel.kind, "symmetric")
     user.click(blobs, (12, 100, 100))

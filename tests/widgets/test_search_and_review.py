@@ -27,7 +27,7 @@ def test_examples_search_review_and_count(user, neuropil, tmp_path):
     labels = user.viewer.layers["Objects"]
     before = labels.data.copy()
     user.press(dock.finding.learn, wait=False)
-    QTest.qWait(300)
+    assert user.sees(dock.cancel.isVisible)
     user.press(dock.cancel)
     np.testing.assert_array_equal(labels.data, before)
 

@@ -14,7 +14,7 @@ from ...objects import Runs, scan
 from .._model import layers
 from .._model.objects import Objects, meeting
 from .._parts.controls import column, headline, number, row, seed_box, text
-from .._parts.dock import WARNING_STYLE, Dock
+from .._parts.dock import WARNING_STYLE, Dock, show_warnings
 from ._setup import Setup
 
 _HOW = (
@@ -184,8 +184,7 @@ class Auditing(QWidget):
             f"{result.automatic_count:g} is corrected to {result.count:.1f}. "
             f"Missed: {missed}; false: {false}. {result.advice}"
         )
-        self.warnings.setText("\n".join(result.warnings))
-        self.warnings.setVisible(bool(result.warnings))
+        show_warnings(self.warnings, result.warnings)
 
     def _copy(self) -> None:
         if self.result is None:

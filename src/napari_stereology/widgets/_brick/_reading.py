@@ -14,7 +14,7 @@ from ...io._counts import with_features
 from ...objects import measure, scan
 from .._model import layers
 from .._parts.controls import column, headline, text
-from .._parts.dock import WARNING_STYLE, Dock
+from .._parts.dock import WARNING_STYLE, Dock, show_warnings
 from .._parts.table import Table
 from ._setup import Setup
 
@@ -67,8 +67,7 @@ class Reading(QWidget):
             f"counts {round(result.count, 2):g} of {len(result.weights)} "
             f"{'marks' if by_marks else 'objects'} in {result.volume_um3:.4g} µm³."
         )
-        self.warnings.setText("\n".join(result.warnings))
-        self.warnings.setVisible(bool(result.warnings))
+        show_warnings(self.warnings, result.warnings)
         self.table.show_frame(result.by_class.set_axis(["count", "per µm³", "from", "to"], axis=1))
         self._session.show_counted(None if by_marks else result.weights)
         self.changed.emit()

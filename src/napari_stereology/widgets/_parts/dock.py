@@ -27,6 +27,11 @@ _ERROR_STYLE = "border-left: 3px solid #ff3b30; padding-left: 5px;"
 _CLICK_PIXELS = 4
 
 
+def show_warnings(label: Any, warnings: Iterable[str]) -> None:
+    label.setText("\n".join(warnings))
+    label.setVisible(bool(label.text()))
+
+
 class Dock(QWidget):
     def __init__(self, viewer: Any) -> None:
         super().__init__()
