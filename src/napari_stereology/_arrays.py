@@ -88,6 +88,17 @@ def box_stop(box: Box) -> np.ndarray:
     return np.array([side.stop for side in box])
 
 
+def is_inside(indices: Indices, box: Box) -> np.ndarray:
+    """Which voxels lie in a box."""
+    pairs = zip(indices, box, strict=True)
+    return np.all([(axis >= side.start) & (axis < side.stop) for axis, side in pairs], axis=0)
+
+
+def nearest_voxels(positions: np.ndarray) -> np.ndarray:
+    """Halves round up, so that a face between two voxels always goes to the same side."""
+    return np.floor(positions + 0.5).astype(int)
+
+
 def within(indices: Indices, box: Box) -> Indices:
     """Indices counted from a box's corner."""
     return tuple(axis - side.start for axis, side in zip(indices, box, strict=True))

@@ -7,10 +7,10 @@ from uuid import uuid4
 
 import numpy as np
 
-from .._arrays import Array, Box, Progress, check_stack, in_threads, read
+from .._arrays import Array, Box, Progress, check_stack, in_threads, nearest_voxels, read
 from .._blur import shrink
 from .._borders import empty_border, largest_rectangle
-from .._errors import StereologyError
+from .._errors import StereologyError, first_few
 from .._lazy import cached, lazy_sections
 from . import _transform as tf
 from ._render import render
@@ -83,8 +83,7 @@ class Alignment:
         warnings = []
         if self.reasons:
             flagged = [f"{z} ({self.reasons[z]})" for z in self.suspect]
-            more = f" and {len(flagged) - 8} more" if len(flagged) > 8 else ""
-            warnings.append(f"Check these sections: {', '.join(flagged[:8])}{more}.")
+            warnings.append(f"Check these sections: {first_few(flagged, 8)}.")
         if abs(change := self.area_change.mean()) > 0.01:
             warnings.append(
                 f"Alignment changes the mean area by {change:+.1%}, which enters every density."
@@ -107,7 +106,7 @@ class Alignment:
     def carry_points(self, points: Any, *, drawn_on: "Alignment | None" = None) -> np.ndarray:
         """Points (n, 3) as (section, y, x), from the raw sections or an earlier alignment."""
         carried = np.array(points, float).reshape(-1, 3)
-        sections = np.floor(carried[:, 0] + 0.5).astype(int)
+        sections = nearest_voxels(carried[:, 0])
         for z in np.unique(sections).tolist():
             own = carried[sections == z, 1:]
             raw = own if drawn_on is None else drawn_on.to_source(z, own)

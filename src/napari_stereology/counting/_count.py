@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._arrays import Array, Progress
+from .._errors import first_few
 from ..objects import Runs, scan
 from ..objects._pieces import looks_like_a_mask
 from ._brick import Brick
@@ -100,6 +101,4 @@ def _object_warnings(runs: Runs, counted: np.ndarray, space: Space) -> list[str]
 
 
 def list_labels(labels: pd.Index) -> str:
-    shown = ", ".join(str(label) for label in labels[:8])
-    more = f" and {len(labels) - 8} more" if len(labels) > 8 else ""
-    return f"label{'s' if len(labels) > 1 else ''} {shown}{more}"
+    return f"label{'s' if len(labels) > 1 else ''} {first_few(labels.tolist(), 8)}"

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from .._arrays import box_start, box_stop
+from .._arrays import is_inside, nearest_voxels
 from .._errors import StereologyError
 from ._brick import Brick
 from ._count import list_labels
@@ -39,14 +39,12 @@ def count_marks(
     places = marks.reindex(columns=["z_um", "y_um", "x_um"]).to_numpy(float)
     if not np.isfinite(places).all():
         raise StereologyError("Each mark needs its z_um, y_um and x_um.")
-    voxels = np.floor(places / sample.spacing + 0.5).astype(int)
+    voxels = nearest_voxels(places / sample.spacing)
     is_usable, per_brick = ~space.barred.holds(voxels), []
-    is_inside, warnings = np.zeros(len(marks), bool), sample.edge_warnings()
+    is_counted, warnings = np.zeros(len(marks), bool), sample.edge_warnings()
     for box in sample.boxes:
-        items = np.flatnonzero(
-            is_usable & np.all((voxels >= box_start(box)) & (voxels < box_stop(box)), axis=1)
-        )
-        is_inside[items] = True
+        items = np.flatnonzero(is_usable & is_inside(tuple(voxels.T), box))
+        is_counted[items] = True
         weights = np.ones(len(items))
         if method != "disector":
             first, last = _spans(marks.iloc[items], voxels[items, 0])
@@ -59,8 +57,8 @@ def count_marks(
                     f"{list_labels(marks.index[items[cut]])}. Widen the guard margins."
                 )
         per_brick.append((items, weights))
-    if not is_inside.all():
-        warnings.append(f"Marks outside the counted bricks, and left out: {(~is_inside).sum()}.")
+    if not is_counted.all():
+        warnings.append(f"Marks outside the counted bricks, and left out: {(~is_counted).sum()}.")
     labels = marks.index.rename("label")
     return summarise(sample, labels, per_brick, marks.get("class"), method, tuple(warnings))
 

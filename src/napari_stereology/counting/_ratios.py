@@ -5,7 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from .._arrays import Array, Progress, box_start, box_stop, check_same_shape, in_threads
+from .._arrays import (
+    Array,
+    Progress,
+    box_start,
+    box_stop,
+    check_same_shape,
+    in_threads,
+    is_inside,
+    nearest_voxels,
+)
 from .._errors import StereologyError
 from ..objects import Runs, mesh, scan
 from ..objects._classes import lineage
@@ -108,13 +117,11 @@ def _area_per_brick(result: Count, runs: Runs, label: int) -> np.ndarray:
         return areas
     surface = mesh(runs.only([label]), spacing=sample.spacing)
     a, b, c = surface.vertices_um[surface.faces.T]
-    voxels = np.floor((a + b + c) / 3 / sample.spacing + 0.5).astype(int)
+    voxels = nearest_voxels((a + b + c) / 3 / sample.spacing)
     triangles = (
         np.linalg.norm(np.cross(b - a, c - a), axis=1) / 2 * ~sample.space.barred.holds(voxels)
     )
     for n in near:
         box = sample.boxes[n]
-        areas[n] = triangles[
-            np.all((voxels >= box_start(box)) & (voxels < box_stop(box)), axis=1)
-        ].sum()
+        areas[n] = triangles[is_inside(tuple(voxels.T), box)].sum()
     return areas

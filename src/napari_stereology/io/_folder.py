@@ -12,6 +12,7 @@ from uuid import uuid4
 import numpy as np
 from PIL import Image, ImageMode
 
+from .._errors import first_few
 from .._lazy import cached, lazy_sections
 from ._stack import UNKNOWN, NotAStackError, Sides, Stack, as_grey, reading
 from ._tiff import open_tiff
@@ -79,7 +80,7 @@ def read_folder(folder: Path) -> Stack:
     pattern, members = Counter(_pattern(path) for path in images).most_common(1)[0]
     series = [path for path in images if members == 1 or _pattern(path) == pattern]
     strays = sorted(path.name for path in set(images) - set(series))
-    note = f"Left out, as they are not named like the sections: {_some(strays)}."
+    note = f"Left out, as they are not named like the sections: {first_few(strays, 5)}."
     return read_files(series, (note,) if strays else ())
 
 
@@ -135,11 +136,7 @@ def _gaps(files: Sequence[Path]) -> tuple[str, ...]:
     usual = Counter(sorted(steps)).most_common(1)[0][0]
     after = [path.name for path, step in zip(files, steps, strict=False) if step != usual]
     warning = (
-        f"The section numbers have a gap or a repeat after {_some(after)}. A missing section "
-        "makes the volume too small: put a blank image in its place."
+        f"The section numbers have a gap or a repeat after {first_few(after, 5)}. A missing "
+        "section makes the volume too small: put a blank image in its place."
     )
     return (warning,) if after else ()
-
-
-def _some(names: Sequence[str]) -> str:
-    return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")

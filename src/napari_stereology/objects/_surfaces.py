@@ -30,6 +30,10 @@ def mesh(labels: Array, *, spacing: Sequence[float], progress: Progress | None =
     """One mesh of all objects. ``labels`` may be Runs, and ``Runs.only`` chooses some."""
     runs, voxel_um = scan(labels), np.array(check_spacing(spacing))
     parts = list(in_threads(lambda n: _mesh_of(runs, n, voxel_um), runs.labels.tolist(), progress))
+    return joined_meshes(parts)
+
+
+def joined_meshes(parts: Sequence[Mesh]) -> Mesh:
     firsts = np.cumsum([0, *(len(part.vertices_um) for part in parts)])
     return Mesh(
         np.concatenate([np.empty((0, 3)), *(part.vertices_um for part in parts)]),

@@ -17,6 +17,7 @@ from .._arrays import (
     box_stop,
     check_same_shape,
     in_threads,
+    is_inside,
     padded,
     read,
     tiles,
@@ -144,12 +145,8 @@ class _Taken:
         return mask
 
 
-def _is_inside(voxels: Indices, box: Box) -> np.ndarray:
-    return np.all([(a >= s.start) & (a < s.stop) for a, s in zip(voxels, box, strict=True)], axis=0)
-
-
 def _inside(voxels: Indices, box: Box) -> Indices:
-    keep = _is_inside(voxels, box)
+    keep = is_inside(voxels, box)
     return tuple(axis[keep] for axis in voxels)
 
 
@@ -211,7 +208,7 @@ class _Search:
     ) -> tuple[np.ndarray, list[np.ndarray]]:
         """Features of random voxels away from the examples, and of each group's voxels."""
         everything, asked = self._reduced(self.known.rows), tuple(np.concatenate(groups, axis=1))
-        wanted = [n for n, tile in enumerate(self.tiles) if _is_inside(asked, tile).any()]
+        wanted = [n for n, tile in enumerate(self.tiles) if is_inside(asked, tile).any()]
         others = [n for n in rng.permutation(len(self.tiles)).tolist() if n not in wanted]
         wanted += others[: max(_MOST_TILES - len(wanted), 0)]
         seeds = dict(zip(wanted, rng.spawn(len(wanted)), strict=True))
@@ -222,7 +219,7 @@ class _Search:
             near[within(_inside(everything, tile), tile)] = True
             free = np.argwhere(~ndimage.maximum_filter(near, (3, 5, 5))) + box_start(tile)
             drawn = seeds[n].choice(free, min(len(free), _UNLABELLED // len(wanted)), replace=False)
-            places = np.flatnonzero(_is_inside(asked, tile))
+            places = np.flatnonzero(is_inside(asked, tile))
             return features.at(tuple(drawn.T)), features.at(_inside(asked, tile)), places
 
         parts = in_threads(

@@ -13,6 +13,7 @@ from ..._arrays import Progress, in_threads, read
 from ..._errors import StereologyError
 from ...io import write_mesh
 from ...objects import Mesh, mesh
+from ...objects._surfaces import joined_meshes
 from ...segmentation._grow import voxel_inside
 from .._model import layers
 from .._model.colours import class_colour
@@ -221,10 +222,8 @@ class Viewing(QWidget):
         def show(meshes: dict[str, Mesh]) -> None:
             parts, classes = list(meshes.values()), self._session.classes
             sizes = [len(part.vertices_um) for part in parts]
-            vertices = np.concatenate([part.vertices_um for part in parts]) / layer.scale
-            faces = np.concatenate(
-                [p.faces + n for p, n in zip(parts, np.cumsum([0, *sizes]), strict=False)]
-            )
+            whole = joined_meshes(parts)
+            vertices, faces = whole.vertices_um / layer.scale, whole.faces
             colours = np.repeat(
                 [ColorValue(class_colour(name, classes)) for name in meshes], sizes, axis=0
             )
