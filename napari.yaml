@@ -13,6 +13,15 @@ contributions:
     - id: napari-stereology.brick
       title: Counting brick
       python_name: napari_stereology.widgets:BrickDock
+    - id: napari-stereology.dendrite
+      title: Dendrite per length
+      python_name: napari_stereology.widgets:DendriteDock
+    - id: napari-stereology.spatial
+      title: Spatial statistics
+      python_name: napari_stereology.widgets:SpatialDock
+    - id: napari-stereology.boutons
+      title: Boutons
+      python_name: napari_stereology.widgets:BoutonsDock
     - id: napari-stereology.read
       title: Open a stack with its voxel size
       python_name: napari_stereology.widgets._files:get_reader
@@ -25,6 +34,18 @@ contributions:
     - id: napari-stereology.unaligned
       title: Unaligned sections
       python_name: napari_stereology.widgets._samples:unaligned
+    - id: napari-stereology.spiny_dendrite
+      title: Spiny dendrite
+      python_name: napari_stereology.widgets._samples:spiny_dendrite
+    - id: napari-stereology.time_lapse
+      title: Axons over time
+      python_name: napari_stereology.widgets._boutons._sample:time_lapse
+    - id: napari-stereology.read_series
+      title: Open a Reconstruct series
+      python_name: napari_stereology.widgets._series:get_reader
+    - id: napari-stereology.write_stack
+      title: Save a stack with its voxel size
+      python_name: napari_stereology.widgets._files:write_image
   widgets:
     - command: napari-stereology.alignment
       display_name: Alignment
@@ -32,15 +53,31 @@ contributions:
       display_name: Seeded segmentation
     - command: napari-stereology.brick
       display_name: Counting brick
+    - command: napari-stereology.dendrite
+      display_name: Dendrite per length
+    - command: napari-stereology.spatial
+      display_name: Spatial statistics
+    - command: napari-stereology.boutons
+      display_name: Boutons
   readers:
     - command: napari-stereology.read
-      filename_patterns: ["*.tif", "*.tiff", "*.zarr"]
+      filename_patterns: [
+        "*.tif", "*.tiff", "*.btf", "*.tf8", "*.zarr", "*.mhd", "*.mha", "*.mrc", "*.rec", "*.st",
+        "*.h5", "*.hdf5", "*.hdf", "*.segmha", "*.seg", "*.xml", "*.swc", "*.csv", "*.tsv",
+        "*.txt", "*.xls", "*.xlsx", "*.png", "*.jpg", "*.jpeg",
+      ]
       accepts_directories: true
+    - command: napari-stereology.read_series
+      filename_patterns: ["*.ser", "*.jser"]
   writers:
     - command: napari-stereology.write_labels
       display_name: Objects with classes and voxel size
       layer_types: [labels]
-      filename_extensions: [".ome.tif", ".tif"]
+      filename_extensions: [".ome.tif", ".tif", ".ome.zarr", ".zarr", ".mha", ".mhd"]
+    - command: napari-stereology.write_stack
+      display_name: Stack with its voxel size
+      layer_types: [image]
+      filename_extensions: [".ome.tif", ".ome.zarr", ".mha", ".mhd"]
   sample_data:
     - command: napari-stereology.neuropil
       key: neuropil
@@ -48,6 +85,12 @@ contributions:
     - command: napari-stereology.unaligned
       key: unaligned
       display_name: Unaligned sections
+    - command: napari-stereology.spiny_dendrite
+      key: spiny_dendrite
+      display_name: Spiny dendrite
+    - command: napari-stereology.time_lapse
+      key: time_lapse
+      display_name: Axons over time
   submenus:
     - {id: stereology_register, label: Stereology}
     - {id: stereology_segment, label: Stereology}
@@ -65,3 +108,6 @@ contributions:
       - command: napari-stereology.segmentation
     stereology_measure:
       - command: napari-stereology.brick
+      - command: napari-stereology.dendrite
+      - command: napari-stereology.spatial
+      - command: napari-stereology.boutons

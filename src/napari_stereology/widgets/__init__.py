@@ -3,9 +3,23 @@
 from importlib import import_module
 from typing import Any
 
-_HOMES = {"AlignmentDock": "_alignment", "BrickDock": "_brick", "SegmentationDock": "_segmentation"}
+_HOMES = {
+    "AlignmentDock": "_alignment",
+    "BoutonsDock": "_boutons",
+    "BrickDock": "_brick",
+    "DendriteDock": "_dendrite",
+    "SegmentationDock": "_segmentation",
+    "SpatialDock": "_spatial",
+}
 
-__all__ = ["AlignmentDock", "BrickDock", "SegmentationDock"]
+__all__ = [
+    "AlignmentDock",
+    "BoutonsDock",
+    "BrickDock",
+    "DendriteDock",
+    "SegmentationDock",
+    "SpatialDock",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -14,6 +14,7 @@ from ..._arrays import Box, empty_labels
 from ..._errors import StereologyError
 from ...objects._classes import ASYMMETRIC, SYMMETRIC, UNCLASSIFIED
 from .colours import recolour
+from .findings import Findings
 from .history import History
 from .layers import (
     convert_to_um,
@@ -49,6 +50,7 @@ class Session:
     def __init__(self, viewer: Any) -> None:
         self._viewer = weakref.ref(viewer)
         self.history = History()
+        self.findings = Findings()
         self.image: Image | None = None
         self.labels: Labels | None = None
         #: The Shapes layer that confines growing and searching.
@@ -114,7 +116,8 @@ class Session:
         on = self.image
         is_tracing = isinstance(layer, Labels | Points | Shapes) and layer.ndim == 3
         if on is not None and on.visible and note(on, "aligned_from") and is_tracing:
-            is_new = not note(layer, "overlay") and not note(layer, "stack")
+            is_known = note(layer, "overlay") or note(layer, "stack")
+            is_new = not is_known and not self.history.is_replaying
             if (
                 is_new
                 and same_place(layer, on)
@@ -143,6 +146,7 @@ class Session:
 
     def _removed(self, event: Any) -> None:
         layer = event.value
+        self.findings.outdate(layer)
         if (
             isinstance(layer, Labels | Points)
             and not note(layer, "overlay")

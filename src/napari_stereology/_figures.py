@@ -1,0 +1,38 @@
+"""Figures for print, drawn without Qt or pyplot, and so from any thread."""
+
+from collections.abc import Callable
+from io import BytesIO
+from threading import Lock
+from typing import Any
+
+# matplotlib's settings and its text layout are shared by all threads.
+_drawing = Lock()
+_PRINT = {
+    "font.size": 8,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "svg.fonttype": "none",
+    "pdf.fonttype": 42,
+    # A dollar sign in a user's name is not a formula.
+    "text.parse_math": False,
+}
+
+
+def figure_file(
+    draw: Callable[[Any], object],
+    kind: str = "png",
+    *,
+    size_in: tuple[float, float] = (3.5, 2.6),
+    dpi: int = 200,
+) -> bytes:
+    """What ``draw(figure)`` draws, as the bytes of a PNG, SVG or PDF file with editable text."""
+    from matplotlib import rc_context
+    from matplotlib.figure import Figure
+
+    with _drawing, rc_context(_PRINT):
+        figure = Figure(figsize=size_in, layout="constrained")
+        draw(figure)
+        file = BytesIO()
+        figure.savefig(file, format=kind, dpi=dpi)
+    return file.getvalue()

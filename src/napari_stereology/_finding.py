@@ -1,0 +1,36 @@
+"""A result as a study keeps it and a report shows it, whichever method gave it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+
+@dataclass(frozen=True)
+class Measure:
+    """One number that can be compared between samples, which name it by the same ``quantity``.
+
+    A ratio gives its ``count`` and ``size``, so that samples pool as sum over sum. Other
+    values pool as a mean.
+    """
+
+    quantity: str
+    unit: str
+    value: float
+    interval: tuple[float, float] | None = None
+    count: float | None = None
+    size: float | None = None
+
+
+@dataclass(frozen=True)
+class Finding:
+    title: str
+    #: The result in words, with its unit and interval.
+    summary: str
+    #: Sentences for a paper's methods: the rule, calibration, shrinkage, settings and seeds.
+    method: str
+    measures: tuple[Measure, ...] = ()
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    #: PNG files by caption.
+    figures: Mapping[str, bytes] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
