@@ -1,4 +1,4 @@
-"""A count as one CSV table: results, settings, bricks, warnings and objects."""
+"""A count as CSV or xlsx: results, settings, bricks, warnings and objects."""
 
 from collections.abc import Mapping, Sequence
 from os import PathLike
@@ -10,7 +10,7 @@ import pandas as pd
 from .. import __version__
 from ..calibration._spacing import NO_SHRINKAGE
 from ..counting import Audit, AuditedCount, Count
-from ._csv import write_csv
+from ._tables import write_tables
 
 
 def write_count(
@@ -21,7 +21,9 @@ def write_count(
     shrinkage: Sequence[float] = NO_SHRINKAGE,
     settings: Mapping[str, Any] | None = None,
 ) -> None:
-    """Write a count and all that it rests on. The column ``record`` says what each row is.
+    """Write a count and all that it rests on.
+
+    In CSV the column ``record`` says what each row is. An .xlsx has a sheet for each kind.
 
     Parameters
     ----------
@@ -39,7 +41,7 @@ def write_count(
         "brick": _bricks(result),
         "object": _objects(result, objects),
     }
-    _write_records(path, parts)
+    write_tables(path, parts)
 
 
 def write_audit(
@@ -69,13 +71,7 @@ def write_audit(
         "setting": _settings("audited", spacing, shrinkage, settings),
         "tile": tiles,
     }
-    _write_records(path, parts)
-
-
-def _write_records(path: str | PathLike[str], parts: dict[str, pd.DataFrame]) -> None:
-    # As objects, whole numbers stay whole beside empty cells, and large labels keep every digit.
-    table = pd.concat({k: part.astype(object) for k, part in parts.items()}, names=["record"])
-    write_csv(path, table.reset_index("record"))
+    write_tables(path, parts)
 
 
 def _settings(
