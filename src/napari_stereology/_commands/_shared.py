@@ -19,7 +19,7 @@ def add_spacing(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--spacing", nargs=3, type=float, metavar=ZYX, help="voxel size, in place of the file's"
     )
-    parser.add_argument("--unit", help="the unit of --spacing: nm or um")
+    parser.add_argument("--unit", help="nm or um: the unit of --spacing, or of a MetaImage's sizes")
 
 
 def open_stack(path: str, options: argparse.Namespace) -> "Stack":
@@ -29,6 +29,9 @@ def open_stack(path: str, options: argparse.Namespace) -> "Stack":
         raise StereologyError("--spacing needs its unit. Add --unit nm or --unit um.")
     stack = read_stack(path, spacing=options.spacing, unit=options.unit)
     warn(stack.warnings)
+    if stack.spacing is None and stack.unitless is not None:
+        sizes = " ".join(f"{side:g}" for side in stack.unitless)
+        warn([f"{path} gives the voxel size {sizes} (z y x) no unit. Add --unit nm or --unit um."])
     return stack
 
 

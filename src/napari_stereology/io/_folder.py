@@ -17,8 +17,8 @@ from .._lazy import cached, lazy_sections
 from ._stack import UNKNOWN, NotAStackError, Sides, Stack, as_grey, reading
 from ._tiff import open_tiff
 
-TIFF_SUFFIXES = (".tif", ".tiff")
-_SUFFIXES = (*TIFF_SUFFIXES, ".png", ".jpg", ".jpeg")
+TIFF_SUFFIXES = (".tif", ".tiff", ".btf", ".tf8")
+SECTION_SUFFIXES = (*TIFF_SUFFIXES, ".png", ".jpg", ".jpeg")
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,9 @@ def image_files(folder: Path) -> list[Path]:
         return [
             path
             for path in folder.iterdir()
-            if path.suffix.lower() in _SUFFIXES and not path.name.startswith(".") and path.is_file()
+            if path.suffix.lower() in SECTION_SUFFIXES
+            and not path.name.startswith(".")
+            and path.is_file()
         ]
 
 
@@ -116,7 +118,7 @@ def _open_section(path: Path) -> _Section:
                 ImageMode.getmode("L" if picture.mode == "1" else picture.mode).typestr
             )
             return _Section(_Picture(path), (picture.height, picture.width), dtype)
-    pages, stack = open_tiff(path)
+    pages, stack, _ = open_tiff(path, is_section=True)
     if len(pages.offsets) > 1:
         raise NotAStackError(
             f"{path.name} is a stack of {len(pages.offsets)} sections itself. Open it on its own."
@@ -130,7 +132,14 @@ def _gaps(files: Sequence[Path]) -> tuple[str, ...]:
     if len({len(n) for n in numbers}) > 1:
         return ()
     counters = [column for column in zip(*numbers, strict=True) if len(set(column)) > 1]
-    if len(counters) != 1:
+    if sum(len(set(column)) < len(files) for column in counters) == len(counters) > 1:
+        return (
+            f"Several numbers vary in the names, as in {files[0].name} and {files[-1].name}. If "
+            "they count channels, tiles or time points, give each stack a folder of its own.",
+        )
+    # Beside the section number, a name may hold a time or a depth that also grows.
+    counters = sorted(counters, key=lambda c: (len(set(c)) < len(c), abs(int(c[-1]) - int(c[0]))))
+    if not counters:
         return ()
     steps = [int(b) - int(a) for a, b in pairwise(counters[0])]
     usual = Counter(sorted(steps)).most_common(1)[0][0]

@@ -1,69 +1,172 @@
 """OME-Zarr images. Version 0.4 is written, as the most widely read; 0.5 opens too."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from .._arrays import Array, Progress, in_threads, read
+from .._arrays import Array, Progress, Triple, as_triple, in_threads, read
 from .._errors import StereologyError
-from ..calibration._spacing import check_spacing
 from ._atomic import replacing
-from ._notes import parse_notes
-from ._stack import NotAStackError, Stack, reading, side_um
+from ._axes import in_order, is_stack
+from ._limits import MOST_NESTING, check_chunks, check_limit
+from ._notes import checked_origin, parse_notes
+from ._stack import NO_ORIGIN, NotAStackError, Stack, reading, side_um
 
 _NOTES = "napari_stereology"
+#: A file names the codecs that decode it, and some, such as "pickle", would run code from it.
+_SAFE_CODECS = {
+    *("blosc", "bz2", "gzip", "lz4", "lzma", "zlib", "zstd", "bytes", "transpose", "shuffle"),
+    *("delta", "bitround", "quantize", "fixedscaleoffset", "packbits", "sharding_indexed"),
+    *("crc32", "crc32c", "adler32", "fletcher32"),
+}
 
 
 def is_zarr(path: Path) -> bool:
     return any((path / name).is_file() for name in (".zgroup", ".zarray", "zarr.json"))
 
 
-def read_ome_zarr(path: Path) -> Stack:
-    """The finest level."""
-    import dask.array as da
+def _ome(group: Any) -> dict[str, Any]:
+    attributes = dict(group.attrs)
+    return attributes.get("ome", attributes)
+
+
+def zarr_datasets(path: Path) -> list[str]:
+    """The images in a folder, each followed by its label images. "" is the folder itself."""
+    import zarr
+
+    with reading(path):
+        root: Any = zarr.open(path, mode="r")
+        images = [""]
+        if "bioformats2raw.layout" in _ome(root):
+            images = sorted((name for name in root.group_keys() if name.isdigit()), key=int)
+        found = []
+        for image in images:
+            labels = f"{image}/labels".lstrip("/")
+            names = _ome(root[labels]).get("labels", []) if is_zarr(path / labels) else []
+            found += [image, *(f"{labels}/{name}" for name in names)]
+        return found or [""]
+
+
+def read_ome_zarr(path: Path, dataset: str | None = None) -> Stack:
     import zarr
 
     with reading(path):
         group: Any = zarr.open(path, mode="r")
-        attributes = dict(group.attrs)
-        images = attributes.get("ome", attributes).get("multiscales")
+        name = zarr_datasets(path)[0] if dataset is None else dataset
+        group = group[name] if name else group
+        images = _ome(group).get("multiscales")
         if not images or not isinstance(images[0].get("axes", [""])[0], dict):
             raise NotAStackError(f"{path.name} is not an OME-Zarr image of version 0.4 or later.")
-        axes, finest = images[0]["axes"], images[0]["datasets"][0]
-        data = da.from_zarr(group[finest["path"]])
-        if [axis["name"] for axis in axes[-3:]] != list("zyx") or data.size != np.prod(
-            data.shape[-3:]
-        ):
-            raise NotAStackError(f"{path.name} is not one channel of a (z, y, x) stack.")
-        steps = finest["coordinateTransformations"] + images[0].get("coordinateTransformations", [])
-        scale = np.prod([step["scale"][-3:] for step in steps if step["type"] == "scale"], axis=0)
-        sides = tuple(
-            side_um(s, axis.get("unit")) for s, axis in zip(scale, axes[-3:], strict=True)
+        image = images[0]
+        axes = "".join(_letter(axis) for axis in image["axes"])
+        if not is_stack(axes):
+            raise NotAStackError(f"{path.name} is not a stack: it lacks the axes z, y and x.")
+        check_limit(path, len(image["datasets"]), MOST_NESTING, "levels")
+        data, *levels = (_level(group[level["path"]], path) for level in image["datasets"])
+        if any(level.ndim != len(axes) for level in (data, *levels)):
+            raise ValueError("its arrays do not have the axes that it names")
+        stack = Stack(data, levels=tuple(levels), **_placing(image, axes))
+        if "image-label" in _ome(group):
+            stack = replace(stack, objects=pd.DataFrame(index=pd.Index([], int, name="label")))
+        return in_order(replace(stack, **parse_notes(group.attrs.get(_NOTES), path)), axes)
+
+
+def _letter(axis: dict[str, str]) -> str:
+    name = axis["name"].upper()
+    return {"time": "T", "channel": "C"}.get(axis.get("type", ""), name if len(name) == 1 else "?")
+
+
+def _placing(image: dict[str, Any], axes: str) -> dict[str, Any]:
+    steps = image["datasets"][0]["coordinateTransformations"]
+    zyx = [axes.index(axis) for axis in "ZYX"]
+    scale, origin = np.ones(3), np.zeros(3)
+    for step in steps + image.get("coordinateTransformations", []):
+        values = np.array(step.get(step["type"], [0] * len(axes)), float)[zyx]
+        if step["type"] == "scale":
+            scale, origin = scale * values, origin * values
+        elif step["type"] == "translation":
+            origin = origin + values
+    units = [image["axes"][n].get("unit") for n in zyx]
+    is_usable = bool(np.all((scale > 0) & np.isfinite(scale)))
+    return {
+        "known_um": tuple(side_um(side, unit) for side, unit in zip(scale, units, strict=True)),
+        "unitless": as_triple(scale) if is_usable and not any(units) and any(scale != 1) else None,
+        "origin_voxels": checked_origin(origin / scale) if is_usable else NO_ORIGIN,
+    }
+
+
+def _level(stored: Any, path: Path) -> Array:
+    import dask.array as da
+
+    described = stored.metadata.to_dict()
+    used = [described.get(key) for key in ("codecs", "filters", "compressor")]
+    if unsafe := set(_codec_names(used)) - _SAFE_CODECS:
+        raise StereologyError(
+            f"{path.name} is packed with {', '.join(sorted(unsafe))}, which is not known to be "
+            "safe to unpack. Save it with blosc, zstd or gzip."
         )
-        return Stack(
-            data[(0,) * (data.ndim - 3)], sides, (), *parse_notes(attributes.get(_NOTES), path)
-        )
+    if stored.dtype.kind not in "buif":
+        raise NotAStackError(f"{path.name} holds {stored.dtype}, not grey levels.")
+    check_chunks(path, stored.shape, stored.chunks, stored.dtype.itemsize)
+    meta = np.empty((0,) * stored.ndim, stored.dtype)
+    return da.from_array(_Guarded(stored, path), stored.chunks, name=False, meta=meta, fancy=False)
+
+
+def _codec_names(value: Any) -> Iterator[str]:
+    if isinstance(value, list | tuple):
+        for item in value:
+            yield from _codec_names(item)
+    elif isinstance(value, dict):
+        yield str(value.get("id", value.get("name"))).removeprefix("numcodecs.")
+        inner = value.get("configuration", {})
+        yield from _codec_names([inner.get("codecs"), inner.get("index_codecs")])
+    elif value is not None:
+        yield str(value)
+
+
+class _Guarded:
+    """A damaged chunk shows only when it is read, and must then name its file."""
+
+    def __init__(self, stored: Any, path: Path) -> None:
+        self._stored, self._path = stored, path
+        self.shape, self.dtype, self.ndim = stored.shape, stored.dtype, stored.ndim
+
+    def __getitem__(self, key: Any) -> np.ndarray:
+        with reading(self._path):
+            return self._stored[key]
 
 
 def write_ome_zarr(
-    path: Path, data: Array, spacing: Sequence[float] | None, notes: str, progress: Progress | None
+    path: Path,
+    data: Array,
+    spacing: Triple | None,
+    origin_voxels: Triple,
+    notes: str,
+    is_labels: bool,
+    progress: Progress | None,
 ) -> None:
     import zarr
 
     if path.is_dir() and any(path.iterdir()) and not is_zarr(path):
         raise StereologyError(f"The folder {path.name} holds other files. Choose another name.")
     unit = {} if spacing is None else {"unit": "micrometer"}
-    scale = {"type": "scale", "scale": [1.0] * 3 if spacing is None else check_spacing(spacing)}
+    steps: list[dict[str, Any]] = [{"type": "scale", "scale": spacing or [1.0] * 3}]
+    if origin_voxels != NO_ORIGIN:
+        origin = np.multiply(origin_voxels, spacing or 1).tolist()
+        steps.append({"type": "translation", "translation": origin})
     image = {
         "version": "0.4",
         "axes": [{"name": axis, "type": "space", **unit} for axis in "zyx"],
-        "datasets": [{"path": "0", "coordinateTransformations": [scale]}],
+        "datasets": [{"path": "0", "coordinateTransformations": steps}],
     }
+    kind = {"image-label": {"version": "0.4"}} if is_labels else {}
     with replacing(path) as partial:
         group = zarr.open_group(partial, mode="w", zarr_format=2)
-        group.attrs.update({"multiscales": [image], _NOTES: notes})
+        group.attrs.update({"multiscales": [image], _NOTES: notes, **kind})
         level = group.create_array(
             "0",
             shape=data.shape,

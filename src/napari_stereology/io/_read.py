@@ -7,47 +7,100 @@ from pathlib import Path
 
 from .._errors import StereologyError
 from ..calibration._spacing import NO_SHRINKAGE, check_spacing, to_um
+from ._axes import pick
 from ._folder import TIFF_SUFFIXES, read_folder
-from ._ome_zarr import is_zarr, read_ome_zarr
+from ._hdf5 import HDF5_SUFFIXES, hdf5_datasets, read_hdf5
+from ._metaimage import read_metaimage
+from ._mrc import MRC_SUFFIXES, read_mrc
+from ._ome_zarr import is_zarr, read_ome_zarr, zarr_datasets
+from ._seg import read_seg
+from ._segmha import read_segmha
 from ._stack import NotAStackError, Stack
 from ._tiff import read_tiff
 
+_READERS = {
+    **dict.fromkeys(TIFF_SUFFIXES, read_tiff),
+    **dict.fromkeys(MRC_SUFFIXES, read_mrc),
+    **dict.fromkeys((".mhd", ".mha"), read_metaimage),
+    ".segmha": read_segmha,
+}
+STACK_SUFFIXES = (*_READERS, *HDF5_SUFFIXES, ".seg")
+
 
 def read_stack(
-    path: str | PathLike[str], *, spacing: Sequence[float] | None = None, unit: str | None = None
+    path: str | PathLike[str],
+    *,
+    spacing: Sequence[float] | None = None,
+    unit: str | None = None,
+    channel: int | None = None,
+    time: int | None = None,
+    dataset: str | None = None,
 ) -> Stack:
-    """Open a multi-page TIFF, a folder of sections or an OME-Zarr image, lazily.
+    """Open an image or labels, lazily.
+
+    The formats are TIFF, OME-Zarr, MetaImage, MRC, HDF5, ESPINA's .seg and .segmha, and a folder
+    of TIFF, PNG or JPEG sections.
 
     Parameters
     ----------
     spacing : (z, y, x), optional
         Replaces the file's voxel size.
     unit : str, optional
-        The unit of ``spacing``, such as "nm". By default µm.
+        The unit of ``spacing``, such as "nm"; by default µm. Without ``spacing``, the unit of a
+        voxel size for which the file states none, as in MetaImage.
+    channel, time : int, optional
+        Counted from 0. Needed if the file has several.
+    dataset : str, optional
+        The name of a stack in an HDF5 file or OME-Zarr folder that holds several.
     """
     path = Path(path).absolute()
-    stack = _open(path)
-    if len(stack.data) == 1:
+    stack = pick(pick(open_stack(path, dataset), "C", channel, path), "T", time, path)
+    if spacing is not None:
+        known_um = to_um(check_spacing(spacing), unit or "µm")
+        return replace(stack, known_um=known_um, shrinkage=NO_SHRINKAGE)
+    if unit is not None and stack.unitless is not None:
+        return replace(stack, known_um=to_um(stack.unitless, unit))
+    return stack
+
+
+def open_stack(
+    path: Path, dataset: str | None = None, frames: Sequence[Sequence[int]] = ()
+) -> Stack:
+    """With all its time points and channels. ``frames`` are as for ``read_seg``."""
+    stack = _open(path, dataset, frames)
+    if stack.data.shape[:-2] == (1,) and stack.objects is None:
         raise NotAStackError(
             f"{path.name} is a single 2D section. Open the whole series, as a multi-page TIFF "
             "or a folder of sections."
         )
-    if spacing is None:
-        return stack
-    return replace(
-        stack, known_um=to_um(check_spacing(spacing), unit or "µm"), shrinkage=NO_SHRINKAGE
-    )
+    return stack
 
 
-def _open(path: Path) -> Stack:
+def datasets(path: Path) -> list[str]:
+    """The names of the stacks in a file that can hold several."""
+    if is_zarr(path):
+        return zarr_datasets(path)
+    is_hdf5 = path.suffix.lower() in HDF5_SUFFIXES and path.is_file()
+    return list(hdf5_datasets(path)) if is_hdf5 else []
+
+
+def _open(path: Path, dataset: str | None, frames: Sequence[Sequence[int]]) -> Stack:
+    suffix = path.suffix.lower()
     if not path.exists():
         raise StereologyError(f"{path} does not exist. Check the path.")
     if is_zarr(path):
-        return read_ome_zarr(path)
+        return read_ome_zarr(path, dataset)
     if path.is_dir():
         return read_folder(path)
-    if path.suffix.lower() in TIFF_SUFFIXES:
-        return read_tiff(path)
+    if suffix in HDF5_SUFFIXES:
+        return read_hdf5(path, dataset)
+    if suffix == ".seg":
+        return read_seg(path, frames)
+    if suffix in _READERS:
+        return _READERS[suffix](path)
+    if suffix in (".raw", ".zraw"):
+        raise NotAStackError(f"{path.name} holds bare voxels. Open its header, the .mhd file.")
     raise NotAStackError(
-        f"{path.name} is not a TIFF stack. Open a multi-page TIFF, or the folder of sections."
+        f"{path.name} is not a TIFF, MetaImage, MRC, HDF5 or ESPINA stack. Open one of those, or "
+        "the folder of sections."
     )

@@ -63,7 +63,10 @@ def read_sheets(path: Path) -> list[Sheet]:
 def looks_like_positions(path: Path) -> bool:
     """From the start of a text file alone: whether a header names coordinates."""
     with reading(path), path.open("rb") as file:
-        text = decode(file.read(2**17), path)[0]
+        try:
+            text = decode(file.read(2**17), path)[0]
+        except StereologyError:
+            return False
         return _header_row(_head(text, _separator(text))) is not None
 
 

@@ -16,6 +16,7 @@ from ..calibration._spacing import NO_SHRINKAGE, to_um, um_per_unit
 #: (z, y, x) in µm, with None where a file does not say.
 Sides: TypeAlias = tuple[float | None, ...]
 UNKNOWN: Sides = (None, None, None)
+NO_ORIGIN = (0.0, 0.0, 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +33,13 @@ class Stack:
     shrinkage : (z, y, x)
         The factors that ``spacing`` is already corrected for, in files that this package wrote.
     objects : DataFrame by label, or None
-        Classes and names, in label files that this package wrote.
+        Classes and names, in label files that this package or ESPINA wrote.
+    unitless : (z, y, x) or None
+        The voxel size of a file that gives no unit for it, such as MetaImage.
+    origin_voxels : (z, y, x)
+        Where the file places its first voxel, in voxels.
+    levels : tuple of dask arrays
+        Coarser copies of ``data``, from a multiscale file.
     """
 
     data: Array
@@ -40,6 +47,11 @@ class Stack:
     warnings: tuple[str, ...] = ()
     shrinkage: Triple = NO_SHRINKAGE
     objects: pd.DataFrame | None = None
+    unitless: Triple | None = None
+    origin_voxels: Triple = NO_ORIGIN
+    levels: tuple[Array, ...] = ()
+    #: Internal. Readers put T and C before these, and ``read_stack`` picks one of each.
+    axes: str = "ZYX"
 
     @property
     def spacing(self) -> Triple | None:
@@ -49,6 +61,25 @@ class Stack:
 
 class NotAStackError(StereologyError):
     """A sound file that holds something other than one grey 3D stack."""
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file that is read later, and must then still be the one that was opened."""
+
+    path: Path
+    size: int
+    changed_ns: int
+
+    @classmethod
+    def of(cls, path: Path) -> "Source":
+        status = path.stat()
+        return cls(path, status.st_size, status.st_mtime_ns)
+
+    def unchanged(self) -> Path:
+        if Source.of(self.path) != self:
+            raise StereologyError(f"{self.path.name} has changed on disk. Open it again.")
+        return self.path
 
 
 @contextmanager

@@ -18,6 +18,7 @@ _WIDEST_UM = 2e4
 _STATED_UNIT = re.compile(
     r"\bunits?\W{1,4}(?:in |are )?(\d*\.?\d+)? ?(nm|nanomet|[uµμ]m|micro|mm\b|millimet|pixel|voxel)"
 )
+_VOXELS = ("pixel", "voxel")
 _Node = tuple[int, int, float, float, float, float, int]
 
 
@@ -48,7 +49,7 @@ def read_swc(
     nodes[[*ZYX_UM, "radius_um"]] *= (*sides_um, sides_um[2])
     warnings = _root_orphans(nodes, path)
     _check_no_loop(nodes, path)
-    if not is_told and (width_um := np.ptp(nodes[ZYX_UM].to_numpy(), axis=0).max()) > _WIDEST_UM:
+    if not is_told and (width_um := _width_um(nodes)) > _WIDEST_UM:
         warnings += (
             f"Read as µm, {path.name} is {width_um / 1000:.3g} mm wide. Check whether its numbers "
             "are nm or voxels.",
@@ -57,12 +58,26 @@ def read_swc(
     return nodes
 
 
-def _stated_um(lines: list[str], path: Path) -> float:
+def is_doubtful(path: Path) -> bool:
+    """Whether a file counts in voxels, or is too wide to be in the unit that it is read in."""
+    stated = _stated_unit(read_text(path).split("\n"))
+    return (stated and stated[2] in _VOXELS) or _width_um(read_swc(path)) > _WIDEST_UM
+
+
+def _width_um(nodes: pd.DataFrame) -> float:
+    return float(np.ptp(nodes[ZYX_UM].to_numpy(), axis=0).max())
+
+
+def _stated_unit(lines: list[str]) -> re.Match[str] | None:
     comments = " ".join(line for line in lines[:500] if line.lstrip().startswith("#"))
-    stated = _STATED_UNIT.search(comments.lower())
+    return _STATED_UNIT.search(comments.lower())
+
+
+def _stated_um(lines: list[str], path: Path) -> float:
+    stated = _stated_unit(lines)
     if stated is None:
         return 1.0
-    if stated[2] in ("pixel", "voxel"):
+    if stated[2] in _VOXELS:
         raise StereologyError(f"{path.name} counts in voxels. Give their size, as spacing.")
     size_um = 1e-3 if stated[2][0] == "n" else 1e3 if stated[2] in ("mm", "millimet") else 1.0
     return size_um * (float(stated[1] or 1) or 1)

@@ -9,19 +9,23 @@ import numpy as np
 import tifffile
 
 from .._arrays import shape_text
-from .._errors import StereologyError
 from .._lazy import cached, lazy_sections
+from ._axes import in_order
+from ._limits import MOST_SECTIONS, check_limit, check_shape
 from ._notes import parse_notes
-from ._stack import NotAStackError, Stack, as_grey, damaged, reading
-from ._tiff_metadata import description, voxel_sides
+from ._stack import NotAStackError, Source, Stack, as_grey, damaged, reading
+from ._tiff_metadata import description, ome_pages, voxel_sides
+
+# None, LZW, deflate and PackBits have a best possible ratio. Others pack a blank page to nothing.
+_SIMPLE_COMPRESSIONS = (1, 5, 8, 32773, 32946)
+_SIMPLE_RATIO, _ANY_RATIO, _SMALL_BYTES = 5000, 10**6, 2**24
 
 
 @dataclass(frozen=True)
 class _Pages:
     """Loads sections from a file, which is open only while one is read."""
 
-    path: Path
-    stamp: tuple[int, int]
+    source: Source
     #: Where each page's directory lies, or its pixels if they are stored plainly.
     offsets: tuple[int, ...]
     plain: bool
@@ -30,10 +34,13 @@ class _Pages:
     planar: bool
     key: str = field(default_factory=lambda: uuid4().hex)
 
+    @property
+    def path(self) -> Path:
+        return self.source.path
+
     def __call__(self, z: int) -> np.ndarray:
         with reading(self.path):
-            if _stamp(self.path) != self.stamp:
-                raise StereologyError(f"{self.path.name} has changed on disk. Open it again.")
+            self.source.unchanged()
             if self.plain and len(self.page_shape) == 2 and self.dtype.isnative:
                 # Mapped, so that a window costs only the rows that it covers.
                 return np.asarray(self._mapped(z))
@@ -48,34 +55,53 @@ class _Pages:
         else:
             with tifffile.TiffFile(self.path, is_ome=False) as file:
                 file.filehandle.seek(self.offsets[z])
-                page = tifffile.TiffPage(file, index=z).asarray(maxworkers=1)
+                stored = tifffile.TiffPage(file, index=z)
+                if stored.shape != self.page_shape:
+                    raise damaged(self.path, f"section {z} differs in size from the first")
+                _check_size(stored, self.path)
+                page = stored.asarray(maxworkers=1)
         return as_grey(np.moveaxis(page, 0, -1) if self.planar else page, self.path)
 
 
-def _stamp(path: Path) -> tuple[int, int]:
-    status = path.stat()
-    return status.st_size, status.st_mtime_ns
-
-
 def read_tiff(path: Path) -> Stack:
-    """A file's sections as (Z, Y, X), even if there is only one."""
-    pages, stack = open_tiff(path)
+    """A file's pages as (Z, Y, X), even if there is only one, after any time and channel axes."""
+    pages, stack, along = open_tiff(path)
     first = pages(0)
-    shape = (len(pages.offsets), *first.shape)
-    return replace(stack, data=lazy_sections(pages, shape, first.dtype))
+    data = lazy_sections(pages, (len(pages.offsets), *first.shape), first.dtype)
+    if len(along) < 2:
+        return replace(stack, data=data)
+    with reading(path):
+        data = data.reshape(*along.values(), *first.shape)
+    return in_order(replace(stack, data=data), "".join(along) + "YX")
 
 
-def open_tiff(path: Path) -> tuple[_Pages, Stack]:
-    """A loader of sections, and a Stack with all but the data."""
+def open_tiff(path: Path, *, is_section: bool = False) -> tuple[_Pages, Stack, dict[str, int]]:
+    """A loader of pages, a Stack with all but the data, and the axes that the pages run along."""
     with reading(path), tifffile.TiffFile(path) as file:
+        stack = Stack(None, voxel_sides(file), **parse_notes(description(file), path))
+        if is_section and file.is_ome and len(file.pages) == 1:
+            # Each file of a series may describe the whole series.
+            with tifffile.TiffFile(path, is_ome=False) as alone:
+                _check_whole(alone, path)
+                return _pages(alone, path), stack, {}
+        check_limit(path, ome_pages(file), MOST_SECTIONS, "sections")
         _check_whole(file, path)
-        warnings = _check_axes(file, path)
-        stack = Stack(None, voxel_sides(file), warnings, *parse_notes(description(file), path))
-        return _pages(file, path), stack
+        along, warnings = _page_axes(file, path)
+        return _pages(file, path), replace(stack, warnings=warnings), along
+
+
+def _check_size(page: tifffile.TiffPage, path: Path) -> None:
+    check_shape(path, (page.imagedepth, page.imagelength, page.imagewidth))
+    is_simple = page.compression in _SIMPLE_COMPRESSIONS
+    held = sum(page.databytecounts) * (_SIMPLE_RATIO if is_simple else _ANY_RATIO)
+    tile_bytes = page.tilewidth * page.tilelength * page.tiledepth * page.dtype.itemsize
+    if max(page.nbytes, tile_bytes) > max(held, _SMALL_BYTES):
+        raise damaged(path, "it claims larger sections than it can hold")
 
 
 def _check_whole(file: tifffile.TiffFile, path: Path) -> None:
     """tifffile returns the pages before a cut, and fewer sections would look like a sound stack."""
+    _check_size(file.pages.first, path)
     for page in file.pages:
         ends = np.add(page.dataoffsets, page.databytecounts)
         if not len(ends) or ends.max() > file.filehandle.size:
@@ -84,26 +110,29 @@ def _check_whole(file: tifffile.TiffFile, path: Path) -> None:
     if struct.unpack(file.tiff.offsetformat, file.filehandle.read(file.tiff.offsetsize))[0]:
         raise damaged(path, f"its list of sections breaks off after {len(file.pages)}")
     images = (file.imagej_metadata or {}).get("images", 1)
+    check_limit(path, file.series[0].size // file.pages.first.size, MOST_SECTIONS, "sections")
     if file.series[0].size < images * file.pages.first.size:
         raise damaged(path, f"it holds fewer than the {images} sections that it declares")
 
 
-def _check_axes(file: tifffile.TiffFile, path: Path) -> tuple[str, ...]:
+def _page_axes(file: tifffile.TiffFile, path: Path) -> tuple[dict[str, int], tuple[str, ...]]:
     series = file.series[0]
-    along = [(a, n) for a, n in zip(series.axes, series.shape, strict=True) if a not in "YXS"]
-    along = [(axis, n) for axis, n in along if n > 1]
-    if len(along) > 1:
+    found = [(a, n) for a, n in zip(series.axes, series.shape, strict=True) if a not in "YXS"]
+    found = [(axis, n) for axis, n in found if n > 1]
+    along = dict(found)
+    if len(found) > 1 and (len(along) < len(found) or not set(along) <= set("TCZ")):
         raise NotAStackError(
             f"{path.name} has the axes {series.axes} ({shape_text(series.shape)}). "
             "Save one channel and time point as a stack of its own."
         )
     warnings = []
-    if along and along[0][0] in "CT":
-        kind = "channels" if along[0][0] == "C" else "time points"
+    if "Z" not in along and (called := next((axis for axis in "TC" if axis in along), None)):
+        kind = "channels" if called == "C" else "time points"
         warnings.append(f"{path.name} calls its pages {kind}. They are read as sections.")
+        along = {"Z" if axis == called else axis: n for axis, n in found}
     if len(file.series) > 1 and not _is_page_by_page(file):
         warnings.append(f"{path.name} holds {len(file.series)} images. Only the first is read.")
-    return tuple(warnings)
+    return along, tuple(warnings)
 
 
 def _is_page_by_page(file: tifffile.TiffFile) -> bool:
@@ -135,4 +164,4 @@ def _pages(file: tifffile.TiffFile, path: Path) -> _Pages:
         if any(page is None or page.parent is not file for page in pages):
             raise damaged(path, "sections that it declares are not in it")
         offsets, shape = np.array([page.offset for page in pages]), first.shape
-    return _Pages(path, _stamp(path), tuple(offsets.tolist()), plain, shape, dtype, planar)
+    return _Pages(Source.of(path), tuple(offsets.tolist()), plain, shape, dtype, planar)

@@ -1,5 +1,6 @@
 """The voxel size in a TIFF file, and its description."""
 
+from math import prod
 from typing import Any
 
 import tifffile
@@ -46,3 +47,11 @@ def _ome_element(file: tifffile.TiffFile, name: str) -> Any:
 def description(file: tifffile.TiffFile) -> str | None:
     element = _ome_element(file, "Description") if file.is_ome else None
     return None if element is None else element.text
+
+
+def ome_pages(file: tifffile.TiffFile) -> int:
+    """The pages that the description claims. tifffile would make a list of that length."""
+    if not file.is_ome:
+        return 0
+    images = ElementTree.fromstring(file.ome_metadata).iterfind("{*}Image/{*}Pixels")
+    return sum(prod(abs(int(found.get(f"Size{axis}", 1))) for axis in "ZCT") for found in images)

@@ -14,8 +14,10 @@ from .._errors import StereologyError
 from ..calibration._spacing import NO_SHRINKAGE, check_spacing
 from ._atomic import replacing
 from ._folder import TIFF_SUFFIXES
+from ._metaimage import write_metaimage
 from ._notes import notes_text
 from ._ome_zarr import write_ome_zarr
+from ._stack import NO_ORIGIN
 
 
 def write_stack(
@@ -25,9 +27,12 @@ def write_stack(
     spacing: Sequence[float] | None,
     shrinkage: Sequence[float] = NO_SHRINKAGE,
     objects: pd.DataFrame | None = None,
+    origin_voxels: Sequence[float] = NO_ORIGIN,
     progress: Progress | None = None,
 ) -> None:
-    """Write an image or labels as OME-TIFF (.tif) or OME-Zarr (.zarr), a section at a time.
+    """Write an image or labels, a section at a time.
+
+    The name gives the format: OME-TIFF (.tif), OME-Zarr (.zarr) or MetaImage (.mha, .mhd).
 
     Parameters
     ----------
@@ -36,19 +41,20 @@ def write_stack(
         For the record: the factors that ``spacing`` is already corrected for.
     objects : DataFrame by label, optional
         Classes and names. With it, the file opens as labels.
+    origin_voxels : (z, y, x)
+        Where the first voxel lies, in voxels.
     """
     check_stack(data)
     check_stack_name(path)
-    if Path(path).suffix.lower() == ".zarr":
-        return write_ome_zarr(
-            Path(path), data, spacing, notes_text(as_triple(shrinkage), objects), progress
-        )
-    metadata: dict[str, Any] = {
-        "axes": "ZYX",
-        "Description": notes_text(as_triple(shrinkage), objects),
-    }
+    suffix, origin = Path(path).suffix.lower(), as_triple(origin_voxels)
+    spacing = None if spacing is None else check_spacing(spacing)
+    notes = notes_text(as_triple(shrinkage), objects, origin)
+    if suffix not in TIFF_SUFFIXES:
+        write = write_ome_zarr if suffix == ".zarr" else write_metaimage
+        return write(Path(path), data, spacing, origin, notes, objects is not None, progress)
+    metadata: dict[str, Any] = {"axes": "ZYX", "Description": notes}
     if spacing is not None:
-        sides = zip("ZYX", check_spacing(spacing), strict=True)
+        sides = zip("ZYX", spacing, strict=True)
         metadata |= {f"PhysicalSize{axis}": side for axis, side in sides}
     dtype = _ome_type(data)
     with (
@@ -67,9 +73,9 @@ def write_stack(
 
 
 def check_stack_name(path: str | PathLike[str]) -> None:
-    if Path(path).suffix.lower() not in (*TIFF_SUFFIXES, ".zarr"):
+    if Path(path).suffix.lower() not in (*TIFF_SUFFIXES, ".zarr", ".mha", ".mhd"):
         raise StereologyError(
-            f"Cannot tell the format of {Path(path).name}. End it in .ome.tif or .ome.zarr."
+            f"Cannot tell the format of {Path(path).name}. End it in .ome.tif, .ome.zarr or .mha."
         )
 
 

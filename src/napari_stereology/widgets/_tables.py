@@ -48,8 +48,10 @@ def points_layer(path: str | Path, parent_widget: QWidget | None = None) -> Any:
     """
     path = Path(path).absolute()
     points = _points(path, parent_widget)
-    if points is None:
-        return None
+    return None if points is None else as_points_layer(path, points)
+
+
+def as_points_layer(path: Path, points: pd.DataFrame) -> Any:
     data = points[ZYX_UM].to_numpy()
     options = {
         "name": path.stem,

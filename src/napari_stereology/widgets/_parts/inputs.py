@@ -11,8 +11,8 @@ from qtpy.QtWidgets import QComboBox, QFileDialog, QMenu, QWidget
 
 from ..._errors import StereologyError
 from ...calibration import to_um
-from .._files import read_layers
 from .._model import layers
+from .._opening import STACK_FORMATS, advice, prepare
 from .controls import Fold, choice, column, lettered, number, refill, row, tamed
 from .dock import Dock
 
@@ -74,7 +74,7 @@ class Inputs(QWidget):
         self.labels.show_layer(self._session.labels)
 
     def _ask_file(self, as_labels: bool = False) -> None:
-        self.open_path(self._dock.ask_open_path("Stacks (*.tif *.tiff);;All files (*)"), as_labels)
+        self.open_path(self._dock.ask_open_path(STACK_FORMATS), as_labels)
 
     def _ask_folder(self, as_labels: bool = False) -> None:
         self.open_path(
@@ -82,18 +82,20 @@ class Inputs(QWidget):
         )
 
     def open_path(self, path: Path | str | None, as_labels: bool = False) -> None:
-        if path:
-            self._dock.jobs.submit(
-                "Opening", lambda p: read_layers(str(path), p, as_labels=as_labels), self._add
-            )
+        if path and (work := prepare(path, self, as_labels=as_labels)):
+            self._dock.jobs.submit("Opening", work, self._add)
 
     def _add(self, found: list[Any]) -> None:
+        names, messages = [], []
         for data, options, kind in found:
             layer = self._dock.viewer.add_layer(Layer.create(data, options, kind))
             if kind == "labels":
                 self._session.choose_labels(layer)
-            ask = [] if layers.is_calibrated(layer) else ["Enter its voxel size, and press Apply."]
-            self._dock.say(f"Opened {layer.name}.", [*layers.note(layer, "warnings", ()), *ask])
+            names.append(layer.name)
+            messages += advice(options, kind)
+            if not layers.is_calibrated(layer) and not layers.note(layer, "unitless"):
+                messages.append("Enter its voxel size, and press Apply.")
+        self._dock.say(f"Opened {', '.join(names)}.", dict.fromkeys(messages))
 
 
 class Calibration(Fold):
@@ -103,6 +105,7 @@ class Calibration(Fold):
         self._dock, self._session = dock, dock.session
         self.sides = [number(f"{side}, as imaged.", blank="?") for side in _SIDES]
         self.unit = choice("The unit of the three sizes.", ["nm", "µm"])
+        self.unit.setPlaceholderText("Choose…")
         tip = "Length after processing over length before: 0.9 for tissue that shrank by a tenth."
         self.shrinkage = [number(tip, 1, low=0.05, high=50) for _ in _SIDES]
         self.apply = dock.button("Apply", "Give the stack and its layers this size.", self._apply)
@@ -123,7 +126,7 @@ class Calibration(Fold):
         return [layer for layer in (image, labels) if layer is not None]
 
     def _refresh(self) -> None:
-        targets = [layer for layer in self._targets() if layer.ndim == 3]
+        targets = [layer for layer in self._targets() if layer.ndim >= 3]
         state = [(id(n), tuple(n.scale), tuple(n.translate), n.units) for n in targets]
         self.setVisible(bool(targets))
         if state == self._shown or not targets:
@@ -132,8 +135,13 @@ class Calibration(Fold):
         known = [layer for layer in targets if layers.is_calibrated(layer)]
         source = (known or targets)[0]
         factors = layers.shrinkage(source)
-        measured_um = source.scale * factors if known else layers.note(source, "known_um", (0,) * 3)
-        self.show_sizes(measured_um)
+        stated_um = layers.note(source, "known_um", (0,) * 3)
+        self.show_sizes(source.scale[-3:] * factors if known else stated_um)
+        unitless = next(filter(None, (layers.note(n, "unitless") for n in targets)), None)
+        if unitless and not known and not any(stated_um):
+            self.unit.setCurrentIndex(-1)
+            for box, size in zip(self.sides, unitless, strict=True):
+                box.setValue(size)
         for box, factor in zip(self.shrinkage, factors, strict=True):
             box.setValue(factor)
         is_set = len(known) == len(targets) and layers.same_place(targets[0], targets[-1])
@@ -153,6 +161,8 @@ class Calibration(Fold):
         """As entered, with 0 for those that are missing."""
         for box in (*self.sides, *self.shrinkage):
             box.interpretText()
+        if not self.unit.currentText():
+            raise StereologyError("The file gives its voxel size no unit. Choose nm or µm.")
         return to_um([box.value() for box in self.sides], self.unit.currentText())
 
     def apply_sides(self, sides_um: dict[int, float]) -> None:
@@ -175,7 +185,8 @@ class Calibration(Fold):
 def apply_calibration(dock: Dock, targets: list[Layer], measured_um: Any, factors: Any) -> None:
     """Calibrate the first target, and the others and all that is drawn on them to match."""
     viewer, stack = dock.viewer, targets[0]
-    layers.stack_data(stack)
+    if stack.ndim != 4:  # A time series has a voxel size too.
+        layers.stack_data(stack)
     drawn = [n for target in targets for n in layers.companions(target, viewer.layers)]
     others = [n for n in dict.fromkeys([*targets, *drawn]) if n is not stack]
 
@@ -192,7 +203,7 @@ def apply_calibration(dock: Dock, targets: list[Layer], measured_um: Any, factor
         voxel = stack.world_to_data(viewer.dims.point)
         with dock.session.inputs_changed.blocked():
             action()
-        viewer.dims.set_point(range(-3, 0), list(stack.data_to_world(voxel)))
+        viewer.dims.set_point(range(-3, 0), list(stack.data_to_world(voxel))[-3:])
         viewer.fit_to_view()
         dock.session.announce()
 
