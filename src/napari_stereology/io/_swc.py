@@ -46,7 +46,7 @@ def read_swc(
     is_told = unit is not None or spacing is not None
     sides = (1.0,) * 3 if spacing is None else check_spacing(spacing)
     sides_um = to_um(sides, unit or "µm") if is_told else (_stated_um(lines, path),) * 3
-    nodes[[*ZYX_UM, "radius_um"]] *= (*sides_um, sides_um[2])
+    nodes[[*ZYX_UM, "radius_um"]] *= np.array([*sides_um, sides_um[2]])
     warnings = _root_orphans(nodes, path)
     _check_no_loop(nodes, path)
     if not is_told and (width_um := _width_um(nodes)) > _WIDEST_UM:
