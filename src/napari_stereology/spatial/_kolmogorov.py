@@ -1,0 +1,61 @@
+"""The Kolmogorov–Smirnov comparison of curves, for reproducing Merchán-Pérez and others."""
+
+import numpy as np
+import pandas as pd
+
+from .._arrays import Progress
+from ._envelope import estimators_for_test, simulated_curves
+from ._functions import default_range_um
+from ._models import Model
+from ._pattern import Pattern
+
+WEAKNESS = (
+    "The Kolmogorov–Smirnov comparison is only for reproducing the paper. It treats a curve's "
+    "values as independent, so its p-value depends on the distances chosen, and a large one is no "
+    "evidence of a fit. Decide by the envelope test."
+)
+# The paper does not give its distances. The p-values in its Table 2 are those of so many values.
+VALUES = {"G": 30, "F": 30, "K": 25}
+SIMULATIONS = 100
+
+
+def compare_values(observed: np.ndarray, reference: np.ndarray) -> tuple[float, float]:
+    """The distance and the large-sample p-value, taking two curves' values for two samples."""
+    from scipy.special import kolmogorov
+
+    both = np.concatenate([observed, reference])
+    a, b = (np.searchsorted(np.sort(curve), both, side="right") for curve in (observed, reference))
+    distance = np.abs(a - b).max() / len(observed)
+    return float(distance), float(kolmogorov(distance * np.sqrt(len(observed) / 2)))
+
+
+def ks_comparison(
+    pattern: Pattern,
+    *,
+    null: str = "csr",
+    sizes: str = "lognormal",
+    rule: str = "redraw",
+    r_max_um: float | None = None,
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> pd.DataFrame:
+    """The paper's test, which is not a valid one: ``attrs["warnings"]`` says why.
+
+    Uncorrected G and F, and translation-corrected K, are compared with the Poisson curves, or with
+    the mean of 100 simulations for "rsa". Returns ``r_max_um``, ``distance`` and ``p_value`` by
+    function.
+    """
+    model, rows = Model.of(null, pattern.diameters_um, sizes, rule), {}
+    for function, count in VALUES.items():
+        r = np.linspace(0, r_max_um or default_range_um(function, [pattern]), count)
+        (estimator,) = estimators_for_test(function, None, r, [pattern])
+        if null == "csr":
+            reference = estimator.under_randomness(pattern.density_per_um3)
+        else:
+            curves = simulated_curves([pattern], [model], [estimator], SIMULATIONS, seed, progress)
+            reference = curves[1:].mean(axis=0)
+        rows[function] = (r[-1], *compare_values(estimator.pooled([pattern]), reference))
+    index = pd.Index(rows, name="function")
+    table = pd.DataFrame(rows.values(), index, ["r_max_um", "distance", "p_value"])
+    table.attrs["warnings"] = (WEAKNESS, *model.warnings)
+    return table

@@ -1,0 +1,98 @@
+"""Distances to the nearest point, and their distribution."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+
+from .._errors import StereologyError
+from ._cells import nearest
+from ._pattern import AXES, Pattern
+from ._window import Window
+
+# Eight places for each point sample the gaps finely enough that the points' own scatter dominates.
+_PLACES_PER_POINT, _FEWEST_PLACES, _MOST_PLACES = 8, 2**12, 2**21
+
+
+def nearest_neighbours(pattern: Pattern) -> pd.DataFrame:
+    """Each point's nearest neighbour, by the point's position in the pattern.
+
+    The columns are the coordinates, ``neighbour`` (the earliest of equally near ones),
+    ``distance_um``, ``border_um`` and ``kept``. A point is kept, as by Merchán-Pérez and others,
+    unless the border is nearer than its neighbour.
+    """
+    distances, rows = nearest(pattern.points, pattern.window)
+    border = pattern.window.border_distances(pattern.points)
+    return pd.DataFrame(pattern.points, columns=AXES).assign(
+        neighbour=rows, distance_um=distances, border_um=border, kept=distances <= border
+    )
+
+
+def default_grid(found: Pattern) -> tuple[int, ...]:
+    places = _PLACES_PER_POINT * found.density_per_um3 * found.window.sides.prod()
+    return _grid_shape(found.window, min(max(places, _FEWEST_PLACES), _MOST_PLACES))
+
+
+@lru_cache(4)
+def _grid_shape(window: Window, places: float) -> tuple[int, ...]:
+    return window.grid_shape(places)
+
+
+@lru_cache(2)
+def _free_grid(window: Window, shape: tuple[int, ...]) -> np.ndarray:
+    places = window.grid(shape)
+    return places[window.is_free(places)]
+
+
+def neighbour_shares(
+    found: Pattern, r: np.ndarray, correction: str
+) -> tuple[np.ndarray, np.ndarray]:
+    """G, and the number of points behind each value."""
+    distances, _ = nearest(found.points, found.window)
+    return _distribution(distances, found.points, found.window, r, correction)
+
+
+def empty_space_shares(
+    found: Pattern, r: np.ndarray, correction: str, grid: Sequence[int] | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """F, and the volume behind each value."""
+    shape = default_grid(found) if grid is None else tuple(np.ravel(grid).tolist())
+    if len(shape) != 3 or not all(n >= 1 and n % 1 == 0 for n in shape) or np.prod(shape) > 1e8:
+        raise StereologyError(
+            f"The grid must be three whole numbers (nz, ny, nx), of at most 10⁸ places, not {grid}."
+        )
+    places = _free_grid(found.window, tuple(int(n) for n in shape))
+    distances, _ = nearest(found.points, found.window, places)
+    shares, counts = _distribution(distances, places, found.window, r, correction)
+    return shares, counts * found.window.volume_um3 / max(len(places), 1)
+
+
+def _distribution(
+    distances: np.ndarray, places: np.ndarray, window: Window, r: np.ndarray, correction: str
+) -> tuple[np.ndarray, np.ndarray]:
+    everyone = np.full(len(r), float(len(distances)))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        if correction == "none":
+            return _at_most(distances, r) / everyone, everyone
+        border = window.border_distances(places)
+        is_seen = distances <= border
+        reached = _at_most(distances[is_seen], r)
+        if correction == "border":
+            usable = everyone - _below(border, r)
+            return (reached - _below(border[is_seen], r)) / usable, usable
+        events = np.diff(reached, prepend=0)
+        if correction == "km":
+            at_risk = everyone - (reached - events) - _below(border[~is_seen], r)
+            return 1 - np.cumprod(1 - events / np.maximum(at_risk, 1)), everyone
+        eroded_um3 = np.maximum(window.sides - 2 * r[:, None], 0).prod(axis=1)
+        hanisch = np.cumsum(np.where(eroded_um3 > 0, events / eroded_um3, np.nan))
+        return hanisch / np.nanmax(hanisch, initial=0), everyone
+
+
+def _at_most(values: np.ndarray, r: np.ndarray) -> np.ndarray:
+    return np.searchsorted(np.sort(values), r, side="right")
+
+
+def _below(values: np.ndarray, r: np.ndarray) -> np.ndarray:
+    return np.searchsorted(np.sort(values), r, side="left")

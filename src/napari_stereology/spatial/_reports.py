@@ -1,0 +1,371 @@
+"""Each analysis as words, a table and a figure: what the dock, the command and a study show."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._arrays import Progress
+from .._errors import StereologyError
+from .._figures import figure_file
+from .._finding import Finding, Measure
+from . import _drawing
+from ._classes import class_counts, cross_k_test, neighbour_table
+from ._envelope import EnvelopeTest, estimators_for_test, pooled_test
+from ._functions import CORRECTION_NAMES, Estimator, pooled_density
+from ._kolmogorov import SIMULATIONS, VALUES, ks_comparison
+from ._models import NULLS, RULES, SIZES
+from ._nearest import default_grid, nearest_neighbours
+from ._pairs import kernel_width_um
+from ._pattern import AXES, Pattern
+from ._replicates import RESAMPLES, compare_groups, pool
+from ._sizes import fit_sizes, lognormal_moments
+from ._wording import p_text
+
+
+@dataclass(frozen=True)
+class Sample:
+    name: str
+    pattern: Pattern
+    #: Sentences on where the points came from, with their calibration.
+    origin: str
+    group: str = ""
+    animal: str = ""
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Options:
+    function: str = "G"
+    correction: str | None = None
+    r_max_um: float | None = None
+    null: str = "csr"
+    sizes: str = "lognormal"
+    rule: str = "keep"
+    simulations: int = 999
+    seed: int = 0
+    #: The two classes of cross K. By default, the rarest and the commonest.
+    first: str | None = None
+    second: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Report:
+    title: str
+    headline: str
+    summary: str
+    method: str
+    #: All the numbers, for export.
+    table: pd.DataFrame
+    draw: Callable[[Any], object] | None = None
+    #: A few rows to read.
+    brief: pd.DataFrame = field(default_factory=pd.DataFrame)
+    measures: tuple[Measure, ...] = ()
+    warnings: tuple[str, ...] = ()
+    #: Each point's place on the figure's horizontal axis, if it has one.
+    marks: np.ndarray | None = None
+    width_in: float = 3.5
+
+    def figure(self, kind: str = "png", dpi: int = 200) -> bytes:
+        if self.draw is None:
+            raise StereologyError("This result has no figure. Export it as CSV.")
+        return figure_file(self.draw, kind, size_in=(self.width_in, 2.6), dpi=dpi)
+
+
+def _first(samples: Sequence[Sample]) -> Pattern:
+    if len(samples) > 1:
+        raise StereologyError("This analysis takes one sample at a time.")
+    return samples[0].pattern
+
+
+def _patterns(samples: Sequence[Sample]) -> list[Pattern]:
+    return [sample.pattern for sample in samples]
+
+
+def _estimator_text(estimator: Estimator, patterns: Sequence[Pattern]) -> str:
+    name, detail = estimator.function, ""
+    if name == "pcf":
+        widths = " or ".join(dict.fromkeys(f"{kernel_width_um(p):.3g}" for p in patterns))
+        name, detail = "the pair correlation", f", an Epanechnikov kernel of half-width {widths} µm"
+    elif name == "F":
+        grids = dict.fromkeys("×".join(map(str, default_grid(p))) for p in patterns)
+        detail = f", on a grid of {' or '.join(grids)}"
+    return (
+        f"{name} ({CORRECTION_NAMES[estimator.correction]} edge correction{detail}, "
+        f"{len(estimator.r)} distances from 0 to {estimator.r[-1]:.3g} µm)"
+    )
+
+
+def _model_text(options: Options) -> str:
+    if options.null == "csr":
+        return NULLS["csr"]
+    return f"{NULLS['rsa']} (diameters were {SIZES[options.sizes]}; {RULES[options.rule]})"
+
+
+def _test_report(title: str, headline: str, test: EnvelopeTest, method: str) -> Report:
+    return Report(
+        title,
+        f"{headline if test.rejects else 'No departure found'}, {p_text(test.p_value)}",
+        str(test),
+        f"{method} The global rank envelope test, by extreme rank length, was at the "
+        f"{test.alpha:.0%} level, with seed {test.seed}.",
+        test.table,
+        partial(_drawing.draw_test, test),
+        warnings=test.warnings,
+        width_in=7 if len(set(test.functions)) > 1 else 3.5,
+    )
+
+
+def _kind(test: EnvelopeTest, null: str) -> str:
+    """More empty space goes with clustering, so F points the other way."""
+    signs = set(test.departure * np.where(test.functions == "F", -1, 1)) - {0}
+    if len(signs) != 1:
+        return "Not random" if null == "csr" else "Unlike the spheres"
+    kind = "clustered" if signs == {1} else "regular"
+    return kind.capitalize() if null == "csr" else f"More {kind} than spheres"
+
+
+def _test(samples: Sequence[Sample], options: Options, progress: Progress | None) -> Report:
+    patterns, o = _patterns(samples), options
+    names = ("null", "function", "simulations", "seed", "sizes", "rule", "correction")
+    chosen = {name: getattr(o, name) for name in names}
+    test = pooled_test(patterns, r=o.r_max_um, progress=progress, **chosen)
+    estimators = estimators_for_test(o.function, o.correction, o.r_max_um, patterns)
+    method = (
+        f"The points were compared with {o.simulations} simulations of {_model_text(o)}, with as "
+        f"many points in the same window, by "
+        f"{' and '.join(_estimator_text(e, patterns) for e in estimators)}."
+    )
+    method += " Curves were pooled over the samples in each round." * (len(patterns) > 1)
+    return _test_report(f"Test of {NULLS[o.null]}", _kind(test, o.null), test, method)
+
+
+def _ks(samples: Sequence[Sample], options: Options, progress: Progress | None) -> Report:
+    chosen = {name: getattr(options, name) for name in ("null", "sizes", "rule", "seed")}
+    table = ks_comparison(_first(samples), r_max_um=options.r_max_um, progress=progress, **chosen)
+    reference = f"the mean of {SIMULATIONS} simulations (seed {options.seed})"
+    return Report(
+        "Kolmogorov–Smirnov comparison",
+        "The paper's comparison",
+        f"Against {NULLS[options.null]}: "
+        f"{'; '.join(f'{name}, {p_text(p)}' for name, p in table['p_value'].items())}.",
+        f"Uncorrected G and F at {VALUES['G']} distances, and translation-corrected K at "
+        f"{VALUES['K']}, were compared by two-sample Kolmogorov–Smirnov tests with "
+        f"{'the curves' if options.null == 'csr' else reference} of {_model_text(options)}.",
+        table.reset_index(),
+        brief=table,
+        warnings=table.attrs["warnings"],
+    )
+
+
+def _curves(samples: Sequence[Sample], options: Options, progress: Progress | None) -> Report:
+    patterns, o = _patterns(samples), options
+    estimator = Estimator.of(o.function, o.correction, o.r_max_um, patterns)
+    name = "Pair correlation" if o.function == "pcf" else f"{o.function} function"
+    # Tuples keep a sample without an animal apart from any animal of the same name.
+    animals = [(s.animal,) if s.animal else (n,) for n, s in enumerate(samples)]
+    chosen: dict[str, Any] = {"function": o.function, "correction": o.correction, "seed": o.seed}
+    chosen |= {"r": estimator.r, "animals": animals}
+    groups = _groups(samples)
+    method = f"The curve is {_estimator_text(estimator, patterns)}."
+    if len(set(groups)) > 1:
+        test = compare_groups(
+            patterns, groups, permutations=o.simulations, progress=progress, **chosen
+        )
+        pooled, warnings, summary = test.groups, test.warnings, str(test)
+        found = "The groups differ" if test.p_value <= 0.05 else "No difference found"
+        headline = f"{found}, {p_text(test.p_value)}"
+        method += (
+            f" Groups were compared by a studentised statistic, with {o.simulations} "
+            "permutations of whole animals."
+        )
+    else:
+        curve = pool(patterns, **chosen)
+        pooled = {"observed" if len(samples) == 1 else "pooled": curve}
+        warnings, headline = curve.warnings + estimator.warnings(patterns), name
+        summary = (
+            f"With {CORRECTION_NAMES[estimator.correction]} edge correction. The dashed curve is "
+            "that of random points in boundless space. Only a test tells a difference from chance."
+        )
+    if len(samples) > 1:
+        method += (
+            " Samples were averaged with weights n²/V for pairs, n for G and V for F. Pointwise "
+            f"95% bands are from {RESAMPLES} resamplings of the animals, with seed {o.seed}. A "
+            "sample without an animal counted as one of its own."
+        )
+    random = estimator.under_randomness(pooled_density(patterns))
+    table = pd.DataFrame({"r_um": estimator.r, "random": random})
+    for group, curve in pooled.items():
+        columns = {o.function: curve.mean}
+        if len(samples) > 1:
+            own = [s.name for s, g in zip(samples, groups, strict=True) if g == group]
+            names = own if len(pooled) > 1 else [s.name for s in samples]
+            columns = {f"{group}: {k}": getattr(curve, k) for k in ("mean", "low", "high")}
+            for n, (sample, values) in enumerate(zip(names, curve.curves, strict=True), start=1):
+                columns[f"{group} {n}: {sample}"] = values
+        table = pd.concat([table, pd.DataFrame(columns)], axis=1)
+    draw = partial(_drawing.draw_curves, o.function, pooled, random)
+    return Report(name, headline, summary, method, table, draw, warnings=warnings)
+
+
+def _groups(samples: Sequence[Sample]) -> list[str]:
+    groups = [sample.group for sample in samples]
+    if any(groups) and not all(groups):
+        raise StereologyError(
+            f"{samples[groups.index('')].name!r} has no group. Give every sample one, or none."
+        )
+    return groups
+
+
+def _mean(quantity: str, values: np.ndarray) -> Measure:
+    return Measure(quantity, "µm", float(values.mean()), None, float(values.sum()), len(values))
+
+
+def _nearest(samples: Sequence[Sample], _: Options, __: Progress | None) -> Report:
+    found = _first(samples)
+    near = nearest_neighbours(found)
+    kept = near["distance_um"][near["kept"]].to_numpy()
+    if len(kept) < 2:
+        raise StereologyError(
+            "Too few points are nearer to a neighbour than to the border. Use a larger box."
+        )
+    table = near.assign(neighbour=found.rows[near["neighbour"]] + 1)
+    table.insert(0, "point", found.rows + 1)
+    return Report(
+        "Nearest neighbours",
+        f"{_nm(kept.mean())} ± {_nm(kept.std(ddof=1))} nm",
+        f"Mean ± SD of the distance to the nearest neighbour, for the {len(kept):,} of "
+        f"{len(found):,} points that are no nearer to the border. That rule favours short "
+        f"distances. Over all points the mean is {_nm(near['distance_um'].mean())} nm, which "
+        "favours long ones.",
+        "Nearest-neighbour distances leave out points that were nearer to the window's border "
+        "than to any other point.",
+        table,
+        partial(_drawing.draw_distances, kept),
+        measures=(_mean("Nearest-neighbour distance", kept),),
+        marks=near["distance_um"].where(near["kept"]).to_numpy(),
+    )
+
+
+def _nm(length_um: float) -> str:
+    return f"{length_um * 1000:,.0f}" if length_um >= 0.1 else f"{length_um * 1000:.3g}"
+
+
+def _sizes(samples: Sequence[Sample], _: Options, __: Progress | None) -> Report:
+    found = _first(samples)
+    fit = fit_sizes(found.diameters_um)
+    sizes_um, fitted_um = fit.diameters_um, lognormal_moments(fit.mu, fit.sigma)[0]
+    worse = (fit.table["aic"] - fit.table["aic"].min()).round(1)
+    return Report(
+        "Sizes",
+        f"{_nm(sizes_um.mean())} ± {_nm(sizes_um.std(ddof=1))} nm",
+        f"Mean ± SD of {len(sizes_um):,} diameters. The log-normal fit has μ = "
+        f"{fit.mu + np.log(1000):.3f} and σ = {fit.sigma:.3f} (ln nm), and a mean of "
+        f"{_nm(fitted_um)} nm. Of the three, the {fit.best} fits best"
+        f"{', but not clearly' if worse.nsmallest(2).iloc[1] < 2 else ''}.",
+        "Log-normal, gamma and Weibull distributions were fitted to the diameters by maximum "
+        "likelihood, and compared by AIC.",
+        fit.table.reset_index(),
+        partial(_drawing.draw_sizes, fit),
+        pd.DataFrame({"AIC over best": worse, "KS distance": fit.table["ks_distance"].round(3)}),
+        (_mean("Diameter", sizes_um),),
+        fit.warnings,
+        found.diameters_um,
+    )
+
+
+def _neighbours(samples: Sequence[Sample], options: Options, progress: Progress | None) -> Report:
+    test = neighbour_table(
+        _patterns(samples), permutations=options.simulations, seed=options.seed, progress=progress
+    )
+    cells = {"observed": test.observed.stack(), "expected": test.expected.stack()}
+    table = pd.DataFrame(cells).rename_axis(["class", "neighbour"]).reset_index()
+    found = "Not mixed at random" if test.p_value <= 0.05 else "No departure found"
+    return Report(
+        "Classes of nearest neighbours",
+        f"{found}, {p_text(test.p_value)}",
+        f"{test} Fisher's test, as in the paper, gives {p_text(test.fisher_p_value)}, but it "
+        "rejects too often, since many neighbours are mutual.",
+        "The class of each point was tabulated against that of its nearest neighbour (the earliest "
+        "of equally near ones), unless the border was nearer. Pearson's χ² was compared with "
+        f"{test.permutations} shuffles of the classes within each sample, with seed {test.seed}.",
+        table,
+        partial(_drawing.draw_neighbours, test.observed, test.expected),
+        table.round(2),
+        warnings=test.warnings,
+    )
+
+
+def _cross(
+    difference: bool, samples: Sequence[Sample], options: Options, progress: Progress | None
+) -> Report:
+    found, o = _first(samples), options
+    names = class_counts([found]).index.tolist()
+    first = o.first or next(name for name in names if name != o.second)
+    second = o.second or next(name for name in reversed(names) if name != first)
+    chosen: dict[str, Any] = {"permutations": o.simulations, "seed": o.seed, "r": o.r_max_um}
+    test = cross_k_test(found, first, second, difference=difference, progress=progress, **chosen)
+    curve = f"K of {first!r} less its cross K" if difference else f"Cross K of {first!r}"
+    method = (
+        f"{curve} with {second!r} (translation edge correction, up to {test.r[-1]:.3g} µm) was "
+        f"compared with {o.simulations} shuffles of the two classes."
+    )
+    report = _test_report(f"{curve} with {second!r}", "Not mixed at random", test, method)
+    return replace(report, summary=f"{report.title}. {report.summary}")
+
+
+ANALYSES = {
+    "test": _test,
+    "ks": _ks,
+    "curves": _curves,
+    "nearest": _nearest,
+    "sizes": _sizes,
+    "neighbours": _neighbours,
+    "cross-k": partial(_cross, False),
+    "k-difference": partial(_cross, True),
+}
+
+
+def provenance(sample: Sample) -> str:
+    where = sample.pattern.window
+    sides = zip(AXES, where.start, where.stop, strict=True)
+    box = ", ".join(f"{axis[0]} {low:.6g} to {high:.6g}" for axis, low, high in sides)
+    mask = f", less a mask of {where.mask.volume_um3:.4g} µm³" if where.mask else ""
+    return f"{sample.origin} The window was the box {box} µm{mask}: {sample.pattern}"
+
+
+def analyse(
+    analysis: str, samples: Sequence[Sample], options: Options, progress: Progress | None = None
+) -> Report:
+    """One of ``ANALYSES``, with the samples' origin and warnings."""
+    report = ANALYSES[analysis](samples, options, progress)
+    own = [(s.name, w) for s in samples for w in (*s.warnings, *s.pattern.warnings)]
+    named = [f"{name}: {warning}" if len(samples) > 1 else warning for name, warning in own]
+    others = [w for w in report.warnings if w not in {warning for _, warning in own}]
+    method = " ".join([*map(provenance, samples), report.method])
+    if len(samples) > 1:
+        title, summary = f"{report.title}, pooled", f"{len(samples)} samples. {report.summary}"
+        report = replace(report, title=title, summary=summary)
+    return replace(report, method=method, warnings=(*others, *named))
+
+
+def finding(sample: Sample | None, reports: Sequence[Report], only: str | None) -> Finding:
+    """All that is on show. ``only`` is the class, which the measures must name."""
+    measures = [measure for report in reports for measure in report.measures]
+    origin, counted = ("", "") if sample is None else (provenance(sample), str(sample.pattern))
+    if sample is not None:
+        count, volume_um3 = len(sample.pattern), sample.pattern.window.volume_um3
+        density = (count / volume_um3, None, count, volume_um3)
+        measures.insert(0, Measure("Density of centroids", "per µm³", *density))
+    return Finding(
+        "Spatial statistics" + (f" ({only})" if only else ""),
+        " ".join([counted, *(f"{r.title}: {r.headline}. {r.summary}" for r in reports)]).strip(),
+        " ".join([origin, *(r.method.removeprefix(origin).strip() for r in reports)]).strip(),
+        tuple(replace(m, quantity=f"{m.quantity} ({only})") if only else m for m in measures),
+        {r.title: r.table for r in reports},
+        {r.title: r.figure() for r in reports if r.draw},
+        tuple(dict.fromkeys(warning for r in reports for warning in r.warnings)),
+    )
