@@ -168,6 +168,16 @@ def test_channels_and_time_points_are_told_apart(tmp_path, kind):
     assert [level.shape for level in stack.levels] == [(5, 6, 5)] * ("zarr" in kind)
 
 
+def test_sections_that_each_describe_the_whole_series(tmp_path):
+    described = tifffile.OmeXml()
+    described.addimage("u2", DATA.shape, (7, 1, 1, 12, 10, 1), axes="ZYX", PhysicalSizeX=0.2)
+    for z, section in enumerate(DATA):
+        path = tmp_path / f"plane_{z}.ome.tif"
+        tifffile.imwrite(path, section, description=described.tostring(), metadata=None)
+    same(stack := read_stack(tmp_path), DATA)
+    assert stack.known_um == (None, None, 0.2)
+
+
 def test_a_folder_with_two_channels_is_not_taken_for_one_stack_in_silence(tmp_path):
     for c, z in np.ndindex(2, 3):
         Image.fromarray(SERIES[0, c, z]).save(tmp_path / f"Ch{c}_{z}.png")
@@ -242,11 +252,12 @@ def test_real_espina_masks(data, name):
 
 
 def test_every_real_stack_opens_as_other_libraries_read_it(data):
-    paths = [p for p in data.rglob("*.tif") if p.parent.name != "raw" and "axon" not in p.name]
+    paths = [p for p in data.rglob("*.tif") if p.parent.name != "raw"]
     assert len(paths) > 10
     for path in paths:
-        stack, middle = read_stack(path), len(tifffile.TiffFile(path).pages) // 2
-        np.testing.assert_array_equal(stack.data[middle], tifffile.imread(path, key=middle))
+        with tifffile.TiffFile(path) as file:
+            last = read_stack(path).data[len(file.pages) - 1]
+            np.testing.assert_array_equal(last, file.pages[-1].asarray())
     assert read_stack(data / "em/flyem/train-image.h5").data.sum().compute() == 148221759
-    assert read_stack(data / "boutons/axon5.tif").spacing == pytest.approx((0.8, 0.26, 0.26))
+    assert read_stack(data / "boutons/axon1.tif").spacing == pytest.approx((0.8, 0.26, 0.26))
     assert len(read_stack(data / "reconstruct/cube").data) == 16

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import SimpleITK as sitk
 import tifffile
+import zarr
 from napari.components import ViewerModel
 from PIL import Image
 from qtpy.QtCore import QTimer
@@ -54,11 +55,6 @@ def answering(answer):
         raise outcome[0]
 
 
-def enter(box, value):
-    box.selectAll()
-    QTest.keyClicks(box, str(value))
-
-
 def test_others_files_are_declined(tmp_path):
     Image.fromarray(STACK[0]).save(tmp_path / "photo.png")
     tifffile.imwrite(tmp_path / "photo.tif", STACK[0])
@@ -94,6 +90,27 @@ def test_every_layer_can_be_reopened_from_its_notes(tmp_path):
         notes = json.loads(json.dumps(options["metadata"]["stereology"]))
         np.testing.assert_array_equal(data, voxels)
         np.testing.assert_array_equal(reopen(notes["file"], notes["part"]), voxels)
+
+
+def test_a_pyramid_opens_with_its_levels_and_label_images(tmp_path, npe2pm):
+    npe2pm.register("napari-stereology")
+    root = zarr.open_group(tmp_path / "a.zarr", mode="w", zarr_format=2)
+    root.create_group("labels").attrs["labels"] = ["cells"]
+    cells = root["labels"].create_group("cells", attributes={"image-label": {}})
+    axes = [{"name": axis, "unit": "micrometer"} for axis in "zyx"]
+    for group in (root, cells):
+        levels = []
+        for n in (1, 2):
+            group.create_array(str(n), data=STACK[:, ::n, ::n])
+            scale = {"type": "scale", "scale": [3, n, n]}
+            levels.append({"path": str(n), "coordinateTransformations": [scale]})
+        group.attrs["multiscales"] = [{"axes": axes, "datasets": levels}]
+    found = drop(ViewerModel(), tmp_path / "a.zarr")
+    assert [type(layer).__name__ for layer in found] == ["Image", "Labels"]
+    for layer in found:
+        assert (layer.multiscale, tuple(layer.scale)) == (True, (3, 1, 1))
+        notes = layer.metadata["stereology"]
+        np.testing.assert_array_equal(reopen(notes["file"], notes["part"])[1], STACK[:, ::2, ::2])
 
 
 @pytest.mark.parametrize("name", ["a.ome.tif", "a.ome.zarr", "a.mha"])
@@ -132,10 +149,18 @@ def test_the_dock_shows_a_metaimage_s_numbers_and_asks_their_unit(user, tmp_path
     user.choose(calibration.unit, "nm")
     user.press(calibration.apply)
     assert tuple(layer.scale) == (0.05, 0.004, 0.005)
+    user.viewer.layers.clear()
+    tifffile.imwrite(tmp_path / "b.tif", SERIES, imagej=True, metadata={"axes": "TZCYX"})
+    channels = drop(user.viewer, tmp_path / "b.tif")
+    for box in calibration.sides:
+        user.type(box, 500)
+    user.press(calibration.apply)
+    assert [tuple(layer.scale) for layer in channels] == [(1, 0.5, 0.5, 0.5)] * 2
 
 
 def test_dropped_points_and_traces_ask_what_they_leave_open(user, tmp_path):
-    user.viewer.add_image(STACK, scale=(0.5, 0.25, 0.125), units="um")
+    notes = {"stereology": {"shrinkage": (0.5, 1, 1)}}
+    user.viewer.add_image(STACK, scale=(0.5, 0.25, 0.125), units="um", metadata=notes)
     (tmp_path / "a.csv").write_text("name;X;Y;Slice\n<b>;8;4;3\n=1+1;2,5;6;1\n")
 
     def describe_table(dialog):
@@ -147,7 +172,7 @@ def test_dropped_points_and_traces_ask_what_they_leave_open(user, tmp_path):
 
     with answering(describe_table):
         (points,) = drop(user.viewer, tmp_path / "a.csv")
-    assert points.data.tolist() == [[1, 1, 1], [0, 1.5, 0.3125]]
+    assert (points.data * points.scale).tolist() == [[1, 1, 1], [0, 1.5, 0.3125]]
     assert points.features["name"].tolist() == ["<b>", "=1+1"]
     with answering(lambda dialog: user.press(dialog.cancel)):
         assert drop(user.viewer, tmp_path / "a.csv") == []
@@ -160,11 +185,17 @@ def test_dropped_points_and_traces_ask_what_they_leave_open(user, tmp_path):
 
     def describe_image(dialog):
         assert not dialog.ok.isEnabled()
-        enter(dialog.channels, 2)
+        assert dialog.focusWidget() is dialog.channels
+        QTest.keyClicks(dialog.channels, "2")
         user.press(dialog.ok)
 
     with answering(describe_image):
-        assert drop(user.viewer, tmp_path / "a.xml")[0].data.tolist() == [[1, 1, 1]]
+        (markers,) = drop(user.viewer, tmp_path / "a.xml")
+    assert (markers.data * markers.scale).tolist() == [[1, 1, 1]]
+    user.viewer.dims.set_point(0, 0.5)
+    assert markers.get_value((0.5, 1, 1), world=True) is None
+    user.viewer.dims.set_point(0, 1)
+    assert markers.get_value((1, 1, 1), world=True) == 0
 
     (tmp_path / "a.swc").write_text("1 1 0 0 0 1 -1\n2 3 50000 0 1000 1 1\n")
 

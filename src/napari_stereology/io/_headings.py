@@ -36,6 +36,7 @@ def unit_of(word: Any) -> str | None:
 
 def parse_heading(title: Any) -> Heading:
     text = unicodedata.normalize("NFKC", str(title)[:200]).lower()
+    text = re.sub(r" \(column \d+\)$", "", text)  # Added to a title that occurs twice.
     # napari and scikit-image number the axes.
     if numbered := re.fullmatch(r"(axis|centroid)-([012])", text):
         return Heading("zyx"[int(numbered[2])], ("numbered", numbered[1]), None)

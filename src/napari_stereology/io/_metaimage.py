@@ -164,7 +164,7 @@ def _packed_bytes(header: Header) -> int:
 
 
 def _names(header: Header, path: Path, count: int) -> list[str]:
-    stated = header.get("ElementDataFile")
+    stated = header.get("ElementDataFile")[:1000]
     check_limit(path, count, MOST_SECTIONS, "sections")
     if re.fullmatch(r"LIST( +\dD?)?", stated):
         lines = _rest(path, header.end).decode(errors="replace").splitlines()

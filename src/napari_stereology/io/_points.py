@@ -227,7 +227,10 @@ def _point_rows(sheet: Sheet, used: list[int], where: str) -> tuple[list[Row], t
         rows.pop()
     rows = [(line, row) for line, row in rows if not all(is_missing(_cell(row, n)) for n in used)]
     for line, row in rows:
-        if len(row) > len(sheet.titles):
+        # Between spaces an empty cell leaves no trace, and those after it would move left.
+        if len(row) > len(sheet.titles) or (
+            sheet.separator == " " and len(row) < len(sheet.titles)
+        ):
             raise StereologyError(
                 f"Line {line} of {where} has {len(row)} cells under {len(sheet.titles)} headings. "
                 "Give each column a heading, and put quotes around cells that hold the separator."
@@ -249,17 +252,19 @@ def _is_footer(row: list[Any], used: list[int]) -> bool:
 
 def _decimal_mark(sheet: Sheet, rows: list[Row], used: list[int], where: str) -> str:
     cells = [_cell(row, n) for _, row in rows for n in used]
-    if mark := proven_mark(cells) or proven_mark(c for _, row in rows for c in row):
-        return mark
-    # Only numbers like 1.234 are left. Semicolons go with decimal commas, the rest with points.
-    usual, other = ",." if sheet.separator == ";" else ".,"
-    for cell in cells:
-        if isinstance(cell, str) and other in cell and is_number(cell):
-            raise DecimalMarkError(
-                f"In {where}, the mark in {cell!r} could part decimals or thousands. "
-                'Give the decimal mark: decimal="." or decimal=",".'
-            )
-    return usual
+    mark = proven_mark(cells) or proven_mark(cell for _, row in rows for cell in row)
+    # Without proof, semicolons go with decimal commas, and all else with points.
+    mark = mark or ("," if sheet.separator == ";" else ".")
+    other = "," if mark == "." else "."
+    grouped = [cell for cell in cells if isinstance(cell, str) and other in cell]
+    # One mistyped 14,5 must not turn every 12.345 into thousands. It takes a 1.234,5 to do that.
+    found = [cell for cell in grouped if as_number(cell, mark) is not None]
+    if found and proven_mark(found) is None:
+        raise DecimalMarkError(
+            f"In {where}, the mark in {found[0]!r} could part decimals or thousands. "
+            'Give the decimal mark: decimal="." or decimal=",".'
+        )
+    return mark
 
 
 def _coordinates(sheet: Sheet, rows: list[Row], title: str, mark: str, where: str) -> np.ndarray:

@@ -68,7 +68,8 @@ def open_stack(
 ) -> Stack:
     """With all its time points and channels. ``frames`` are as for ``read_seg``."""
     stack = _open(path, dataset, frames)
-    if stack.data.shape[:-2] == (1,) and stack.objects is None:
+    # One plane that states its thickness, such as a projection, is meant as a stack.
+    if stack.data.shape[:-2] == (1,) and stack.objects is None and stack.spacing is None:
         raise NotAStackError(
             f"{path.name} is a single 2D section. Open the whole series, as a multi-page TIFF "
             "or a folder of sections."

@@ -11,7 +11,7 @@ from ._metaimage import open_metaimage, read_header
 from ._stack import Stack, damaged, reading
 
 _OBJECT = re.compile(r"Object: *label *= *(\d{1,18}) +segment *= *(\d{1,9})")
-_SEGMENT = re.compile(r'Segment: *name *= *"(.*?)"')
+_SEGMENT = re.compile(r'Segment: *name *= *"([^"\n]*)"')
 # ESPINA's first versions spelled them with one m.
 _OUR_CLASSES = {
     **dict.fromkeys(("asymmetric", "asymetric"), ASYMMETRIC),

@@ -185,6 +185,6 @@ def _distinct(titles: list[str]) -> list[str]:
     for n, title in enumerate(titles, start=1):
         name = title or f"column {n}"
         while name in taken:
-            name += "'"
+            name += f" (column {n})"
         taken[name] = None
     return list(taken)

@@ -16,7 +16,8 @@ ZYX_UM = ["z_um", "y_um", "x_um"]
 # Wider than a mouse brain: such numbers are more likely nm or voxels.
 _WIDEST_UM = 2e4
 _STATED_UNIT = re.compile(
-    r"\bunits?\W{1,4}(?:in |are )?(\d*\.?\d+)? ?(nm|nanomet|[uµμ]m|micro|mm\b|millimet|pixel|voxel)"
+    r"\bunits?\W{1,4}(?:in |are )?(\d{0,9}\.?\d{1,9})? ?"
+    r"(nm|nanomet|[uµμ]m|micro|mm\b|millimet|pixel|voxel)"
 )
 _VOXELS = ("pixel", "voxel")
 _Node = tuple[int, int, float, float, float, float, int]

@@ -72,6 +72,9 @@ def _code_page(raw: bytes) -> str:
     if declared := _DECLARED.match(raw):
         return declared[1].decode()
     sample = b"\n".join([line for line in raw.splitlines() if not line.isascii()][:200])
+    as_utf8 = sample.decode("utf-8", "replace")
+    if len(re.findall(r"[^\x00-\x7f]", as_utf8)) > 3 * as_utf8.count("\ufffd"):
+        return "utf-8"  # With a stray byte.
     # A few accents among numbers are too little for a detector. The micro sign is a surer clue.
     is_sparse = not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", sample)
     for encoding in _CODE_PAGES if is_sparse else ():

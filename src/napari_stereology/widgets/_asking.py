@@ -3,11 +3,21 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from qtpy.QtWidgets import QApplication, QComboBox, QDialog, QDialogButtonBox, QWidget
+import pandas as pd
+from napari.qt import get_current_stylesheet
+from qtpy.QtWidgets import (
+    QApplication,
+    QComboBox,
+    QDialog,
+    QDialogButtonBox,
+    QDoubleSpinBox,
+    QWidget,
+)
 
 from .._arrays import Triple, as_triple
 from .._errors import StereologyError
 from ..calibration import to_um
+from ..io._swc import ZYX_UM
 from ._model import layers
 from ._parts.controls import choice, column, lettered, number, row, text
 from ._parts.dock import WARNING_STYLE, show_warnings
@@ -21,6 +31,8 @@ class Question(QDialog):
 
     def __init__(self, parent: QWidget | None, name: str) -> None:
         super().__init__(parent or QApplication.activeWindow())
+        if self.parent() is None:  # A file that is dropped leaves the window inactive.
+            self.setStyleSheet(get_current_stylesheet())
         self.setWindowTitle(f"Open {name}")
         self.summary, self.warnings = text(style="font-weight: bold;"), text(style=WARNING_STYLE)
         kinds = QDialogButtonBox.StandardButton
@@ -39,7 +51,8 @@ class Question(QDialog):
         self.layout().addWidget(self._buttons)
         self.layout().setContentsMargins(12, 12, 12, 12)
         self.layout().setSpacing(8)
-        self.setMinimumWidth(480)
+        self.setMinimumWidth(560)
+        self.resize(560, 1)
         self.follow(*self.findChildren(QComboBox))
         self.refresh()
 
@@ -62,7 +75,17 @@ class Question(QDialog):
         show_warnings(self.summary, [summary])
         show_warnings(self.warnings, warnings)
         self.ok.setEnabled(self._result is not None)
-        self.resize(self.width(), max(self.height(), self.heightForWidth(self.width())))
+        self._fit()
+
+    def showEvent(self, event: Any) -> None:
+        super().showEvent(event)
+        if isinstance(box := self.focusWidget(), QDoubleSpinBox):
+            box.selectAll()  # Typing then replaces its question mark.
+        self._fit()
+
+    def _fit(self) -> None:
+        self.layout().activate()
+        self.resize(self.width(), self.heightForWidth(self.width()))
 
     def ask(self) -> Any:
         """The result, or None if the user cancels."""
@@ -81,17 +104,15 @@ class VoxelSize(QWidget):
         self.sides = [number(f"{name}, as imaged.", blank="?") for name in names]
         self.unit = choice("The unit of the three sizes.", ["µm", "nm"])
         self.source = text()
-        stack = calibrated_stack()
-        if not any(known_um) and stack is not None:
-            factors = layers.shrinkage(stack)
-            known_um = [
-                side * factor for side, factor in zip(stack.scale[-3:], factors, strict=True)
-            ]
-            self.source.setText(f"Filled in from the layer {stack.name}.")
+        self._stack = None if any(known_um) else calibrated_stack()
+        if self._stack is not None:
+            known_um = self._stack.scale[-3:] * layers.shrinkage(self._stack)
+            self.source.setText(f"Filled in from the layer {self._stack.name}.")
         for box, side in zip(self.sides, known_um, strict=False):
             box.setValue(side or 0)
         column(row("Voxel size", *lettered(self.sides), self.unit), self.source, on=self)
         self.source.setVisible(bool(self.source.text()))
+        self._filled_um = tuple(box.value() for box in self.sides)
         question.follow(*self.sides)
 
     def side_um(self, axis: int) -> float:
@@ -101,6 +122,14 @@ class VoxelSize(QWidget):
 
     def spacing_um(self) -> Triple:
         return as_triple(self.side_um(axis) for axis in range(3))
+
+    def onto_stack(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Voxels of the open stack take its exact size, origin and shrinkage, and so lie on it."""
+        if self._stack is not None and self.spacing_um() == self._filled_um:
+            voxels = table[ZYX_UM].to_numpy() / self._filled_um
+            table[ZYX_UM] = voxels * self._stack.scale[-3:] + self._stack.translate[-3:]
+            table.attrs["shrinkage"] = layers.shrinkage(self._stack)
+        return table
 
 
 def open_stacks() -> list[Any]:

@@ -59,8 +59,8 @@ def is_ours(paths: Paths) -> bool:
         return any(names_positions(sheet.titles) for sheet in read_sheets(path))
     if suffix == ".seg":
         return _start(path).startswith(b"PK")
-    if suffix != ".swc":
-        open_part(path, _parts(path, part)[0])
+    if suffix != ".swc" and len(_parts(path, part)) == 1:
+        open_part(path, part)  # It raises if this is no stack.
     return True
 
 
@@ -105,11 +105,14 @@ def prepare(
     """Ask what must be asked. Gives the rest of the work, for any thread, or None on Cancel."""
     path, part = _source(paths)
     if _suffix(path) in (*_POINT_SUFFIXES, ".swc"):
-        from ._tables import points_layer
+        from ._tables import by_section, points_layer
         from ._traces import asked_trace_layer
 
         layer = (asked_trace_layer if _suffix(path) == ".swc" else points_layer)(path, parent)
-        return None if layer is None else lambda _: [layer]
+        if layer is None:
+            return None
+        shown = by_section(*layer[:2]) if layer[2] == "points" else layer
+        return lambda _: [shown]
     if _suffix(path) == ".seg":
         from ._asking import open_stacks
 

@@ -23,7 +23,7 @@ from ..io._points import (
 )
 from ..io._sheets import Sheet, read_sheets
 from ..io._swc import ZYX_UM
-from ._asking import Outcome, Question, VoxelSize, answered, extent_text
+from ._asking import Outcome, Question, VoxelSize, answered, calibrated_stack, extent_text
 from ._model.layers import NOTES
 from ._parts.controls import choice, number, refill, row
 
@@ -38,7 +38,7 @@ _UNITS = {
     "voxels, counted from 0": VOXELS,
     "voxels, counted from 1": _FROM_ONE,
 }
-_SHOWN_ROWS = 4
+_SHOWN_ROWS, _MOST_COLUMNS = 4, 1000
 
 
 def points_layer(path: str | Path, parent_widget: QWidget | None = None) -> Any:
@@ -60,9 +60,16 @@ def as_points_layer(path: Path, points: pd.DataFrame) -> Any:
         "size": _dot_size_um(data),
         "face_color": "#ffb000",
         "border_width": 0,
-        "metadata": {NOTES: {"file": str(path), "warnings": points.attrs["warnings"]}},
+        "metadata": {NOTES: {"file": str(path), **points.attrs}},
     }
     return data, options, "points"
+
+
+def by_section(points_um: np.ndarray, options: dict[str, Any]) -> Any:
+    """The same points, stepping with the open stack. napari would show 1 µm of them at a time."""
+    stack = calibrated_stack()
+    scale = (1.0 if stack is None else float(stack.scale[-3]), 1.0, 1.0)
+    return points_um / scale, options | {"scale": scale}, "points"
 
 
 def _points(path: Path, parent: QWidget | None) -> pd.DataFrame | None:
@@ -128,18 +135,25 @@ class TableQuestion(Question):
     def _sheets(self) -> list[Sheet]:
         return self._sets[self.sheet.currentIndex()]
 
-    def _show_sheet(self) -> None:
-        sheet = self._sheets[0]
-        titles = sheet.titles[:500]
+    def _show_rows(self, sheet: Sheet) -> None:
+        """Positions come first, as their size tells the unit."""
+        positions = position_columns(sheet.titles)
+        order = sorted(range(len(sheet.titles)), key=lambda n: sheet.titles[n] not in positions)
+        order = order[:_MOST_COLUMNS]
         self.preview.clear()
-        self.preview.setColumnCount(len(titles))
+        self.preview.setColumnCount(len(order))
         self.preview.setRowCount(min(len(sheet.rows), _SHOWN_ROWS))
-        self.preview.setHorizontalHeaderLabels(titles)
+        self.preview.setHorizontalHeaderLabels([sheet.titles[n] for n in order])
         for r, (_, cells) in enumerate(sheet.rows[:_SHOWN_ROWS]):
-            for c, cell in enumerate(cells[: len(titles)]):
+            for c, cell in enumerate(cells[n] if n < len(cells) else "" for n in order):
                 shown = f"{cell:.8g}" if isinstance(cell, float) else str(cell)[:40]
                 self.preview.setItem(r, c, QTableWidgetItem(shown))
         self.preview.resizeColumnsToContents()
+
+    def _show_sheet(self) -> None:
+        sheet = self._sheets[0]
+        titles = sheet.titles[:_MOST_COLUMNS]
+        self._show_rows(sheet)
         for axis, title in enumerate(position_columns(sheet.titles)):
             flat = [("None: all in one plane", "")] * (axis == 0)
             options = [("Choose a column…", None), *((t, t) for t in titles), *flat]
@@ -164,7 +178,9 @@ class TableQuestion(Question):
         return Axis(title, um_per_unit(unit) or self.voxel.side_um(n), int(unit == _FROM_ONE))
 
     def outcome(self) -> Outcome:
-        self.voxel.setVisible(any(box.currentData() in (VOXELS, _FROM_ONE) for box in self.units))
+        in_voxels = [box.currentData() in (VOXELS, _FROM_ONE) for box in self.units]
+        self.voxel.setVisible(any(in_voxels))
+        in_voxels[0] &= self.columns[0].currentData() != ""
         self._decimal_row.setVisible(self.decimal.currentData() is not None)
         axes, parts = [self._axis(n) for n in range(3)], {}
         for sheet in self._sheets:
@@ -178,7 +194,8 @@ class TableQuestion(Question):
                 raise StereologyError(
                     "The numbers can be read in two ways. Choose the decimal mark."
                 ) from None
-        return _described(join_sheets(parts))
+        points = join_sheets(parts)
+        return _described(self.voxel.onto_stack(points) if all(in_voxels) else points)
 
     def _check_like_first(self, sheet: Sheet, axes: list[Axis]) -> None:
         for title in filter(None, (axis.column for axis in axes)):
@@ -205,6 +222,7 @@ class MarkerQuestion(Question):
             row("Channels", self.channels, "Sections", self.sections),
             self.voxel,
         )
+        self.channels.setFocus()
 
     def outcome(self) -> Outcome:
         channels, sections = int(self.channels.value()), int(self.sections.value()) or None
@@ -213,4 +231,5 @@ class MarkerQuestion(Question):
             step = int(np.gcd.reduce(pages - pages[0])) if len(pages) > 5 else 1
             hint = f" The marked pages are {step} apart, which suggests {step}." * (step > 1)
             raise StereologyError(f"Enter the number of channels: 1 for a plain stack.{hint}")
-        return _described(self._markers.in_um(self.voxel.spacing_um(), channels, sections))
+        points = self._markers.in_um(self.voxel.spacing_um(), channels, sections)
+        return _described(self.voxel.onto_stack(points))

@@ -26,7 +26,7 @@ def trace_layer(path: Path, nodes: pd.DataFrame) -> Any:
         "units": ("um",) * 3,
         "edge_width": width_um,
         "edge_color": "#ffb000",
-        "metadata": {NOTES: {"file": str(path), "warnings": nodes.attrs["warnings"]}},
+        "metadata": {NOTES: {"file": str(path), **nodes.attrs}},
     }
     return paths, options, "shapes"
 
@@ -55,5 +55,6 @@ class TraceQuestion(Question):
             raise StereologyError("Choose the unit of the coordinates.")
         told = {"spacing": self.voxel.spacing_um()} if unit == "voxels" else {"unit": unit}
         nodes = read_swc(self._path, **told)
+        nodes = self.voxel.onto_stack(nodes) if unit == "voxels" else nodes
         summary = extent_text(len(nodes), "nodes", nodes[ZYX_UM].to_numpy())
         return nodes, summary, nodes.attrs["warnings"]
