@@ -1,0 +1,146 @@
+"""Fit a sum of Gaussians to an evenly sampled profile, merging and dropping peaks on the way.
+
+Peaks are rows of amplitude, centre and width. Background peaks come first.
+"""
+
+import numba
+import numpy as np
+
+_FIRST_RATE, _TOLERANCE, _MOST_STEPS = 0.1, 1e-6, 20_000
+_LEAST_AMPLITUDE, _LEAST_DISTANCE_UM, _MOST_OVERLAP = 0.3, 1.0, 0.5
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True)
+def _sweep(peak: np.ndarray, step: float, residual: np.ndarray, slope: np.ndarray) -> None:
+    """Add a peak to ``residual``; or, given room in ``slope``, find the error's gradient.
+
+    On an even grid, each value of a Gaussian follows from the last by two products.
+    """
+    amplitude, centre, width = peak[0], peak[1], peak[2]
+    first = max(int(np.ceil((centre - 4 * width) / step)), 0)
+    stop = min(int((centre + 4 * width) / step) + 1, len(residual))
+    t, dt = (first * step - centre) / width, step / width
+    bell, ratio, decay = np.exp(-t * t / 2), np.exp(-t * dt - dt * dt / 2), np.exp(-dt * dt)
+    part = residual[first:stop]
+    if len(slope) == 0:
+        for i in range(len(part)):
+            part[i] += amplitude * bell
+            bell, ratio = bell * ratio, ratio * decay
+        return
+    plain = once = twice = 0.0
+    for i in range(len(part)):
+        term = part[i] * bell
+        plain, once, twice = plain + term, once + term * t, twice + term * t * t
+        bell, ratio, t = bell * ratio, ratio * decay, t + dt
+    slope[0], slope[1], slope[2] = plain, amplitude * once / width, amplitude * twice / width
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True)
+def _error(
+    peaks: np.ndarray, n: int, step: float, profile: np.ndarray, residual: np.ndarray
+) -> float:
+    no_slope = residual[:0]
+    for i in range(len(profile)):
+        residual[i] = -profile[i]
+    for j in range(n):
+        _sweep(peaks[j], step, residual, no_slope)
+    total = 0.0
+    for i in range(len(profile)):
+        total += residual[i] * residual[i]
+    return total
+
+
+@numba.njit(cache=True, nogil=True)
+def _overlap(left: np.ndarray, right: np.ndarray) -> float:
+    """The height at which two peaks cross, over the lower one's; infinite if they never do."""
+    if right[0] <= 0:
+        return np.inf
+    gap, p, q = right[1] - left[1], 0.5 / left[2] ** 2, 0.5 / right[2] ** 2
+    a, b, c = q - p, -2 * q * gap, q * gap**2 + np.log(left[0] / right[0])
+    discriminant = b * b - 4 * a * c
+    if discriminant < 0 or gap <= 0:
+        return np.inf
+    crossing = 2 * c / (np.sqrt(discriminant) - b)
+    if not 0 <= crossing <= gap:
+        return 0.0
+    return left[0] * np.exp(-p * crossing**2) / min(left[0], right[0])
+
+
+@numba.njit(cache=True, nogil=True)
+def _simplify(peaks: np.ndarray, first: int, n: int, turn: int) -> bool:
+    """Merge two neighbours or drop a peak, as the ``turn`` of the schedule says."""
+    for j in range(first + 1, n):
+        while j > first and peaks[j, 1] < peaks[j - 1, 1]:
+            for i in range(3):
+                peaks[j, i], peaks[j - 1, i] = peaks[j - 1, i], peaks[j, i]
+            j -= 1
+    chosen, best = -1, 0.0
+    for j in range(first, n if turn == 10 else n - 1):
+        urgency = 0.0
+        if turn == 10:
+            urgency = _LEAST_AMPLITUDE - peaks[j, 0]
+        elif turn == 0 and peaks[j, 0] > 0 and peaks[j + 1, 0] > 0:
+            urgency = _LEAST_DISTANCE_UM - (peaks[j + 1, 1] - peaks[j, 1])
+        elif turn == 5 and peaks[j, 0] > 0:
+            urgency = _overlap(peaks[j], peaks[j + 1]) - _MOST_OVERLAP
+            if urgency == np.inf:  # These go first, the closest pair before the others.
+                urgency = 1e6 - (peaks[j + 1, 1] - peaks[j, 1])
+        if urgency > best:
+            chosen, best = j, urgency
+    if chosen < 0:
+        return False
+    if turn != 10:
+        kept, gone = peaks[chosen], peaks[chosen + 1]
+        for i in (1, 2):
+            kept[i] = (kept[0] * kept[i] + gone[0] * gone[i]) / (kept[0] + gone[0])
+        kept[0] += gone[0]
+        chosen += 1
+    for j in range(chosen, n - 1):
+        for i in range(3):
+            peaks[j, i] = peaks[j + 1, i]
+    return True
+
+
+@numba.njit(cache=True, nogil=True)
+def descend(
+    profile: np.ndarray,
+    step: float,
+    peaks: np.ndarray,
+    backgrounds: int,
+    bounds: np.ndarray,
+    drops_all_small: bool,
+) -> int:
+    """Fit ``peaks`` in place, and return how many are left.
+
+    ``bounds`` is indexed by background or foreground, low or high, and parameter.
+    """
+    n, rate, count = len(peaks), _FIRST_RATE, 1
+    trial, slopes = np.empty((n, 3)), np.empty((n, 3))
+    residual = np.empty(len(profile))
+    error, has_moved = _error(peaks, n, step, profile, residual), True
+    while True:
+        for j in range(n):
+            if has_moved:
+                _sweep(peaks[j], step, residual, slopes[j])
+            limits = bounds[0 if j < backgrounds else 1]
+            for i in range(3):
+                moved = peaks[j, i] - rate * slopes[j, i]
+                trial[j, i] = min(max(moved, limits[0, i]), limits[1, i])
+        tried = _error(trial, n, step, profile, residual)
+        is_settled = abs(tried - error) <= _TOLERANCE * error
+        has_moved, count = tried < error, count + 1
+        if has_moved:
+            for j in range(n):
+                for i in range(3):
+                    peaks[j, i] = trial[j, i]
+            error, rate = tried, _FIRST_RATE if count % 100 == 0 else rate
+        else:
+            rate /= 1.2
+        if count > 100 and count % 5 == 0:
+            n -= _simplify(peaks, backgrounds, n, count % 15)
+            error, has_moved = _error(peaks, n, step, profile, residual), True
+        has_small = False
+        for j in range(backgrounds, n):
+            has_small |= drops_all_small and peaks[j, 0] < _LEAST_AMPLITUDE
+        if not has_small and (is_settled or count > _MOST_STEPS):
+            return n

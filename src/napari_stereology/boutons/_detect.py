@@ -1,0 +1,213 @@
+"""Boutons on one axon in one stack: their weights, and their number per length."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._arrays import Array, Progress
+from .._errors import StereologyError
+from ..counting._intervals import count_interval
+from ._chances import ALPHA, THRESHOLD, probability
+from ._peaks import fit_peaks
+from ._profile import SHORTEST_UM, Offset, Profile, profile
+
+#: A bouton that is added or removed stands for a fitted peak this near.
+SAME_PEAK_UM = 0.5
+#: The change in weights from which an offset is worth a warning.
+NOTABLE_OFFSET = 0.05
+_RELIABLE_UM, _DIM_SHARE, _DIM_UM = 20.0, 0.15, 3.0
+
+
+@dataclass(frozen=True)
+class Density:
+    #: The sum of the probabilities.
+    count: float
+    length_um: float
+    #: 95%, of the density.
+    interval: tuple[float, float]
+
+    @property
+    def density_per_um(self) -> float:
+        return self.count / self.length_um
+
+
+@dataclass(frozen=True, eq=False)
+class Axon:
+    #: Every putative bouton: z_um, y_um, x_um, position_um, weight, probability, origin, saturated.
+    boutons: pd.DataFrame
+    profile: Profile
+    #: For each node of the profile: whether it counts, and the LoG response over its mean.
+    included: np.ndarray
+    log: np.ndarray
+    #: The shaft's brightness, as a share of the Gaussian profile's mean.
+    shaft: float
+    #: The share by which weights would rise if the background were subtracted.
+    offset_effect: float
+    warnings: tuple[str, ...]
+
+    @property
+    def length_um(self) -> float:
+        """The length that is included."""
+        return float(np.trapezoid(self.included.astype(float), self.profile.position_um))
+
+    @property
+    def density_per_um(self) -> float:
+        return float(self.boutons["probability"].sum()) / self.length_um
+
+
+def detect(
+    image: Array,
+    trace: Any,
+    *,
+    spacing: Sequence[float],
+    offset: Offset = 0.0,
+    exclude: Iterable[Sequence[float]] = (),
+    alpha: float = ALPHA,
+    threshold: float = THRESHOLD,
+    progress: Progress | None = None,
+) -> Axon:
+    """Find and weigh the boutons of one axon, by the method of Gala et al. (2017).
+
+    Parameters
+    ----------
+    image : array (z, y, x) or (y, x)
+        One channel. Only the surroundings of the trace are read.
+    trace : array (n, 3)
+        A rough, unbranched line along the axon, in µm.
+    offset : float or "auto"
+        Grey levels to subtract. "auto" takes the background beside the axon.
+    exclude : pairs of (start, stop)
+        Stretches to leave out, in µm along the refined trace.
+    """
+    measured = profile(image, trace, spacing=spacing, offset=offset, progress=progress)
+    return weigh(measured, exclude=exclude, alpha=alpha, threshold=threshold)
+
+
+def weigh(
+    profile: Profile,
+    *,
+    exclude: Iterable[Sequence[float]] = (),
+    add: Iterable[float] = (),
+    remove: Iterable[float] = (),
+    alpha: float = ALPHA,
+    threshold: float = THRESHOLD,
+) -> Axon:
+    """The second half of :func:`detect`, with boutons to ``add`` and ``remove`` by position."""
+    along, included = profile.position_um, _included(profile, exclude)
+    log, gaussian = (_normalised(p, included, profile) for p in (profile.log, profile.gaussian))
+    key = np.packbits(included).tobytes()
+    if key not in profile.fits:
+        profile.fits[key] = fit_peaks(log, gaussian, float(along[1]))
+    peaks = profile.fits[key]
+    shaft = float(peaks.shaft[included].mean())
+    if shaft < 0.02:
+        raise StereologyError(
+            "The axon's shaft cannot be seen between the boutons, so they cannot be weighed "
+            "against it. Use a channel that fills the axon, and check the offset."
+        )
+    amplitude, position_um, origin = _edited(peaks.foreground, along, log, list(add), list(remove))
+    table = bouton_table(profile, position_um, amplitude / shaft, origin, alpha, threshold)
+    table = table[is_included(profile, included, position_um)]
+    table = table.sort_values("position_um", ignore_index=True)
+    effect = _offset_effect(profile, included, shaft)
+    warnings = _warnings(profile, included, table, effect)
+    return Axon(table, profile, included, log, shaft, effect, (*profile.warnings, *warnings))
+
+
+def density(axons: Iterable[Axon]) -> Density:
+    """Boutons per µm over several axons. The interval widens where axons differ beyond chance."""
+    axons = list(axons)
+    if not axons:
+        raise StereologyError("There is no axon to count boutons on. Trace one first.")
+    chances = [axon.boutons["probability"].to_numpy() for axon in axons]
+    counts, lengths = np.array([p.sum() for p in chances]), np.array([a.length_um for a in axons])
+    # Squares of vanishing probabilities underflow.
+    low, high = count_interval(np.concatenate(chances).round(9), counts, lengths, whole=True)
+    total_um = float(lengths.sum())
+    return Density(float(counts.sum()), total_um, (low / total_um, high / total_um))
+
+
+def bouton_table(
+    profile: Profile,
+    position_um: np.ndarray,
+    weight: np.ndarray,
+    origin: Any,
+    alpha: float,
+    threshold: float,
+) -> pd.DataFrame:
+    table = pd.DataFrame(profile.points_at(position_um), columns=["z_um", "y_um", "x_um"])
+    return table.assign(
+        position_um=position_um,
+        weight=np.maximum(weight, 0),
+        probability=probability(weight, alpha=alpha, threshold=threshold),
+        origin=origin,
+        saturated=np.interp(position_um, profile.position_um, profile.saturated) > 0,
+    )
+
+
+def is_included(profile: Profile, included: np.ndarray, position_um: np.ndarray) -> np.ndarray:
+    return np.interp(position_um, profile.position_um, included) >= 0.5
+
+
+def _included(profile: Profile, exclude: Iterable[Sequence[float]]) -> np.ndarray:
+    along = profile.position_um
+    included = np.ones(len(along), bool)
+    for ends in exclude:
+        included &= (along < min(ends)) | (along > max(ends))
+    if not included.all() and included.sum() * along[1] < SHORTEST_UM:
+        raise StereologyError(
+            f"Less than {SHORTEST_UM:g} µm of the axon is left. Exclude less, or trace more."
+        )
+    return included
+
+
+def _normalised(response: np.ndarray, included: np.ndarray, profile: Profile) -> np.ndarray:
+    if not response[included].mean() > 0:
+        raise StereologyError(
+            f"The axon is no brighter than the offset of {profile.offset:g}. The background beside "
+            f"it is {profile.background:.4g}: set the offset to that."
+        )
+    return response / response[included].mean()
+
+
+def _edited(
+    peaks: np.ndarray, along: np.ndarray, log: np.ndarray, add: list[float], remove: list[float]
+) -> tuple[np.ndarray, np.ndarray, list[str]]:
+    if not all(0 <= position <= along[-1] for position in add):
+        raise StereologyError(f"Boutons must lie between 0 and {along[-1]:.4g} µm along the axon.")
+    for position in (*remove, *add):
+        distances = np.abs(peaks[:, 1] - position)
+        if len(peaks) and distances.min() < SAME_PEAK_UM:
+            peaks = np.delete(peaks, distances.argmin(), axis=0)
+    origin = ["fitted"] * len(peaks) + ["by hand"] * len(add)
+    return np.r_[peaks[:, 0], np.interp(add, along, log)], np.r_[peaks[:, 1], add], origin
+
+
+def _offset_effect(profile: Profile, included: np.ndarray, shaft: float) -> float:
+    """A level background leaves the LoG alone, and brings the shaft nearer to the mean."""
+    share = profile.haze[included].mean() / profile.gaussian[included].mean()
+    return float(shaft * (1 - share) / max(shaft - share, 1e-3) - 1)
+
+
+def _warnings(
+    profile: Profile, included: np.ndarray, boutons: pd.DataFrame, effect: float
+) -> Iterable[str]:
+    step_um, signal = profile.position_um[1], profile.gaussian - profile.haze
+    if abs(effect) > NOTABLE_OFFSET:
+        yield (
+            f"The background of {profile.background:.4g} grey levels looks like a detector offset. "
+            f"Subtracting it would change weights by about {effect:+.0%}."
+        )
+    if saturated := int(boutons["saturated"].sum()):
+        yield f"Saturated boutons weigh too little: {saturated} here. Image with less power."
+    is_dim = included & (signal < _DIM_SHARE * np.median(signal[included]))
+    if is_dim.sum() * step_um > _DIM_UM:
+        yield (
+            f"The trace seems to leave the axon for {is_dim.sum() * step_um:.0f} µm, first at "
+            f"{profile.position_um[is_dim][0]:.0f} µm. Exclude that stretch, or trace it again."
+        )
+    if included.sum() * step_um < _RELIABLE_UM:
+        yield f"On less than {_RELIABLE_UM:g} µm of axon the shaft, and so each weight, is unsure."

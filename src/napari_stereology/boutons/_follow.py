@@ -1,0 +1,208 @@
+"""One axon through a series of stacks."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+
+from .._arrays import Array, Progress
+from .._errors import StereologyError
+from ._chances import ALPHA, THRESHOLD
+from ._detect import Axon, bouton_table, is_included, weigh
+from ._matching import Spot, Warp, align, link
+from ._profile import Offset, Profile, no_progress, profile
+from ._register import Carried, Registration, carry, register
+from ._volume import Volume, arc_lengths
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    """An axon's profile at each time, and how its positions relate to the first."""
+
+    profiles: tuple[Profile, ...]
+    warps: tuple[Warp, ...]
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Followed:
+    #: A row for each site and time, with the columns of ``Axon.boutons``. Where no peak was
+    #: found, the origin is "filled". Weights share one shaft value, the mean over time.
+    boutons: pd.DataFrame
+    #: Each time point on its own, over the stretch that all of them hold.
+    axons: tuple[Axon, ...]
+    warps: tuple[Warp, ...]
+    warnings: tuple[str, ...]
+
+    @property
+    def shaft(self) -> float:
+        return float(np.mean([axon.shaft for axon in self.axons]))
+
+    @property
+    def weights(self) -> np.ndarray:
+        """Sites by times."""
+        return self.boutons["weight"].to_numpy().reshape(-1, len(self.axons))
+
+    @property
+    def detected(self) -> np.ndarray:
+        """Sites by times: whether there was a peak."""
+        return (self.boutons["origin"] != "filled").to_numpy().reshape(-1, len(self.axons))
+
+
+def follow(
+    stacks: Sequence[Array],
+    trace: Any,
+    *,
+    spacing: Sequence[float],
+    offset: Offset = 0.0,
+    registrations: Sequence[Registration] | None = None,
+    progress: Progress | None = None,
+    **options: Any,
+) -> Followed:
+    """Find an axon's boutons in each stack, and match them over time.
+
+    Parameters
+    ----------
+    stacks : arrays (z, y, x), or one array (time, z, y, x)
+    trace : array (n, 3)
+        A rough line along the axon in the first stack, in µm.
+    registrations : one for each later stack, optional
+        From :func:`register`. For many axons, find them once.
+    **options
+        Those of :func:`match`.
+    """
+    return match(course(stacks, trace, spacing, offset, registrations, progress), **options)
+
+
+def course(
+    stacks: Sequence[Array],
+    trace: Any,
+    spacing: Sequence[float],
+    offset: Offset = 0.0,
+    registrations: Sequence[Registration] | None = None,
+    progress: Progress | None = None,
+) -> Course:
+    """The first half of :func:`follow`: all that is read from the images."""
+    times = stacks.shape[0] if hasattr(stacks, "shape") else len(stacks)
+    report = progress or no_progress
+
+    def measure(time: int, line: Any) -> Profile:
+        def tick(*_: int) -> None:
+            report(time, times)
+
+        return profile(stacks[time], line, spacing=spacing, offset=offset, progress=tick)
+
+    with _at(0, times):
+        first = measure(0, trace)
+    ends = first.position_um[[0, -1]]
+    profiles, warps, warnings = [first], [Warp(ends, ends)], []
+    for time in range(1, times):
+        with _at(time, times):
+            pair = stacks[0], stacks[time]
+            rough = registrations[time - 1] if registrations else register(*pair, spacing=spacing)
+            volumes = Volume(pair[0], spacing), Volume(pair[1], spacing)
+            carried = carry(*volumes, first.nodes_um, rough)
+            profiles.append(measure(time, carried.points_um))
+        warps.append(_warp(carried, profiles[-1]))
+        warnings += [_timed(time, times, warning) for warning in carried.warnings]
+    return Course(tuple(profiles), tuple(warps), tuple(warnings))
+
+
+def match(
+    course: Course,
+    *,
+    exclude: Iterable[Sequence[float]] = (),
+    add: Iterable[Spot] = (),
+    remove: Iterable[Spot] = (),
+    pins: Iterable[Sequence[Spot]] = (),
+    links: Iterable[Sequence[Spot]] = (),
+    apart: Iterable[Spot] = (),
+    alpha: float = ALPHA,
+    threshold: float = THRESHOLD,
+) -> Followed:
+    """The second half of :func:`follow`. A spot is (time, µm along the axon at that time).
+
+    Parameters
+    ----------
+    exclude : pairs of (start, stop)
+        Stretches to leave out at all times, in µm along the first trace.
+    add, remove : spots
+        Peaks to add and remove.
+    pins, links : pairs of spots
+        Peaks that are one bouton. A pin is a fiducial: it moves the matches around it too.
+    apart : spots
+        Peaks that match no other.
+    """
+    times, pins = len(course.profiles), list(pins)
+    edits = {"add": list(add), "remove": list(remove)}
+    stretches = [*map(tuple, exclude), *_unshared(course)]
+    axons = []
+    for time, (measured, warp) in enumerate(zip(course.profiles, course.warps, strict=True)):
+        own: Mapping[str, Any] = {k: [at for t, at in v if t == time] for k, v in edits.items()}
+        left_out = [tuple(warp.to_own(np.array(ends))) for ends in stretches]
+        with _at(time, times):
+            axons.append(weigh(measured, exclude=left_out, alpha=alpha, threshold=threshold, **own))
+    positions = [axon.boutons["position_um"].to_numpy() for axon in axons]
+    warps = align(course.warps, positions, [a.boutons["weight"].to_numpy() for a in axons], pins)
+    sites = link(warps, positions, [*pins, *links], apart)
+    warnings = [_timed(t, times, words) for t, axon in enumerate(axons) for words in axon.warnings]
+    table = _site_table(axons, warps, sites, alpha, threshold)
+    return Followed(table, tuple(axons), tuple(warps), (*course.warnings, *warnings))
+
+
+def _timed(time: int, times: int, words: str) -> str:
+    return f"Time point {time + 1}: {words}" if times > 1 else words
+
+
+@contextmanager
+def _at(time: int, times: int) -> Iterator[None]:
+    try:
+        yield
+    except StereologyError as error:
+        raise StereologyError(_timed(time, times, str(error))) from None
+
+
+def _warp(carried: Carried, later: Profile) -> Warp:
+    """Each carried point goes with the nearest node. Length decides where the axon loops."""
+    along = arc_lengths(carried.points_um)
+    nodes = KDTree(np.column_stack([later.nodes_um, 0.1 * later.position_um]))
+    points = np.column_stack([carried.points_um, 0.1 * along / along[-1] * later.length_um])
+    own_um = np.maximum.accumulate(later.position_um[nodes.query(points)[1]])
+    own_um, first = np.unique(own_um, return_index=True)
+    return Warp(own_um, carried.first_position_um[first])
+
+
+def _unshared(course: Course) -> list[tuple[float, float]]:
+    """The ends of the first trace that some stack lacks."""
+    start = max(warp.first_um[0] for warp in course.warps)
+    stop = min(warp.first_um[-1] for warp in course.warps)
+    length_um = course.profiles[0].length_um
+    # Ends wander by a few nodes in refinement, which is no loss.
+    return [(-1e9, start)] * bool(start > 0.6) + [(stop, 1e9)] * bool(stop < length_um - 0.6)
+
+
+def _site_table(
+    axons: Sequence[Axon], warps: Sequence[Warp], sites: np.ndarray, alpha: float, threshold: float
+) -> pd.DataFrame:
+    shaft, is_found = np.mean([axon.shaft for axon in axons]), sites >= 0
+    found = [axon.boutons.reindex(peaks) for axon, peaks in zip(axons, sites.T, strict=True)]
+    own_um = np.column_stack([peaks["position_um"] for peaks in found])
+    first_um = np.column_stack([w.to_first(at) for w, at in zip(warps, own_um.T, strict=True)])
+    site_um, parts = np.nanmean(first_um, axis=1), []
+    is_kept = np.ones(len(sites), bool)
+    for time, (axon, peaks) in enumerate(zip(axons, found, strict=True)):
+        seen, along = is_found[:, time], axon.profile.position_um
+        at_um = np.where(seen, own_um[:, time], warps[time].to_own(site_um)).clip(0, along[-1])
+        height = np.where(seen, peaks["weight"] * axon.shaft, np.interp(at_um, along, axon.log))
+        origin = np.where(seen, peaks["origin"], "filled")
+        parts.append(bouton_table(axon.profile, at_um, height / shaft, origin, alpha, threshold))
+        is_kept &= is_included(axon.profile, axon.included, at_um)
+    order = [site for site in np.argsort(site_um) if is_kept[site]]
+    table = pd.concat(
+        [part.loc[order].reset_index(drop=True) for part in parts], keys=range(len(parts))
+    )
+    return table.swaplevel().sort_index().rename_axis(["site", "time"]).reset_index()

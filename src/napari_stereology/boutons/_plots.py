@@ -1,0 +1,111 @@
+"""Draw results on matplotlib axes, for the screen and for print alike."""
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ._chances import EVENTS
+from ._follow import Followed
+from ._noise import Noise
+
+BLUE, ORANGE, GREY = "#3d9bff", "#f08c00", "#8a8a8a"
+EVENT_COLOURS = dict(zip(EVENTS, ("#2ecc40", "#ff3b30", "#00b8e0", "#e05cf4"), strict=True))
+
+
+def draw_profile(axes: Any, followed: Followed, time: int, threshold: float) -> None:
+    axon, boutons = followed.axons[time], followed.boutons.query(f"time == {time}")
+    along, height = axon.profile.position_um, axon.log / followed.shaft
+    axes.plot(along, height, color=BLUE, lw=0.9)
+    axes.axhline(threshold, color=GREY, lw=0.7, ls="--")
+    whole = axes.get_xaxis_transform()
+    axes.fill_between(along, 0, 1, ~axon.included, color=GREY, alpha=0.35, lw=0, transform=whole)
+    for origin, marker in (("fitted", "o"), ("by hand", "D"), ("filled", "x")):
+        own = boutons[boutons["origin"] == origin]
+        colours = np.where(own["weight"] > threshold, ORANGE, GREY)
+        axes.scatter(
+            own["position_um"], own["weight"], 12, colours, marker=marker, lw=0.8, zorder=3
+        )
+    axes.set(xlabel="Along the axon, µm", ylabel="Weight", xlim=(0, along[-1]))
+
+
+def registered(followed: Followed) -> np.ndarray:
+    """Sites by times: each position, as it lies along the first trace."""
+    own = followed.boutons["position_um"].to_numpy().reshape(followed.weights.shape)
+    return np.column_stack([w.to_first(at) for w, at in zip(followed.warps, own.T, strict=True)])
+
+
+def draw_side_by_side(axes: Any, followed: Followed, threshold: float) -> None:
+    """The straightened axon at each time, one below the other, with matched boutons joined."""
+    length_um, times = followed.axons[0].profile.length_um, len(followed.axons)
+    along = np.arange(0, length_um, 0.2)
+    for time, (axon, warp) in enumerate(zip(followed.axons, followed.warps, strict=True)):
+        measured, own = axon.profile, warp.to_own(along)
+        columns = np.round(own / measured.length_um * (measured.strip.shape[1] - 1)).astype(int)
+        grey = np.nan_to_num(measured.strip - measured.background).take(columns, 1, mode="clip")
+        # In units of the shaft, so that a dimmer stack does not look like smaller boutons.
+        grey = grey / (axon.shaft * (measured.gaussian - measured.haze)[axon.included].mean())
+        grey *= np.interp(own, measured.position_um, axon.included, 0, 0) * 0.85 + 0.15
+        extent = (0, length_um, time + 1.36, time + 0.64)
+        shades = np.sqrt(grey.clip(0))
+        axes.imshow(shades, "gray", aspect="auto", vmin=0, vmax=4.5, extent=extent)
+    at, rows = registered(followed), np.arange(1, times + 1)
+    is_shown = (followed.weights.max(axis=1, initial=0) > threshold * 0.75)[:, None]
+    ends = [
+        ((at[site, a], a + 1.15), (at[site, b], b + 0.85), (np.nan, np.nan))
+        for site in np.flatnonzero(is_shown)
+        for a, b in pairwise(np.flatnonzero(followed.detected[site]))
+    ]
+    axes.plot(*np.reshape(ends, (-1, 2)).T, color=ORANGE, lw=0.9)
+    rows = np.broadcast_to(rows, at.shape)
+    is_heavy = followed.detected & (followed.weights > threshold)
+    for chosen, marker, colour, size in (
+        (is_heavy, "o", ORANGE, 7),
+        (followed.detected & ~is_heavy, "o", BLUE, 4),
+        (~followed.detected & is_shown, "x", BLUE, 5),
+    ):
+        axes.plot(at[chosen], rows[chosen], marker, color=colour, ms=size, mfc="none", mew=0.9)
+    axes.set(xlabel="Along the axon, µm", ylabel="Time point", yticks=range(1, times + 1))
+    axes.set(xlim=(0, length_um), ylim=(times + 0.5, 0.5))
+
+
+def draw_rates(axes: Any, rates: pd.DataFrame) -> None:
+    percent, at = 100 * rates.loc[list(EVENTS)], np.arange(len(EVENTS))
+    errors = (percent["rate"] - percent["low"], percent["high"] - percent["rate"])
+    colours = list(EVENT_COLOURS.values())
+    axes.bar(at, percent["rate"], 0.55, yerr=errors, color=colours, ecolor=GREY)
+    for name, style in (("shuffled", "dashed"), ("noise", "solid")):
+        axes.hlines(percent[name], at - 0.42, at + 0.42, GREY, style, label=name, lw=1.2)
+    axes.set(xticks=at, xticklabels=EVENTS, ylabel="% of boutons")
+    axes.margins(y=0.25)
+    _legend(axes, 2)
+
+
+def draw_noise(axes: Any, noise: Noise) -> None:
+    at = np.arange(len(noise.agreement))
+    for name, colour, marker in (("precision", BLUE, "o-"), ("recall", ORANGE, "x--")):
+        axes.plot(at, noise.agreement[name], marker, color=colour, ms=4, lw=0.9, label=name)
+    names = [name.replace(" to ", "–").replace("over ", ">") for name in noise.agreement.index]
+    axes.set(xticks=at, xticklabels=names, xlabel="Weight", ylabel="Agreement", ylim=(0, 1.08))
+    _legend(axes, 2, "lower right")
+
+
+def draw_thresholds(rows: Any, table: pd.DataFrame, threshold: float) -> None:
+    """The density on the first axes, and any rates on the second."""
+    rows[0].plot(table["threshold"], table["density_per_um"], color=BLUE)
+    rows[0].set(ylabel="Boutons per µm", ylim=(0, None))
+    for axes in rows[1:]:
+        for event in table.columns.intersection(EVENTS):
+            axes.plot(table["threshold"], 100 * table[event], c=EVENT_COLOURS[event], label=event)
+        axes.set(ylabel="% of boutons", ylim=(0, 1.45 * axes.get_ylim()[1]))
+        _legend(axes, 4)
+    for axes in rows:
+        axes.axvline(threshold, color=GREY, lw=0.7, ls="--")
+    rows[-1].set(xlabel="Threshold weight", xticks=table["threshold"][::2])
+
+
+def _legend(axes: Any, columns: int, place: str = "upper center") -> None:
+    if axes.get_legend_handles_labels()[0]:
+        spacing = {"handlelength": 1.3, "columnspacing": 0.7, "handletextpad": 0.3, "borderpad": 0}
+        axes.legend(ncols=columns, loc=place, fontsize=7, frameon=False, labelcolor=GREY, **spacing)

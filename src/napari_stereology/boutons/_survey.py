@@ -1,0 +1,122 @@
+"""Many axons as one result."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import StereologyError, first_few
+from ._chances import ALPHA, THRESHOLD, changes, probability
+from ._detect import Density, density
+from ._follow import Followed
+from ._turnover import LEAST_BOUTONS, turnover
+
+THRESHOLDS = np.arange(1, 3.01, 0.25)
+_COUNTED = ("length_um", "boutons", "density_per_um", "low", "high")
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """Axons by name, each from :func:`follow`, under one α and threshold. Times count from 0."""
+
+    axons: Mapping[str, Followed]
+    #: Why the other axons could not be measured.
+    failures: Mapping[str, str] = field(default_factory=dict)
+    alpha: float = ALPHA
+    threshold: float = THRESHOLD
+
+    def __post_init__(self) -> None:
+        if not self.axons:
+            raise StereologyError(" ".join(_by_axon(self.failures.items())) or "Trace an axon.")
+
+    @property
+    def times(self) -> int:
+        return len(next(iter(self.axons.values())).axons)
+
+    @property
+    def weights(self) -> np.ndarray:
+        return np.concatenate([followed.weights for followed in self.axons.values()])
+
+    @property
+    def detected(self) -> np.ndarray:
+        return np.concatenate([followed.detected for followed in self.axons.values()])
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        failed = [(name, f"Left out. {why}") for name, why in self.failures.items()]
+        notes = [(name, words) for name, axon in self.axons.items() for words in axon.warnings]
+        return tuple(_by_axon([*failed, *notes]))
+
+    @property
+    def boutons(self) -> pd.DataFrame:
+        """A row for each axon, site and time."""
+        tables = {name: self._judged(followed.boutons) for name, followed in self.axons.items()}
+        return pd.concat(tables, names=["axon"]).reset_index("axon").reset_index(drop=True)
+
+    def density(self, time: int = 0, names: Iterable[str] | None = None) -> Density:
+        """Boutons per µm at one time, from the weights that the changes rest on too."""
+        chosen = [self.axons[name] for name in names or self.axons]
+        return density(
+            replace(f.axons[time], boutons=self._judged(f.boutons[f.boutons["time"] == time]))
+            for f in chosen
+        )
+
+    def has_boutons(self, time: int) -> bool:
+        """Whether there are any for a rate to be a share of."""
+        return self.density(time).count >= LEAST_BOUTONS
+
+    def by_time(self) -> pd.DataFrame:
+        rows = [(time, *_counted(self.density(time))) for time in range(self.times)]
+        return pd.DataFrame(rows, columns=["time", *_COUNTED])
+
+    def by_axon(self) -> pd.DataFrame:
+        rows = []
+        for name, followed in self.axons.items():
+            for time, axon in enumerate(followed.axons):
+                levels = (axon.shaft, axon.profile.offset, axon.profile.background)
+                rows.append((name, time, *_counted(self.density(time, [name])), *levels))
+        columns = ["axon", "time", *_COUNTED, "shaft", "offset", "background"]
+        return pd.DataFrame(rows, columns=columns)
+
+    def changes(self, before: int = 0, after: int = -1) -> pd.DataFrame:
+        """For each site, its two weights and the probability of each event."""
+        first, last = self.weights[:, before], self.weights[:, after]
+        sites = self.boutons.query("time == 0")[["axon", "site", "position_um"]]
+        sites = sites.reset_index(drop=True).assign(weight_before=first, weight_after=last)
+        return sites.join(changes(first, last, alpha=self.alpha, threshold=self.threshold))
+
+    def turnover(self, **options: Any) -> pd.DataFrame:
+        """See :func:`turnover`."""
+        return turnover(self.weights, alpha=self.alpha, threshold=self.threshold, **options)
+
+    def by_threshold(
+        self, thresholds: Iterable[float] = THRESHOLDS, *, before: int = 0, after: int = -1
+    ) -> pd.DataFrame:
+        """The density at the earlier time, and the rates of a series, for other thresholds."""
+        rows = []
+        length_um, weights = self.density(before).length_um, self.weights
+        for threshold in thresholds:
+            count = probability(weights[:, before], alpha=self.alpha, threshold=threshold).sum()
+            rows.append({"threshold": threshold, "density_per_um": count / length_um})
+            if self.times > 1 and count >= LEAST_BOUTONS:
+                rates = replace(self, threshold=threshold).turnover(before=before, after=after)
+                rows[-1] |= rates["rate"].to_dict()
+        return pd.DataFrame(rows)
+
+    def _judged(self, table: pd.DataFrame) -> pd.DataFrame:
+        chances = probability(table["weight"], alpha=self.alpha, threshold=self.threshold)
+        return table.assign(probability=chances)
+
+
+def _counted(found: Density) -> tuple[float, ...]:
+    return found.length_um, found.count, found.density_per_um, *found.interval
+
+
+def _by_axon(notes: Iterable[tuple[str, str]]) -> list[str]:
+    """Each message once, after the axons that it concerns."""
+    names: dict[str, list[str]] = {}
+    for name, words in notes:
+        names.setdefault(words, []).append(name)
+    return [f"{first_few(axons, 3)}: {words}" for words, axons in names.items()]

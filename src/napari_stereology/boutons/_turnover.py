@@ -1,0 +1,96 @@
+"""How many boutons come, go, grow and shrink, and how many would seem to by chance."""
+
+from itertools import permutations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import StereologyError
+from ..counting._intervals import gamma_interval
+from ._chances import ALPHA, EVENTS, THRESHOLD, event_chances, probability
+
+#: An event is called when its probability is above this.
+CERTAINTY = 0.95
+LEAST_BOUTONS = 0.5
+_NOISE_DRAWS = 200
+
+
+def turnover(
+    weights: Any,
+    *,
+    before: int = 0,
+    after: int = -1,
+    repeats: Any = None,
+    alpha: float = ALPHA,
+    threshold: float = THRESHOLD,
+    seed: int = 0,
+) -> pd.DataFrame:
+    """The rates of change between two times, from ``weights`` of sites by times.
+
+    Returns
+    -------
+    DataFrame by event: added, eliminated, potentiated, depressed, turnover
+        ``called`` counts events with a probability above 0.95, and ``expected`` sums all the
+        probabilities. ``rate`` is ``called`` over ``boutons``, those at the earlier time; for
+        turnover it is additions and eliminations over the boutons of both times. ``low`` and
+        ``high`` are its 95% Poisson interval.
+
+        ``shuffled`` is the rate when each site's weights are shuffled over time, as the mean of
+        all shuffles. It is the chance level if they are those of ``repeats``, stacks with no true
+        change; without these, true changes are shuffled too. ``noise`` is the rate that α alone
+        gives, by simulation.
+    """
+    weights = checked_weights(weights)
+    first, last = weights[:, before], weights[:, after]
+    called, boutons = _tally(first, last, alpha, threshold)
+    if boutons[0] < LEAST_BOUTONS:
+        raise StereologyError(
+            "There are no boutons at the earlier time, so there are no rates. Trace more axons."
+        )
+    expected = event_chances(first, last, alpha, threshold).sum(axis=1)
+    low, high = np.transpose([gamma_interval(n, n) for n in called]) / boutons
+    control = weights if repeats is None else checked_weights(repeats)
+    pairs = np.array(list(permutations(range(control.shape[1]), 2)))
+    middle = (first + last) / 2
+    errors = np.random.default_rng(seed).normal(size=(2, _NOISE_DRAWS, len(middle)))
+    columns = {
+        "called": called,
+        "expected": np.r_[expected, expected[:2].sum()],
+        "boutons": boutons,
+        "rate": called / boutons,
+        "low": low,
+        "high": high,
+        "shuffled": _rates(control[:, pairs[:, 0]], control[:, pairs[:, 1]], alpha, threshold),
+        "noise": _rates(*_noisy(middle, errors, alpha), alpha, threshold),
+    }
+    return pd.DataFrame(columns, pd.Index([*EVENTS, "turnover"], name="event"))
+
+
+def checked_weights(weights: Any) -> np.ndarray:
+    weights = np.asarray(weights, float)
+    if weights.ndim != 2 or weights.shape[1] < 2 or not np.isfinite(weights).all():
+        raise StereologyError(
+            "This needs a weight for each site at two or more time points. Choose a time series."
+        )
+    return weights
+
+
+def _noisy(true: np.ndarray, errors: np.ndarray, alpha: float) -> tuple[np.ndarray, np.ndarray]:
+    first, second = true + errors * np.sqrt(alpha * np.maximum(true, 0) / 2)
+    return first, second
+
+
+def _tally(
+    before: np.ndarray, after: np.ndarray, alpha: float, threshold: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The events called, and the boutons that each is a share of."""
+    chances = event_chances(before.ravel(), after.ravel(), alpha, threshold)
+    called = (chances > CERTAINTY).sum(axis=1)
+    was, is_now = (probability(w, alpha=alpha, threshold=threshold).sum() for w in (before, after))
+    return np.r_[called, called[:2].sum()], np.array([was] * len(EVENTS) + [was + is_now])
+
+
+def _rates(before: np.ndarray, after: np.ndarray, alpha: float, threshold: float) -> np.ndarray:
+    called, boutons = _tally(before, after, alpha, threshold)
+    return called / np.maximum(boutons, 1e-12)

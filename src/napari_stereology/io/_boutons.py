@@ -1,0 +1,105 @@
+"""Boutons as CSV or xlsx, and their figures."""
+
+from collections.abc import Callable, Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from .._errors import StereologyError
+from .._figures import figure_file
+from ..boutons import Noise, Survey
+from ..calibration._spacing import NO_SHRINKAGE
+from ._atomic import replacing
+from ._counts import _settings
+from ._tables import write_tables
+
+_FIGURE_KINDS = ("png", "svg", "pdf")
+_PROFILE_STRIDE = 4
+
+
+def write_boutons(
+    path: str | PathLike[str],
+    survey: Survey,
+    *,
+    spacing: Sequence[float],
+    before: int = 0,
+    after: int = -1,
+    repeats: Any = None,
+    noise: Noise | None = None,
+    seed: int = 0,
+    shrinkage: Sequence[float] = NO_SHRINKAGE,
+    settings: Mapping[str, Any] | None = None,
+) -> None:
+    """Write a survey and all that it rests on. The column ``record`` says what each row is.
+
+    ``before``, ``after``, ``repeats`` and ``seed`` are as for ``boutons.turnover``. Rates are
+    also given for each time against the first and the previous. Time points count from 1.
+    """
+    before, after = before % survey.times, after % survey.times
+    recorded = {"alpha": survey.alpha, "threshold": survey.threshold, "seed": seed}
+    if survey.times > 1:
+        recorded |= {"before": before + 1, "after": after + 1}
+    parts = {
+        "density": numbered(survey.by_time()),
+        "warning": pd.DataFrame({"name": list(survey.warnings)}),
+        "setting": _settings(
+            "Gala et al. 2017", spacing, shrinkage, recorded | dict(settings or {})
+        ),
+        "axon": numbered(survey.by_axon()),
+    }
+    if survey.times > 1:
+        parts["rate"] = _rates(survey, (before, after), repeats, seed)
+        parts["change"] = numbered(survey.changes(before, after))
+    if noise is not None:
+        estimate = dict(zip(("value", "low", "high"), (noise.alpha, *noise.interval), strict=True))
+        parts["noise"] = pd.DataFrame([{"name": "alpha", **estimate}])
+        parts["agreement"] = noise.agreement.rename_axis("name").reset_index()
+    parts["threshold"] = survey.by_threshold(before=before, after=after)
+    parts["bouton"] = numbered(survey.boutons)
+    parts["profile"] = numbered(_profiles(survey))
+    write_tables(path, parts)
+
+
+def write_figure(
+    path: str | PathLike[str], draw: Callable[[Any], object], size_in: tuple[float, float]
+) -> None:
+    kind = Path(path).suffix.lower().lstrip(".")
+    if kind not in _FIGURE_KINDS:
+        raise StereologyError(f"{Path(path).name} must end in .png, .svg or .pdf.")
+    with replacing(path) as partial:
+        partial.write_bytes(figure_file(draw, kind, size_in=size_in, dpi=300))
+
+
+def numbered(table: pd.DataFrame) -> pd.DataFrame:
+    """Times and sites as people count them."""
+    return table.assign(**{name: table[name] + 1 for name in ("time", "site") if name in table})
+
+
+def _rates(survey: Survey, chosen: tuple[int, int], repeats: Any, seed: int) -> pd.DataFrame:
+    pairs = [chosen, *((a, b) for b in range(1, survey.times) for a in (0, b - 1))]
+    tables = [
+        survey.turnover(before=a, after=b, repeats=repeats, seed=seed)
+        .rename_axis("name")
+        .reset_index()
+        .assign(before=a + 1, after=b + 1)
+        for a, b in dict.fromkeys(pairs)
+        if survey.has_boutons(a)
+    ]
+    return pd.concat(tables) if tables else pd.DataFrame()
+
+
+def _profiles(survey: Survey) -> pd.DataFrame:
+    tables = [
+        pd.DataFrame(axon.profile.nodes_um, columns=["z_um", "y_um", "x_um"]).assign(
+            axon=name,
+            time=time,
+            position_um=axon.profile.position_um,
+            weight=axon.log / followed.shaft,
+            included=axon.included,
+        )[::_PROFILE_STRIDE]
+        for name, followed in survey.axons.items()
+        for time, axon in enumerate(followed.axons)
+    ]
+    return pd.concat(tables)

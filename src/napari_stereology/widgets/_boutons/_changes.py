@@ -1,0 +1,177 @@
+"""The Turnover, Noise and Threshold tabs."""
+
+from functools import partial
+from typing import Any
+
+import pandas as pd
+from qtpy.QtWidgets import QComboBox
+
+from ..._errors import StereologyError
+from ...boutons import Noise, _plots
+from ...boutons._chances import EVENTS
+from ...boutons._turnover import CERTAINTY
+from .._model.layers import note
+from .._parts.controls import Fold, choice, refill, row, text
+from .._parts.dock import Dock
+from .._parts.plot import Plot
+from .._parts.table import Table
+from . import _findings
+from ._analysis import Result
+from ._display import ZYX
+from ._page import Page
+from ._results import Results
+from ._work import NOTE
+
+
+def _list_times(boxes: tuple[QComboBox, ...], results: Results, chosen: Any) -> None:
+    times = len(results.series.stacks) if results.series else 1
+    for box, time in zip(boxes, chosen, strict=True):
+        options = ((f"Time point {n + 1}", n) for n in range(times))
+        refill(box, options, min(time, times - 1) % times)
+        box.parent().setVisible(times > 1)
+
+
+class Turnover(Page):
+    def __init__(self, dock: Dock, results: Results) -> None:
+        super().__init__(dock, results, "No turnover yet")
+        self.before, self.after = choice("The earlier time point."), choice("The later time point.")
+        for name, box in (("before", self.before), ("after", self.after)):
+            box.activated.connect(dock.guarded(partial(self._set, name, box)))
+        self.table = Table(
+            "Events more than 95% certain, as a percentage of the earlier boutons, with the 95% "
+            "interval. Shuffled and noise are the percentages that chance would give.",
+            fit_rows=True,
+        )
+        self.chance = text()
+        self.plot = Plot(
+            dock, "Each rate with its interval and chance levels.", lambda _: None, height=130
+        )
+        self.events = Table("Each site that changed. Click one to go there.", fit_rows=True)
+        self.events.chosen.connect(lambda rows: dock.guarded(partial(self._go_to, rows))())
+        self.fold = Fold("Sites that changed", self.events)
+        above = (row("From", self.before, "to", self.after),)
+        self.lay_out(self.table, self.chance, self.plot, self.fold, above=above)
+
+    def _set(self, name: str, box: QComboBox) -> None:
+        self._work.change("the choice of time points", **{name: box.currentData()})
+
+    def refresh(self) -> None:
+        plan = self._work.plan
+        _list_times((self.before, self.after), self._results, (plan["before"], plan["after"]))
+        super().refresh()
+
+    def show_result(self, result: Result) -> tuple[str, str] | str:
+        if isinstance(rates := result.rates, str):
+            return rates
+        percent = (100 * rates).round(1)
+        shown = {"n": rates["called"], "%": percent["rate"]}
+        shown["interval"] = [f"{n.low:.1f}–{n.high:.1f}" for n in percent.itertuples()]
+        self.table.show_frame(pd.DataFrame(shown).join(percent[["shuffled", "noise"]]))
+        self.chance.setText(_findings.chance_words(result))
+        _plots.draw_rates(self.plot.cleared()[0], rates)
+        self.plot.restyle()
+        sites = result.survey.changes(result.before, result.after)
+        chances = sites[list(EVENTS)]
+        listed = sites[["axon", "weight_before", "weight_after"]].round(1)
+        listed = listed.set_axis(["axon", "from", "to"], axis=1)
+        listed = listed.assign(
+            event=chances.idxmax(axis=1), probability=chances.max(axis=1).round(3)
+        )
+        self.events.show_frame(listed[listed["probability"] > CERTAINTY])
+        return _findings.turnover_words(result, rates)
+
+    def drawing(self, result: Result) -> _findings.Drawing | None:
+        return None if isinstance(result.rates, str) else _findings.rates_drawing(result.rates)
+
+    def _go_to(self, rows: list[int]) -> None:
+        result = self._results.need()
+        for n in rows[:1]:
+            pair = result.boutons.iloc[
+                [n * result.survey.times + t for t in (result.before, result.after)]
+            ]
+            site = pair.loc[pair["weight"].idxmax()]
+            self._results.choose(site["axon"])
+            point_um = site[ZYX].to_numpy(float)
+            self._results.need_series().fly_to(self._dock.viewer, site["time"], point_um)
+
+
+class Repeats(Page):
+    def __init__(self, dock: Dock, results: Results) -> None:
+        super().__init__(dock, results, "No estimate yet")
+        self.first, self.last = choice("The first of the repeats."), choice("The last of them.")
+        tip = "Measure how much weights differ when nothing has changed."
+        self.estimate = dock.button("Estimate", tip, self._estimate)
+        tip = "Use this α for the probabilities, and these weights for the shuffled chance level."
+        self.use = dock.button("Use for this series", tip, self._use, main=True)
+        self.borrow = choice("Take α and the shuffled chance level from another open series.")
+        self.borrow.activated.connect(dock.guarded(self._borrow))
+        tip = "Precision: peaks of a repeat that the first stack has too. Recall: the reverse."
+        self.plot = Plot(dock, tip, lambda _: None, height=130)
+        self.table = Table(tip, fit_rows=True)
+        above = (row(self.first, "to", self.last, self.estimate), self.borrow)
+        self.lay_out(self.use, self.plot, self.table, above=above)
+
+    def _lenders(self) -> list[Any]:
+        others = (layer for layer in self._work.all_layers if layer is not self._work.layer)
+        return [layer for layer in others if note(layer, NOTE)["control"] is not None]
+
+    def refresh(self) -> None:
+        _list_times((self.first, self.last), self._results, self._work.plan["repeats"] or (0, 1))
+        names = [(f"Those of {layer.name}", str(layer.unique_id)) for layer in self._lenders()]
+        refill(self.borrow, [("Use the repeats of another series…", None), *names])
+        self.borrow.setVisible(bool(names))
+        super().refresh()
+
+    def show_result(self, result: Result) -> tuple[str, str] | str:
+        if result.survey.times < 2:
+            return "This needs repeated stacks of the same axons. Add them under Time points."
+        if isinstance(noise := result.noise, str):
+            return noise
+        _plots.draw_noise(self.plot.cleared()[0], noise)
+        self.plot.restyle()
+        self.table.show_frame(noise.agreement.round(2))
+        low, high = noise.interval
+        words = f"95% interval {low:.2g} to {high:.2g}. In use: {result.survey.alpha:.3g}."
+        return f"α = {noise.alpha:.3g}", " ".join([words, *noise.warnings])
+
+    def drawing(self, result: Result) -> _findings.Drawing | None:
+        return _findings.noise_drawing(result.noise) if isinstance(result.noise, Noise) else None
+
+    def _estimate(self) -> None:
+        self._results.need()
+        if self.first.currentData() == self.last.currentData():
+            raise StereologyError("Choose two different time points.")
+        times = [self.first.currentData(), self.last.currentData()]
+        self._work.change("the choice of repeats", repeats=times)
+
+    def _use(self) -> None:
+        result = self._results.need()
+        if isinstance(result.noise, Noise):
+            control = result.survey.weights[:, result.repeats]
+            self._work.change("a new α", alpha=result.noise.alpha, control=control)
+
+    def _borrow(self) -> None:
+        for layer in self._lenders():
+            if str(layer.unique_id) == self.borrow.currentData():
+                plan = note(layer, NOTE)
+                self._work.change("a new α", alpha=plan["alpha"], control=plan["control"])
+                self._dock.say(f"Now using α = {plan['alpha']:.3g}, from {layer.name}.")
+
+
+class Thresholds(Page):
+    def __init__(self, dock: Dock, results: Results) -> None:
+        super().__init__(dock, results, "No boutons yet")
+        tip = "The results for other thresholds. A sound conclusion holds across them."
+        self._plots = [Plot(dock, tip, lambda _: None, rows=n, height=40 + 110 * n) for n in (1, 2)]
+        self.lay_out(*self._plots)
+
+    def show_result(self, result: Result) -> tuple[str, str]:
+        single, series = self._plots
+        plot, other = (series, single) if result.survey.times > 1 else (single, series)
+        other.hide()
+        _plots.draw_thresholds(plot.cleared(), result.by_threshold, result.survey.threshold)
+        plot.restyle()
+        return "", "How the results depend on the weight from which a peak is a bouton."
+
+    def drawing(self, result: Result) -> _findings.Drawing:
+        return _findings.thresholds_drawing(result)

@@ -1,0 +1,93 @@
+"""Boutons and traces on the image."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from napari.layers import Points
+
+from ...boutons._plots import BLUE, ORANGE
+from ...boutons._volume import resampled
+from ...io._boutons import numbered
+from .._model.layers import place, placed_like
+from .._model.overlays import find_overlay, overlay, remove_overlay
+from ._analysis import Result
+from ._series import Series
+from ._work import Plan
+
+TRACES = "Axon traces"
+ZYX = ["z_um", "y_um", "x_um"]
+_CHOSEN, _OTHER, _EXCLUDED = "#ffd60a", "#00d5ff", "#ff3b30"
+_RING_UM, _DOT_UM, _DOT_STRIDE = 2.4, 0.3, 10
+# One row of points for display: a time, places in µm, and a colour for each.
+_Line = tuple[int, np.ndarray, Any]
+
+
+def _in_layer(series: Series, time: int, points_um: np.ndarray) -> np.ndarray:
+    first = series.layers[0]
+    return (series.to_world(time, points_um) - first.translate) / first.scale
+
+
+def draw_boutons(layer: Points, series: Series, result: Result) -> None:
+    """The points are the rows of the result's table of boutons, in order."""
+    table, first = result.boutons, series.layers[0]
+    data = np.empty((len(table), layer.ndim))
+    for time, rows in table.groupby("time"):
+        data[rows.index] = _in_layer(series, time, rows[ZYX].to_numpy())
+    place(layer, placed_like(first, first.ndim))
+    layer.selected_data, layer.data = set(), data
+    layer.features = numbered(table.drop(columns=ZYX))
+    if len(table):
+        is_heavy = (table["weight"] > result.survey.threshold).to_numpy()
+        layer.size = np.where(is_heavy, _RING_UM, 0.4 * _RING_UM) / series.spacing[2]
+        layer.face_color, layer.border_width = "transparent", 0.1
+        layer.border_color = np.where(is_heavy, ORANGE, BLUE).tolist()
+
+
+def draw_traces(
+    viewer: Any, series: Series, plan: Plan, result: Result | None, chosen: str
+) -> None:
+    lines = [line for axon in plan["axons"] for line in _lines(series, axon, result, chosen)]
+    if not lines:
+        return remove_overlay(viewer, TRACES)
+    first, old = series.layers[0], find_overlay(viewer, TRACES)
+    if old is not None and old.ndim != first.ndim:
+        remove_overlay(viewer, TRACES)
+    layer = overlay(viewer, TRACES, first, partial(Points, ndim=first.ndim), first.ndim)
+    layer.selected_data = set()
+    layer.data = np.concatenate([_in_layer(series, time, dots) for time, dots, _ in lines])
+    times = np.concatenate([np.full(len(dots), time + 1) for time, dots, _ in lines])
+    layer.features = pd.DataFrame({"time": times})
+    layer.size, layer.border_width, layer.editable = _DOT_UM / series.spacing[2], 0, False
+    layer.face_color = [
+        c for _, dots, colours in lines for c in np.broadcast_to(colours, len(dots))
+    ]
+
+
+def _lines(series: Series, axon: Plan, result: Result | None, chosen: str) -> list[_Line]:
+    colour = _CHOSEN if axon["name"] == chosen else _OTHER
+    if result is None or axon["name"] not in result.survey.axons:
+        has_failed = result is not None
+        rough = resampled(axon["trace"] * series.spacing, 0.65)
+        return [(0, rough, _EXCLUDED if has_failed else colour)]
+    return [
+        (
+            time,
+            a.profile.nodes_um[::_DOT_STRIDE],
+            np.where(a.included, colour, _EXCLUDED)[::_DOT_STRIDE],
+        )
+        for time, a in enumerate(result.survey.axons[axon["name"]].axons)
+    ]
+
+
+def show_only(layer: Points | None, series: Series, time: int) -> None:
+    """Stacks in several layers share their axes, so the other times' points must be hidden."""
+    if layer is None or "time" not in layer.features or not len(layer.data):
+        return
+    is_shown = (layer.features["time"] == time + 1).to_numpy() | (len(series.layers) == 1)
+    if "origin" in layer.features:
+        # Where no peak was found there is nothing to ring, unless it counts as a bouton.
+        is_shown &= (layer.features["origin"] != "filled") | (layer.features["probability"] > 0.5)
+    if not np.array_equal(layer.shown, is_shown):
+        layer.shown = is_shown

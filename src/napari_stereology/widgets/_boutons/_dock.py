@@ -1,0 +1,102 @@
+"""The Boutons dock: trace axons, weigh their boutons, and follow them over time."""
+
+from functools import partial
+from typing import Any
+
+from ..._errors import StereologyError, first_few
+from ...boutons import Noise
+from ...io._boutons import write_boutons, write_figure
+from .._parts.controls import Tabs, row, text
+from .._parts.dock import WARNING_STYLE, Dock, show_warnings
+from ._analysis import Result
+from ._boutons import Boutons
+from ._changes import Repeats, Thresholds, Turnover
+from ._matching import Matching
+from ._options import Options
+from ._results import Results
+from ._source import Source
+from ._tools import Tools
+from ._tracing import Tracing
+
+_MOST_WARNINGS = 4
+
+
+class BoutonsDock(Dock):
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer)
+        self.results = results = Results(self)
+        self.tools = tools = Tools(self, results)
+        self.source, self.tracing = Source(self, results), Tracing(self, results, tools)
+        self.boutons, self.matching = Boutons(self, results, tools), Matching(self, results, tools)
+        self.turnover, self.repeats = Turnover(self, results), Repeats(self, results)
+        self.thresholds, self.options = Thresholds(self, results), Options(self, results)
+        self.tabs = Tabs(
+            {
+                "Boutons": self.boutons,
+                "Match": self.matching,
+                "Turnover": self.turnover,
+                "Noise": self.repeats,
+                "Threshold": self.thresholds,
+            }
+        )
+        self.warnings = text(style=WARNING_STYLE)
+        tip = "Write the densities, rates, settings, profiles and every bouton."
+        self.export = self.button("Export CSV…", tip, self._export, main=True)
+        self.export_figure = self.button(
+            "Export figure…", "Save this tab's plot.", self._export_figure
+        )
+        exports = row(self.export, self.export_figure)
+        self.lay_out(self.source, self.tracing, self.tabs, self.warnings, self.options, exports)
+        self.tabs.currentChanged.connect(self.guarded(tools.put_down))
+        for signal in (self.tabs.currentChanged, results.changed, results.view_changed):
+            signal.connect(self.guarded(self._refresh))
+
+    @property
+    def busy(self) -> bool:
+        return self.results.soon.isActive() or super().busy
+
+    @property
+    def result(self) -> Result | None:
+        """What is on show, if anything."""
+        return self.results.result
+
+    def _refresh(self) -> None:
+        self.tabs.page.refresh()
+        warnings = list(self.result.survey.warnings) if self.result else []
+        if (more := len(warnings) - _MOST_WARNINGS) > 0:
+            warnings[_MOST_WARNINGS:] = [f"The exported CSV lists {more} more warnings."]
+        show_warnings(self.warnings, warnings)
+
+    def _export(self) -> None:
+        result, series = self.results.need(), self.results.need_series()
+        plan, names = result.plan, [layer.name for layer in series.layers]
+        write = partial(
+            write_boutons,
+            survey=result.survey,
+            spacing=result.source.spacing,
+            before=result.before,
+            after=result.after,
+            repeats=plan["control"],
+            noise=result.noise if isinstance(result.noise, Noise) else None,
+            seed=plan["seed"],
+            shrinkage=result.source.shrinkage,
+            settings={
+                "stacks": first_few(names, len(names)),
+                "channel": series.channel + 1,
+                "offset": plan["offset"],
+                "shuffled": "this series" if plan["control"] is None else "repeats",
+            },
+        )
+        self._save("boutons.csv", "CSV (*.csv);;Excel (*.xlsx)", write)
+
+    def _export_figure(self) -> None:
+        if (drawing := self.tabs.page.drawing(self.results.need())) is None:
+            raise StereologyError("This tab has no plot yet.")
+        write = partial(write_figure, draw=drawing[0], size_in=drawing[1])
+        self._save("boutons.pdf", "PDF (*.pdf);;SVG (*.svg);;PNG (*.png)", write)
+
+    def _save(self, name: str, formats: str, write: Any) -> None:
+        if path := self.ask_save_path(name, formats):
+            self.jobs.submit(
+                "Exporting", lambda _: write(path), lambda _: self.say(f"Wrote {path.name}.")
+            )

@@ -1,0 +1,168 @@
+"""The results in words, and as the study takes them."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._figures import figure_file
+from ..._finding import Finding, Measure
+from ...boutons import Noise, _plots
+from ...io._boutons import numbered
+from ._analysis import Result
+
+#: What draws a figure, and its size in inches.
+Drawing = tuple[Callable[[Any], object], tuple[float, float]]
+_MOST_PROFILES = 6
+
+
+def density_words(result: Result, time: int) -> tuple[str, str]:
+    row, axons = result.by_time.iloc[time], len(result.survey.axons)
+    when = f", at time point {time + 1}" if result.survey.times > 1 else ""
+    return (
+        f"{row['density_per_um']:.3g} boutons per µm",
+        f"95% interval {row['low']:.3g} to {row['high']:.3g}. {row['boutons']:.1f} boutons on "
+        f"{row['length_um']:.0f} µm of {axons} axon{'s' * (axons > 1)}{when}.",
+    )
+
+
+def turnover_words(result: Result, rates: pd.DataFrame) -> tuple[str, str]:
+    row, called = rates.loc["turnover"], rates["called"]
+    return (
+        f"Turnover {row['rate']:.1%}",
+        f"95% interval {row['low']:.1%} to {row['high']:.1%}. From time point {result.before + 1} "
+        f"to {result.after + 1}, {called['added']} added and {called['eliminated']} eliminated, "
+        f"with {rates['boutons'].iloc[0]:.1f} boutons at the start.",
+    )
+
+
+def chance_words(result: Result) -> str:
+    if result.plan["control"] is None:
+        return "With no repeats (see Noise), shuffling mixes in true changes: compare with noise."
+    return "Shuffled weights are those of your repeated stacks."
+
+
+def profile_drawing(result: Result, name: str, time: int) -> Drawing:
+    def draw(figure: Any) -> None:
+        axes = figure.subplots()
+        _plots.draw_profile(axes, result.survey.axons[name], time, result.survey.threshold)
+        axes.set_title(name)
+
+    return draw, (7, 2.2)
+
+
+def matches_drawing(result: Result, name: str) -> Drawing:
+    followed, threshold = result.survey.axons[name], result.survey.threshold
+    size_in = (7, 0.7 + 0.5 * result.survey.times)
+    return lambda figure: _plots.draw_side_by_side(figure.subplots(), followed, threshold), size_in
+
+
+def rates_drawing(rates: pd.DataFrame) -> Drawing:
+    return lambda figure: _plots.draw_rates(figure.subplots(), rates), (3.5, 2.6)
+
+
+def noise_drawing(noise: Noise) -> Drawing:
+    return lambda figure: _plots.draw_noise(figure.subplots(), noise), (4, 2.6)
+
+
+def thresholds_drawing(result: Result) -> Drawing:
+    rows = min(result.survey.times, 2)
+
+    def draw(figure: Any) -> None:
+        axes = figure.subplots(rows, sharex=True, squeeze=False)[:, 0]
+        _plots.draw_thresholds(axes, result.by_threshold, result.survey.threshold)
+
+    return draw, (3.8, 0.8 + 1.5 * rows)
+
+
+def _files(drawings: dict[str, Drawing]) -> dict[str, bytes]:
+    return {name: figure_file(draw, size_in=size) for name, (draw, size) in drawings.items()}
+
+
+def _method(result: Result) -> str:
+    plan, source = result.plan, result.source
+    is_plane = len(source.stacks[0].shape) == 2 or source.stacks[0].shape[0] == 1
+    sides = " × ".join(f"{side:.4g}" for side in source.spacing[is_plane:])
+    shrunk = f", corrected for shrinkage of {source.shrinkage}" * (source.shrinkage != (1, 1, 1))
+    offset = {"auto": "The background beside each axon", 0: "No offset"}.get(
+        plan["offset"], f"An offset of {plan['offset']} grey levels"
+    )
+    edits = {
+        kind: sum(len(a[kind]) for a in plan["axons"]) for kind in ("add", "remove", "exclude")
+    }
+    return (
+        f"Boutons were measured after Gala et al. (2017) in {'planes' if is_plane else 'stacks'} "
+        f"sampled at {sides} µm{shrunk}. {offset} was subtracted. Traces were refined onto the "
+        "axon's centre and filtered with a multi-scale Laplacian of Gaussian (R 0.39 to 0.78 µm in "
+        "xy, 1.6 µm in z) and a Gaussian (R 0.52 µm in xy, 1.6 µm in z). A bouton's weight is its "
+        "fitted amplitude over the shaft's intensity. Its probability follows from the noise "
+        f"constant α = {plan['alpha']:.3g} and the threshold {plan['threshold']:g}. By hand, "
+        f"{edits['add']} peaks were placed, {edits['remove']} removed and {edits['exclude']} "
+        "stretches excluded."
+    )
+
+
+def density_finding(result: Result) -> Finding:
+    """At the first time point."""
+    row, survey = result.by_time.iloc[0], result.survey
+    first = result.boutons[result.boutons["time"] == 0]
+    counted = (row["low"], row["high"]), row["boutons"], row["length_um"]
+    measures = [Measure("Bouton density", "per µm", row["density_per_um"], *counted)]
+    if survey.has_boutons(0):
+        total = float(np.dot(first["weight"], first["probability"]))
+        mean = total / row["boutons"]
+        measures.append(Measure("Mean bouton weight", "", mean, None, total, row["boutons"]))
+    names = list(survey.axons)[:_MOST_PROFILES]
+    drawings = {f"Profile of {name}": profile_drawing(result, name, 0) for name in names}
+    return Finding(
+        "Boutons",
+        ". ".join(density_words(result, 0)),
+        f"{_method(result)} Density is the sum of the probabilities over the length included.",
+        tuple(measures),
+        {"Axons": numbered(result.by_axon), "Boutons": numbered(result.boutons)},
+        _files(drawings | {"Results by threshold": thresholds_drawing(result)}),
+        survey.warnings,
+    )
+
+
+def turnover_finding(result: Result, rates: pd.DataFrame) -> Finding:
+    plan, survey = result.plan, result.survey
+    measures = tuple(
+        Measure(
+            "Bouton turnover" if row.Index == "turnover" else f"Boutons {row.Index}",
+            "per bouton",
+            row.rate,
+            (row.low, row.high),
+            row.called,
+            row.boutons,
+        )
+        for row in rates.itertuples()
+    )
+    corrected = sum(
+        len(axon[kind]) for axon in plan["axons"] for kind in ("pins", "links", "apart")
+    )
+    shuffled = (
+        "this series, true changes included" if plan["control"] is None else "repeated stacks"
+    )
+    method = (
+        f"{_method(result)} Stacks were registered to the first, and boutons matched along the "
+        f"axon, with {corrected} corrections by hand. A missing peak took the profile's value, and "
+        "all times shared one shaft intensity. Events with a probability above 0.95 were counted "
+        f"between time points {result.before + 1} and {result.after + 1}, per bouton at the "
+        "former, with Poisson intervals. Turnover is additions and eliminations over the boutons "
+        f"of both times. Chance levels come from shuffling the weights of {shuffled}, and from "
+        f"simulated noise (seed {plan['seed']})."
+    )
+    changes = numbered(survey.changes(result.before, result.after))
+    tables, drawings = (
+        {"Rates": rates.reset_index(), "Sites": changes},
+        {"Rates": rates_drawing(rates)},
+    )
+    if isinstance(result.noise, Noise):
+        tables["Agreement of repeats"] = result.noise.agreement.reset_index()
+        drawings["Agreement of repeats"] = noise_drawing(result.noise)
+    summary = ". ".join(turnover_words(result, rates))
+    return Finding(
+        "Bouton turnover", summary, method, measures, tables, _files(drawings), survey.warnings
+    )

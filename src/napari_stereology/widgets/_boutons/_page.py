@@ -1,0 +1,38 @@
+"""What the dock's tabs have in common."""
+
+from qtpy.QtWidgets import QWidget
+
+from .._parts.controls import column, headline, text
+from .._parts.dock import Dock
+from ._analysis import Result
+from ._findings import Drawing
+from ._results import Results
+
+
+class Page(QWidget):
+    """A headline and a sentence, over a body that is on show only while there is a result."""
+
+    def __init__(self, dock: Dock, results: Results, nothing: str) -> None:
+        super().__init__()
+        self._dock, self._results, self._work, self._nothing = dock, results, results.work, nothing
+        self.headline, self.details, self._body = headline(), text(), QWidget()
+
+    def lay_out(self, *body: QWidget, above: tuple[QWidget, ...] = ()) -> None:
+        column(*above, self.headline, self.details, column(*body, on=self._body), on=self)
+
+    def refresh(self) -> None:
+        result = self._results.result
+        words = self._results.reason if result is None else self.show_result(result)
+        title, details = (self._nothing, words) if isinstance(words, str) else words
+        self.headline.setText(title)
+        self.headline.setVisible(bool(title))
+        self.details.setText(details)
+        self._body.setVisible(not isinstance(words, str))
+
+    def show_result(self, result: Result) -> tuple[str, str] | str:
+        """Fill the body and give the headline and sentence, or say why there is nothing."""
+        raise NotImplementedError
+
+    def drawing(self, result: Result) -> Drawing | None:
+        """The page's figure, for export."""
+        raise NotImplementedError

@@ -1,0 +1,132 @@
+"""Which layers, axes and channel make up the series, and the voxel size of unusual ones."""
+
+from functools import partial
+from typing import Any
+
+from napari.layers import Image
+from qtpy.QtWidgets import QMenu, QWidget
+
+from ..._errors import StereologyError
+from .._model.layers import place, placed_like
+from .._parts.controls import Fold, choice, column, number, refill, row
+from .._parts.dock import Dock
+from .._parts.inputs import Inputs
+from ._results import Results
+from ._series import AXES, channel_count, likely_axes
+
+_WORDS = {"t": "time", "c": "channel"}
+
+
+class Source(QWidget):
+    def __init__(self, dock: Dock, results: Results) -> None:
+        super().__init__()
+        self._dock, self._results, self._work = dock, results, results.work
+        self.inputs = Inputs(dock, no_labels=None)
+        self.inputs.image.setToolTip("The two-photon stack, or the first of a series.")
+        self.axes = choice("What the layer's axes are, in order.")
+        self.channel = choice("The channel whose dye fills the axons.")
+        self.later = dock.button(
+            "Later stacks", "Tick the layers of later days, in order.", lambda: None
+        )
+        self.menu = QMenu(self.later)
+        self.later.setMenu(self.menu)
+        self.menu.aboutToShow.connect(dock.guarded(self._list_stacks))
+        self._channel_row = row("Channel", self.channel)
+        self.fold = Fold("Time points", row("Axes", self.axes, self.later), self._channel_row)
+        self.depth = number("The distance between planes.", unit="µm", blank="?")
+        self.pixel = number("The width of a pixel.", unit="µm", blank="?")
+        self.apply = dock.button("Apply", "Give the series this voxel size.", self._apply)
+        self._sizes = row("Pixel", self.pixel, "z", self.depth, self.apply)
+        column(self.inputs, self._sizes, self.fold, on=self)
+        self.axes.activated.connect(dock.guarded(partial(self._set, "axes", self.axes)))
+        self.channel.activated.connect(dock.guarded(partial(self._set, "channel", self.channel)))
+        results.changed.connect(self._refresh)
+
+    def _set(self, name: str, box: Any) -> None:
+        self._work.change(f"the choice of {name}", **{name: box.currentData()})
+
+    def _axes(self) -> str:
+        return self._work.plan["axes"] or likely_axes(self._work.first) or ""
+
+    def _refresh(self) -> None:
+        has_image, series = self._dock.session.image is not None, self._results.series
+        self.fold.setVisible(has_image)
+        self._sizes.hide()
+        if not has_image:
+            return
+        first, axes = self._work.first, self._axes()
+        options = [(", ".join(_WORDS.get(a, a) for a in n), n) for n in AXES.get(first.ndim, ())]
+        refill(self.axes, [("Choose…", None)] * (not axes) + options, axes)
+        channels = [(str(n + 1), n) for n in range(channel_count(first, axes))]
+        refill(self.channel, [("Choose…", None), *channels], self._work.plan["channel"])
+        self._channel_row.setVisible(len(channels) > 1)
+        self.fold.set_title(f"Time points: {len(series.stacks) if series else 'to choose'}")
+        if "Time points" in self._results.reason:
+            self.fold.set_open(True)
+        if axes not in ("", "zyx", "tzyx", "czyx"):
+            self._offer_sizes(axes)
+
+    def _offer_sizes(self, axes: str) -> None:
+        """The usual control is for layers that end in z, y and x."""
+        self.inputs.calibration.hide()
+        self._sizes.show()
+        self.depth.setEnabled("z" in axes)
+        if series := self._results.series:
+            self.pixel.setValue(series.spacing[2])
+            self.depth.setValue(series.spacing[0] if "z" in axes else 0)
+
+    def _apply(self) -> None:
+        axes, session = self._axes(), self._dock.session
+        for box in (self.pixel, self.depth):
+            box.interpretText()
+        sides = {"z": self.depth.value(), "y": self.pixel.value(), "x": self.pixel.value()}
+        if not all(sides.get(axis, 1) for axis in axes):
+            raise StereologyError("A size is missing. Enter it in µm.")
+        stacks = [n for n in session.layers(Image) if str(n.unique_id) in self._work.stack_ids]
+        with session.history.step("a change of voxel size"):
+            for layer in (n for n in [*stacks, self._work.layer] if n and n.ndim == len(axes)):
+                old = placed_like(layer, layer.ndim)
+                new = old | _sized(old, axes, sides)
+                place(layer, new)
+                session.history.record("", partial(place, layer, old), partial(place, layer, new))
+        self._dock.viewer.fit_to_view()
+
+    def _list_stacks(self) -> None:
+        self.menu.clear()
+        first, ids = self._work.first, self._work.stack_ids
+        alike = {
+            str(n.unique_id): n for n in self._dock.session.layers(Image) if n.ndim == first.ndim
+        }
+        kept = [key for key in ids if key in alike]
+        # Traces belong to the first stack, so once there are any, it stays the first.
+        everything = list(dict.fromkeys([*ids[: bool(self._work.plan["axons"])], *alike]))
+        self.menu.addAction("All, from the bottom layer up", self._choosing(everything))
+        self.menu.addAction("None", self._choosing(ids[:1]))
+        self.menu.addSeparator()
+        for key, layer in alike.items():
+            name = f"{kept.index(key) + 1}: {layer.name}" if key in kept else layer.name
+            toggled = [n for n in kept if n != key] if key in kept else [*kept, key]
+            action = self.menu.addAction(name.replace("&", "&&"), self._choosing(toggled))
+            action.setCheckable(True)
+            action.setChecked(key in kept)
+            action.setEnabled(layer is not first)
+
+    def _choosing(self, ids: list[str]) -> Any:
+        def choose() -> None:
+            first = next(n for n in self._dock.session.layers(Image) if str(n.unique_id) == ids[0])
+            self._work.change("the choice of stacks", stacks=ids, before=0, after=-1, repeats=None)
+            self._dock.session.choose_image(first)
+
+        return self._dock.guarded(choose)
+
+
+def _sized(old: dict[str, Any], axes: str, sides_um: dict[str, float]) -> dict[str, Any]:
+    scale = tuple(sides_um.get(axis, side) for axis, side in zip(axes, old["scale"], strict=True))
+    moved = zip(old["translate"], old["scale"], scale, strict=True)
+    return {
+        "scale": scale,
+        "translate": tuple(shift / before * after for shift, before, after in moved),
+        "units": tuple(
+            "um" if a in sides_um else u for a, u in zip(axes, old["units"], strict=True)
+        ),
+    }

@@ -1,0 +1,209 @@
+"""Get axons: by clicks, from SWC files, or from other layers."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from napari.layers import Points, Shapes
+from qtpy.QtWidgets import QMenu, QWidget
+
+from ..._arrays import Progress
+from ..._errors import StereologyError
+from ...boutons import trace
+from ...boutons._profile import SHORTEST_UM
+from ...boutons._tracing import snap
+from ...boutons._volume import Volume, arc_lengths
+from ...io import read_swc, swc_paths
+from .._model.layers import note
+from .._parts.controls import choice, column, refill, row, tick
+from .._parts.dock import Dock
+from ._results import Results
+from ._series import Series
+from ._tools import Sight, Tools
+from ._work import NOTE, new_axon
+
+# Up to this size, a projection keeps up with the sliders.
+_MOST_PROJECTED_VOXELS = 2**26
+
+
+class Tracing(QWidget):
+    def __init__(self, dock: Dock, results: Results, tools: Tools) -> None:
+        super().__init__()
+        self._dock, self._results, self._work, self._tools = dock, results, results.work, tools
+        self._projected: dict[Any, Any] = {}
+        tip = "Click along an axon from one end to the other. The clicks are joined for you."
+        self.trace = tools.add("Trace", tip, self._clicked, self._get_ready)
+        self.next = dock.button("Next axon", "End this axon, and trace another.", self._next)
+        self.load = dock.button("Load", "Take traces from an SWC file or a layer.", lambda: None)
+        self.menu = QMenu(self.load)
+        self.load.setMenu(self.menu)
+        self.menu.aboutToShow.connect(self._list_sources)
+        self.find = dock.button(
+            "Find boutons", "Measure all axons at all times.", self._find, main=True
+        )
+        self.projection = tick("All planes at once", "Show the brightest voxel of each column.")
+        self.projection.toggled.connect(dock.guarded(self._project))
+        self.axon = choice("The axon that is plotted below, and yellow on the image.")
+        self.time = choice("The time point on show.")
+        self.delete = dock.button("Delete", "Delete this axon. U brings it back.", self._delete)
+        self._chooser = row(self.axon, self.time, self.delete)
+        column(
+            row(self.trace, self.next, self.load),
+            row(self.projection, self.find),
+            self._chooser,
+            on=self,
+        )
+        self.axon.activated.connect(dock.guarded(lambda: results.choose(self.axon.currentData())))
+        self.time.activated.connect(dock.guarded(self._show_time))
+        for signal in (results.changed, results.view_changed):
+            signal.connect(self._refresh)
+        dock.on_close(lambda: self.projection.setChecked(False))
+
+    def _refresh(self) -> None:
+        results, names = self._results, [axon["name"] for axon in self._work.plan["axons"]]
+        times = len(results.series.stacks) if results.series else 0
+        refill(self.axon, zip(names, names, strict=True), results.name)
+        refill(self.time, ((f"Time point {n + 1}", n) for n in range(times)), results.time)
+        self.time.setVisible(times > 1)
+        self._chooser.setVisible(bool(names) or times > 1)
+        for control in (self.axon, self.delete):
+            control.setEnabled(bool(names))
+        self.projection.setEnabled(not results.series or "z" in results.series.axes)
+
+    def _show_time(self) -> None:
+        self._results.need_series().show_time(self._dock.viewer, self.time.currentData())
+
+    def _project(self) -> None:
+        dims = self._dock.viewer.dims
+        if self._projected:
+            dims.thickness = (0,) * dims.ndim
+        while self._projected:
+            layer, layer.projection_mode = self._projected.popitem()
+        if self.projection.isChecked() and "z" in (series := self._results.need_series()).axes:
+            for layer in series.layers:
+                self._projected[layer], layer.projection_mode = layer.projection_mode, "max"
+            axis = series.axes.rjust(dims.ndim).index("z")
+            depth = dims.range[axis].stop - dims.range[axis].start + dims.range[axis].step
+            dims.thickness = tuple(2 * depth * (n == axis) for n in range(dims.ndim))
+
+    def _get_ready(self) -> None:
+        series = self._results.need_series()
+        series.show_time(self._dock.viewer, 0)
+        if "z" in series.axes and np.prod(series.stacks[0].shape) <= _MOST_PROJECTED_VOXELS:
+            self.projection.setChecked(True)
+
+    def _next(self) -> None:
+        self._tools.put_down()
+        self.trace.click()
+
+    def _clicked(self, sight: Sight) -> None:
+        series = self._results.need_series()
+        if sight.time:
+            series.show_time(self._dock.viewer, 0)
+            raise StereologyError(
+                "Axons are traced at the first time point, shown now. Click again."
+            )
+        if self._tools.pending is None:
+            self._tools.pending = {"name": None}
+        volume = Volume(series.stacks[0], series.spacing)
+        join = partial(self._join, series, self._tools.pending)
+        self._dock.jobs.submit("Tracing", lambda _: snap(volume, sight.points()), join)
+
+    def _join(self, series: Series, drawing: dict[str, Any], point_um: np.ndarray) -> None:
+        """Clicks may come faster than they are joined, so each starts from the one before it."""
+        names = [axon["name"] for axon in self._work.plan["axons"]]
+        if drawing["name"] not in names:
+            (drawing["name"],) = self._work.free_names(1)
+            return self._extend(series, drawing, point_um[None])
+        is_queued = drawing.get("waiting", 0) > 0
+        last_um = self._work.axon(drawing["name"])["trace"][-1] * series.spacing
+        ends = [drawing["last_um"] if is_queued else last_um, point_um]
+        drawing |= {"last_um": point_um, "waiting": drawing.get("waiting", 0) + 1}
+
+        def work(progress: Progress) -> np.ndarray:
+            return trace(series.stacks[0], ends, spacing=series.spacing, progress=progress)[1:]
+
+        def done(path_um: np.ndarray) -> None:
+            drawing["waiting"] -= 1
+            self._extend(series, drawing, path_um)
+
+        self._dock.jobs.submit("Tracing", work, done)
+
+    def _extend(self, series: Series, drawing: dict[str, Any], path_um: np.ndarray) -> None:
+        if self._results.need_series().signature != series.signature:
+            raise StereologyError("The stack changed while the click was followed. Click again.")
+        name, plan, voxels = drawing["name"], self._work.plan, path_um / series.spacing
+        axons = {axon["name"]: axon for axon in plan["axons"]}
+        axon = axons.get(name) or new_axon(name, np.empty((0, 3)))
+        axons[name] = axon | {"trace": np.concatenate([axon["trace"], voxels])}
+        # Find boutons may have been pressed while this click was still being followed.
+        wanted = plan["wanted"] and not self.trace.isChecked()
+        self._results.name = name
+        self._work.change("a click on an axon", axons=list(axons.values()), wanted=wanted)
+        length_um = arc_lengths(axons[name]["trace"] * series.spacing)[-1]
+        self._dock.say(f"{name}: {length_um:.0f} µm. Click further on, or press Find boutons.")
+
+    def _find(self) -> None:
+        self._tools.put_down()
+        self._dock.say("")
+        self._results.find()
+
+    def _delete(self) -> None:
+        gone = self._work.axon(self._results.name)
+        axons = [axon for axon in self._work.plan["axons"] if axon is not gone]
+        self._work.change("deleting an axon", axons=axons)
+        self._dock.say(f"Deleted {gone['name']}. U brings it back.")
+
+    def _list_sources(self) -> None:
+        self.menu.clear()
+        self.menu.addAction("An SWC file…", self._dock.guarded(self._load_file))
+        earlier = [layer for layer in self._work.all_layers if layer is not self._work.layer]
+        for layer in (*self._dock.session.layers(Shapes), *earlier):
+            action = self._dock.guarded(partial(self._load_layer, layer))
+            self.menu.addAction(f"The layer {layer.name}".replace("&", "&&"), action)
+
+    def _load_file(self) -> None:
+        self._results.need_series()
+        if path := self._dock.ask_open_path("SWC (*.swc);;All files (*)"):
+            self._dock.jobs.submit("Reading", lambda _: read_swc(path), self._add_skeleton)
+
+    def _add_skeleton(self, nodes: Any) -> None:
+        self._add(swc_paths(nodes), nodes.attrs.get("warnings", ()))
+
+    def _load_layer(self, layer: Shapes | Points) -> None:
+        series = self._results.need_series()
+        if isinstance(layer, Points):
+            return self._add(
+                [axon["trace"] * series.spacing for axon in note(layer, NOTE)["axons"]]
+            )
+        if layer.units[-2:] != series.layers[0].units[-2:]:
+            raise StereologyError(
+                f"{layer.name!r} and the stack have different units. Draw in a layer that was "
+                "made after the voxel size was set."
+            )
+        kinds = zip(layer.data, layer.shape_type, strict=True)
+        paths = [corners for corners, kind in kinds if kind in ("path", "line")]
+        self._add([self._path_um(series, layer, corners) for corners in paths])
+
+    def _path_um(self, series: Series, layer: Shapes, corners: np.ndarray) -> np.ndarray:
+        drawn = np.array([layer.data_to_world(corner) for corner in corners])
+        # A path lacks the axes that its layer lacks, and takes them from the sliders.
+        world = np.tile(self._dock.viewer.dims.point, (len(drawn), 1))
+        world[:, -layer.ndim :] = drawn
+        if layer.ndim == 3 and "z" in series.axes:
+            world[:, series.axes.index("z") - len(series.axes)] = drawn[:, 0]
+        return series.to_um(0, world)
+
+    def _add(self, paths_um: list[np.ndarray], warnings: Any = ()) -> None:
+        spacing = self._results.need_series().spacing
+        long = [path for path in paths_um if arc_lengths(path)[-1] >= SHORTEST_UM]
+        if not long:
+            raise StereologyError(f"That holds no path of {SHORTEST_UM:g} µm or more: too short.")
+        names = self._work.free_names(len(long))
+        new = [new_axon(name, path / spacing) for name, path in zip(names, long, strict=True)]
+        self._work.change("loading traces", axons=[*self._work.plan["axons"], *new])
+        short = len(paths_um) - len(long)
+        left_out = [f"Left out {short} under {SHORTEST_UM:g} µm."] if short else []
+        self._dock.say(
+            f"Loaded {', '.join(names[:3])}{'…' * (len(names) > 3)}.", [*warnings, *left_out]
+        )

@@ -1,0 +1,128 @@
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from boutons.scores import SPACING, events_found, noisy_repeats, real_axon
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import ndimage
+
+from napari_stereology import StereologyError, boutons, samples
+from napari_stereology.boutons._matching import Warp, align, link
+
+STILL = Warp(np.array([0.0, 100.0]), np.array([0.0, 100.0]))
+WEIGHTS = st.floats(0, 50)
+
+
+def test_the_published_probabilities():
+    weights = [0, 1.14, 1.5, 1.98, 1.99, 2, 2.19, 2.85, 3, 3.63, 4.23, 5.57, 13.5]
+    wanted = [0, 0.0100, 0.1193, 0.4836, 0.4918, 0.5, 0.6445, 0.9270, 0.9522, 0.9932, 0.9991, 1, 1]
+    np.testing.assert_allclose(boutons.probability(weights), wanted, atol=5e-5)
+    events = [
+        (0.9961, 0, 0.0019, 0),
+        (0.8386, 0.0057, 0.1113, 0.0023),
+        (0.25, 0.25, 0.125, 0.125),
+        (0, 0.0019, 0.0339, 0.9642),
+    ]
+    np.testing.assert_allclose(boutons.changes([1, 1.5, 2, 6], [4, 3, 2, 4]), events, atol=5e-5)
+    with pytest.raises(StereologyError, match="positive"):
+        boutons.probability(1, alpha=0)
+
+
+@given(WEIGHTS, WEIGHTS, st.floats(0.01, 2))
+def test_events_cover_all_cases_and_mirror_in_time(before, after, alpha):
+    forward, back = boutons.changes([before, after], [after, before], alpha=alpha).to_numpy()
+    never = np.prod(1 - boutons.probability([before, after], alpha=alpha))
+    assert forward.sum() + never == pytest.approx(1)
+    assert forward == pytest.approx(back[[1, 0, 3, 2]], abs=1e-12)
+
+
+def test_noise_alone_gives_alpha_and_the_chance_level():
+    weights = noisy_repeats(1500, 3, alpha=0.24, seed=0)
+    noise = boutons.noise(weights)
+    assert noise.alpha == pytest.approx(0.24, rel=0.15)
+    assert noise.interval[0] < noise.alpha < noise.interval[1]
+    rates = boutons.turnover(weights).loc[["potentiated", "depressed"]]
+    assert rates["rate"].between(0.01, 0.07).all()
+    for chance in ("shuffled", "noise"):
+        assert rates[chance].between(rates["low"], rates["high"]).all()
+
+
+def test_rates_and_agreement_by_hand():
+    weights = np.array([(9, 9)] * 6 + [(0, 9)] * 3 + [(9, 0), (9, 20), (20, 20.1)], float)
+    rates = boutons.turnover(weights)
+    assert rates["called"].tolist() == [3, 1, 1, 0, 4]
+    assert rates["rate"].tolist() == pytest.approx([3 / 9, 1 / 9, 1 / 9, 0, 4 / 20])
+    assert rates.loc["added", ["low", "high"]].tolist() == pytest.approx(
+        [0.6187 / 9, 8.767 / 9], 1e-3
+    )
+    assert rates["shuffled"]["added"] == pytest.approx(2 / 10)
+    assert boutons.turnover(weights, repeats=weights[:6])["shuffled"].max() == 0
+    heavy = boutons.noise(weights, weights > 0).agreement.loc["over 6"]
+    assert heavy.tolist() == pytest.approx([9, 8 / 11, 8 / 9])
+
+
+@given(st.lists(st.lists(st.floats(0, 12), max_size=8), min_size=2, max_size=4), st.data())
+def test_each_peak_is_on_one_site_whatever_the_corrections(peaks, data):
+    positions = [np.sort(at) for at in peaks]
+    spots = st.tuples(st.integers(0, len(peaks) - 1), st.floats(0, 12))
+    together, apart = (data.draw(st.lists(s, max_size=3)) for s in (st.tuples(spots, spots), spots))
+    sites = link([STILL] * len(peaks), positions, together, apart)
+    for column, at in zip(sites.T, positions, strict=True):
+        assert sorted(column[column >= 0]) == list(range(len(at)))
+
+
+def test_fiducials_pins_and_links():
+    first = np.array([10.0, 17, 26, 32, 41, 50])
+    heavy, in_order = [np.full(6, 5.0)] * 2, [[n, n] for n in range(6)]
+
+    def sites(later, pins=(), links=()):
+        warps = align([STILL] * 2, [first, later], heavy, pins)
+        return link(warps, [first, later], [*pins, *links], ()).tolist()
+
+    assert sites(first * 1.02 + 0.6) == in_order
+    assert len(sites(first + 3)) == 12
+    assert sites(first + 3, pins=[((0, 26), (1, 29))]) == in_order
+    assert len(sites(first + 3, links=[((0, 26), (1, 29))])) == 11
+    with pytest.raises(StereologyError, match="cross"):
+        sites(first, pins=[((0, 10), (1, 17)), ((0, 17), (1, 10))])
+
+
+def test_planted_events_are_found_in_stacks():
+    sample = samples.time_lapse(seed=2, times=3, axons=2, alpha=0.24, changing=0.5)
+    stacks = sample.image[::2]
+    moved = [boutons.register(*stacks, spacing=SPACING)]
+    axons = [boutons.follow(stacks, t, spacing=SPACING, registrations=moved) for t in sample.traces]
+    survey = boutons.Survey(dict(zip("ab", axons, strict=True)))
+    assert events_found(sample, survey) == {"added": (3, 3, 3), "eliminated": (3, 3, 3)}
+    assert survey.by_threshold()["density_per_um"].is_monotonic_decreasing
+
+
+def test_a_real_axon_is_followed_through_a_turn_and_out_of_view(data):
+    image, trace = real_axon(data / "boutons", "axon5")
+    later = ndimage.shift(ndimage.rotate(image, 7, (1, 2), reshape=False), (1, 6, 50)) * 0.6
+    followed = boutons.follow([image, later], trace, spacing=SPACING, offset="auto")
+    lengths_um = [axon.length_um for axon in followed.axons]
+    assert lengths_um[0] == pytest.approx(lengths_um[1], rel=0.03)
+    assert lengths_um[0] < followed.axons[0].profile.length_um - 5
+    assert followed.detected[followed.weights[:, 0] > 3].all()
+    assert boutons.turnover(followed.weights)["called"].sum() == 0
+    with pytest.raises(StereologyError, match=r"Time point 2: .* not found again"):
+        boutons.follow(
+            [image, np.random.default_rng(0).poisson(9, image.shape)], trace, spacing=SPACING
+        )
+
+
+def test_landmarks_give_any_turn():
+    spots = np.array([(3.0, 10, 10), (5, 12, 40)])
+    turned = spots[:, [0, 2, 1]] * (1, -1, 1) + (1, 60, 0)
+    found = boutons.register(None, None, spacing=SPACING, landmarks=np.stack([spots, turned], 1))
+    np.testing.assert_allclose(found.apply(spots), turned, atol=1e-9)
+
+
+def test_the_example_in_the_manual_runs():
+    page = (Path(__file__).parents[2] / "docs" / "boutons.md").read_text(encoding="utf-8")
+    names = {}
+    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], names)
+    assert names["rates"]["called"]["turnover"] > 0

@@ -1,0 +1,223 @@
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from driver import LEFT, PLAIN
+from qtpy.QtCore import QPoint
+from qtpy.QtTest import QTest
+
+from napari_stereology import samples
+
+ZYX = ["z_um", "y_um", "x_um"]
+
+
+def click_at(user, world):
+    """A click where a point shows in the usual view, whatever its plane."""
+    camera, canvas = user.viewer.scene.camera, user.canvas
+    dy, dx = (np.asarray(world, float)[-2:] - camera.center[1:]) * camera.zoom
+    at = QPoint(round(canvas.width() / 2 + dx), round(canvas.height() / 2 + dy))
+    QTest.mouseClick(canvas, LEFT, PLAIN, at)
+    user.settle()
+
+
+def click_plot(user, plot, x, y):
+    user.reveal(plot)
+    plot.draw()
+    across, up = plot.axes[0].transData.transform((x, y))
+    QTest.mouseClick(plot, LEFT, PLAIN, QPoint(round(across), plot.height() - round(up)))
+    user.settle()
+
+
+def entry(menu, words):
+    menu.aboutToShow.emit()
+    return next(action for action in menu.actions() if words in action.text())
+
+
+def test_from_the_sample_to_turnover(user, tmp_path):
+    viewer, truth = user.viewer, samples.time_lapse()
+    dock = user.dock("Boutons")
+    assert "Open a stack" in dock.boutons.details.text()
+    viewer.open_sample("napari-stereology", "time_lapse")
+    user.settle()
+    viewer.reset_view()
+    for trace in truth.traces[:2]:
+        user.press(dock.tracing.next)
+        for point in trace[[0, 10, -1]]:
+            click_at(user, point)
+    SHOT(user, "traced")
+    user.press(dock.tracing.find)
+    SHOT(user, "found")
+    planted = truth.boutons.query("axon < 2 and time == 0")
+    assert dock.result.by_time["boutons"][0] == pytest.approx(
+        (planted["brightness"] > 1.5).sum(), abs=1
+    )
+    assert dock.result.survey.warnings == ()
+
+    user.tab(dock.tabs, "Turnover")
+    fates, rates = planted["fate"].value_counts(), dock.result.rates
+    assert rates["called"][["added", "eliminated"]].tolist() == [
+        fates["added"],
+        fates["eliminated"],
+    ]
+    assert f"{rates['rate']['turnover']:.1%}" in dock.turnover.headline.text()
+    SHOT(user, "turnover")
+    user.press(dock.turnover.fold.header)
+    user.click_row(dock.turnover.events, 0)
+    changed = truth.boutons.query("fate != 'stable'")[ZYX].to_numpy()
+    assert np.linalg.norm(changed - viewer.dims.point[1:], axis=1).min() < 1
+
+    user.tab(dock.tabs, "Noise")
+    user.press(dock.repeats.estimate)
+    SHOT(user, "noise")
+    user.press(dock.repeats.use)
+    assert 0.03 < dock.result.survey.alpha < 0.2
+    assert dock.result.rates["shuffled"]["turnover"] == 0
+    user.tab(dock.tabs, "Threshold")
+    SHOT(user, "threshold")
+    assert (
+        b"Threshold weight" in user.with_path(dock.export_figure, tmp_path / "t.svg").read_bytes()
+    )
+
+    # A wrong match, made and taken back.
+    user.tab(dock.tabs, "Match")
+    followed = dock.results.followed
+    heavy = followed.boutons.query("time == 0")["position_um"][(followed.weights > 3).all(axis=1)]
+    click_plot(user, dock.matching.plot, heavy.iloc[0], 1)
+    click_plot(user, dock.matching.plot, heavy.iloc[0], 2)
+    SHOT(user, "match")
+    user.press(dock.matching.part)
+    assert len(dock.results.followed.weights) == len(followed.weights) + 1
+    click_plot(user, dock.matching.plot, heavy.iloc[0], 1)
+    click_plot(user, dock.matching.plot, heavy.iloc[0], 2)
+    user.press(dock.matching.pin)
+    assert len(dock.results.followed.weights) == len(followed.weights)
+
+    rates = dock.result.rates
+    table = pd.read_csv(user.with_path(dock.export, tmp_path / "boutons.csv"), low_memory=False)
+    written = table.query("record == 'rate' and before == 1 and after == 4")
+    assert written["rate"].tolist() == pytest.approx(rates["rate"].tolist())
+    finding = dock.session.findings.published["turnover"].make()
+    assert finding.measures[0].count == rates["called"]["added"]
+    assert all(file.startswith(b"\x89PNG") for file in finding.figures.values())
+
+    user.close(dock)
+    assert b"napari" not in pickle.dumps(viewer.layers["Boutons"].metadata)
+    pd.testing.assert_frame_equal(user.dock("Boutons").result.rates, rates)
+
+
+def test_editing_a_series_of_layers(user, tmp_path):
+    viewer = user.viewer
+    truth = samples.time_lapse(seed=4, axons=1, times=2, length_um=40, alpha=0)
+    placing = {"scale": truth.spacing, "units": "um"}
+    stack = truth.image[0] + 20
+    first = viewer.add_image([stack, stack[:, ::2, ::2]], name="day 0", **placing)
+    later = viewer.add_image(truth.image[1] + 20, name="day 4", translate=(0, 1, 2), **placing)
+    dock = user.dock("Boutons")
+    viewer.reset_view()
+    page, tracing = dock.boutons, dock.tracing
+    user.press(dock.source.fold.header)
+    entry(dock.source.menu, "All").trigger()
+    swc = tmp_path / "axon.swc"
+    swc.write_text(
+        "".join(
+            f"{n + 1} 2 {x} {y} {z} 1 {n or -1}\n" for n, (z, y, x) in enumerate(truth.traces[0])
+        )
+    )
+    user.with_path(entry(tracing.menu, "SWC"), swc)
+    viewer.add_shapes([[(9, 5, 5), (9, 5, 90)]], shape_type="path", name="Astray", units="um")
+    entry(tracing.menu, "Astray").trigger()
+    user.press(tracing.find)
+    assert "Axon 2: Left out" in dock.warnings.text()
+    assert "outside the image" in dock.warnings.text()
+    SHOT(user, "offset")
+    lowered = dock.result.boutons["weight"].max()
+    user.press(page.subtract)
+    assert dock.result.boutons["weight"].max() > 1.1 * lowered
+    assert not page.subtract.isVisible()
+
+    def count():
+        return (dock.result.boutons["weight"] > 2).sum()
+
+    user.choose(tracing.time, "Time point 1")
+    assert (first.visible, later.visible) == (True, False)
+    whole, length_um = count(), dock.result.by_time["length_um"][0]
+    bouton = dock.result.boutons.query("time == 0").nlargest(1, "weight").iloc[0]
+    at_um = bouton["position_um"]
+    user.press(page.remove)
+    click_at(user, bouton[ZYX])
+    assert count() == whole - 2
+    user.press(page.add)
+    click_plot(user, page.plot, at_um, 1)
+    assert count() == whole
+    user.press(page.move)
+    for x in (at_um, at_um + 0.4):
+        click_plot(user, page.plot, x, 1)
+    placed = dock.result.boutons.query("origin == 'by hand'")
+    assert placed["position_um"].tolist() == pytest.approx([at_um + 0.4], abs=0.15)
+    user.press(page.exclude)
+    for x in (at_um - 2, at_um + 2):
+        click_plot(user, page.plot, x, 1)
+    assert count() == whole - 2
+    assert dock.result.by_time["length_um"][0] == pytest.approx(length_um - 4, abs=0.4)
+    SHOT(user, "edited")
+    for _ in range(4):
+        user.key("U")
+    assert count() == whole
+    assert set(dock.result.boutons["origin"]) <= {"fitted", "filled"}
+
+    points = viewer.layers["Boutons"]
+    points.selected_data = {int(points.features["weight"].idxmax())}
+    points.remove_selected()
+    user.settle()
+    assert count() == whole - 2 == (points.features["weight"] > 2).sum()
+
+    # No result outlives what it rests on, even if that changes while it is being worked out.
+    user.press(tracing.find, wait=False)
+    assert user.sees(lambda: dock.jobs.busy)
+    later.scale = (0.8, 0.3, 0.3)
+    user.settle()
+    assert dock.result is None
+    assert "differ in voxel size" in page.details.text()
+    assert not dock.session.findings.published
+    assert not len(points.data)
+    viewer.layers.remove(later)
+    user.settle()
+    assert "has been closed" in page.details.text()
+    entry(dock.source.menu, "None").trigger()
+    user.settle()
+    assert list(dock.session.findings.published) == ["boutons"]
+    finding = dock.session.findings.published["boutons"].make()
+    assert finding.measures[0].size == pytest.approx(length_um, abs=1)
+
+    # Tracing in 3D.
+    viewer.layers.remove("Astray")
+    viewer.dims.ndisplay = 3
+    viewer.reset_view()
+    user.press(tracing.trace)
+    for point in truth.traces[0][[0, -1]]:
+        click_at(user, point)
+    user.press(tracing.find)
+    SHOT(user, "3d")
+    densities = dock.result.by_axon.set_index("axon")["boutons"]
+    assert densities["Axon 3"] == pytest.approx(densities["Axon 1"] + 1, abs=0.3)
+
+    # A plane in colour needs a channel and a size.
+    viewer.dims.ndisplay = 2
+    viewer.layers.clear()
+    plane = truth.image[0].mean(axis=0)
+    viewer.add_image(np.stack([0 * plane, plane, 0 * plane], axis=-1) / plane.max(), rgb=True)
+    user.settle()
+    assert "3 channels" in page.details.text()
+    SHOT(user, "plane")
+    user.choose(dock.source.channel, "2")
+    assert "no voxel size" in page.details.text()
+    user.type(dock.source.pixel, 0.26)
+    user.press(dock.source.apply)
+    user.with_path(entry(tracing.menu, "SWC"), swc)
+    user.press(tracing.find)
+    assert count() == whole / 2
+
+
+def SHOT(user, name):
+    user.shoot(f"/tmp/boutons/{name}.png")
