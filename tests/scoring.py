@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
 
 
 def draw_examples(truth, seed, count=10):
@@ -25,3 +26,9 @@ def f1(found, truth, examples):
     found = np.where(examples > 0, 0, found)
     hits, wanted = matched(found, truth, examples)
     return 2 * len(hits) / (wanted + len(np.unique(found[found > 0])))
+
+
+def origin_f1(found, truth, within_um=0.3):
+    """F1 of points that are paired one to one."""
+    gaps = cdist(found, truth)
+    return 2 * np.sum(gaps[linear_sum_assignment(gaps > within_um)] <= within_um) / sum(gaps.shape)

@@ -1,6 +1,6 @@
 """A result as a study keeps it and a report shows it, whichever method gave it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import pandas as pd
@@ -34,3 +34,12 @@ class Finding:
     #: PNG files by caption.
     figures: Mapping[str, bytes] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+
+
+def calibration_text(spacing: Sequence[float], shrinkage: Sequence[float]) -> str:
+    """A sentence for the methods. ``spacing`` is already corrected for ``shrinkage``."""
+    imaged = " × ".join(f"{a * b:.4g}" for a, b in zip(spacing, shrinkage, strict=True))
+    factors = ", ".join(f"{factor:g}" for factor in shrinkage)
+    if all(factor == 1 for factor in shrinkage):
+        return f"Voxels measured {imaged} µm (z, y, x), with no correction for shrinkage."
+    return f"Voxels measured {imaged} µm (z, y, x), divided by the shrinkage factors {factors}."

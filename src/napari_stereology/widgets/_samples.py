@@ -28,3 +28,17 @@ def unaligned() -> list[Any]:
     sample = samples.unaligned()
     options = {"name": "Raw sections", "scale": sample.spacing, "units": ("um",) * 3}
     return [(sample.image, options | {"contrast_limits": (0, 255)}, "image")]
+
+
+def spiny_dendrite() -> list[Any]:
+    from ..samples._dendrite import spiny_dendrite
+
+    sample = spiny_dendrite()
+    placing = {"scale": sample.spacing, "units": ("um",) * 3}
+    synapses = {"name": "Synapses", "features": as_features(sample.synapses[["class"]])}
+    synapses["metadata"] = {NOTES: {"on_request": True}}
+    return [
+        (sample.image, placing | {"name": "Spiny dendrite", "contrast_limits": (0, 255)}, "image"),
+        (sample.labels, placing | {"name": "Dendrite", "opacity": 0.25}, "labels"),
+        (sample.synapse_labels, placing | synapses, "labels"),
+    ]

@@ -4,7 +4,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from napari.layers import Image, Points
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QComboBox, QWidget
@@ -14,6 +13,7 @@ from ..._errors import StereologyError
 from .._model import layers
 from .._model.colours import class_colour
 from .._model.overlays import find_overlay, overlay, remove_overlay
+from .._model.points import PointEdits
 from .._parts.controls import choice, column, row, text, tick
 from .._parts.dock import Dock
 from ._setup import Setup
@@ -28,7 +28,7 @@ class Marking(QWidget):
         super().__init__()
         self._dock, self._session, self._setup = dock, dock.session, setup
         self._followed: Points | None = None
-        self._before: tuple[np.ndarray, pd.DataFrame] | None = None
+        self._edits: dict[Points, PointEdits] = {}
         self.rule = choice("Which objects to mark. Keep to one rule for all marks.", list(_RULES))
         self.kind = choice(
             "The class of new marks. Type a name for your own.", self._session.classes
@@ -123,9 +123,11 @@ class Marking(QWidget):
 
     def _follow(self, layer: Points) -> None:
         if layer is not self._followed:
-            self._followed, slot = layer, self._data_changed
-            layer.events.data.connect(slot)
-            self._dock.on_close(lambda: layer.events.data.disconnect(slot))
+            if layer not in self._edits:
+                history, edited = self._session.history, partial(self._edited, layer)
+                self._edits[layer] = PointEdits(layer, history, "a mark", self._new_mark, edited)
+                self._dock.on_close(self._edits[layer].release)
+            self._followed = layer
             for key, end in (("[", "first_section"), ("]", "last_section")):
                 layer.bind_key(key, self._dock.guarded(partial(self._set_end, end)), overwrite=True)
             layer.bind_key("Control-Z", self._dock.guarded(self._dock.undo), overwrite=True)
@@ -138,45 +140,25 @@ class Marking(QWidget):
             self._followed.current_face_color = class_colour(name, self._session.classes)
             self._followed.selected_data = selected
 
-    def _data_changed(self, event: Any) -> None:
-        """Points layers have no undo of their own."""
-        layer = event.source
-        if event.action in ("adding", "removing", "changing"):
-            self._before = self._before or _snapshot(layer)
-        elif self._before is not None:
-            before, self._before = self._before, None
-            if event.action == "added":
-                # A new mark must not inherit the sections of the one that was selected.
-                new = layer.features.index[len(before[0]) :]
-                layer.features.loc[new] = [[self.kind.currentText().strip(), np.nan, np.nan]] * len(
-                    new
-                )
-            self._record(layer, before)
+    def _new_mark(self) -> dict[str, Any]:
+        kind = self.kind.currentText().strip()
+        return {"class": kind, "first_section": np.nan, "last_section": np.nan}
 
-    def _record(self, layer: Points, before: tuple[np.ndarray, pd.DataFrame]) -> None:
-        put = partial(self._restore, layer)
-        self._session.history.record("a mark", partial(put, before), partial(put, _snapshot(layer)))
-
-    def _restore(self, layer: Points, saved: tuple[np.ndarray, pd.DataFrame]) -> None:
-        with layer.events.data.blocker(), layer.events.features.blocker():
-            layer.selected_data, layer.data = set(), saved[0].copy()
-            layer.features = saved[1].copy()
-        if len(layer.data):
-            layer.face_color = [
-                class_colour(str(n), self._session.classes) for n in layer.features["class"]
-            ]
-        layer.refresh()
+    def _edited(self, layer: Points) -> None:
+        if len(layer.data) and self._session.history.is_replaying:
+            classes = layer.features["class"]
+            layer.face_color = [class_colour(str(n), self._session.classes) for n in classes]
         self._session.announce()
 
     def _set_end(self, end: str) -> None:
         layer = self._setup.marks
         if layer is None or not len(layer.data):
             raise StereologyError("Mark an object first.")
-        before, z = _snapshot(layer), self._session.section(self._setup.placing.stack)
+        self._follow(layer)
+        z = self._session.section(self._setup.placing.stack)
         chosen = sorted(layer.selected_data) or [len(layer.data) - 1]
-        layer.features.loc[chosen, end] = z
-        self._record(layer, before)
-        self._session.announce()
+        with self._edits[layer].editing():
+            layer.features.loc[chosen, end] = z
         self._dock.say(
             f"Mark {', '.join(str(n + 1) for n in chosen)}: {end.replace('_', ' ')} {z}."
         )
@@ -207,7 +189,3 @@ class Marking(QWidget):
     def _flip(self) -> None:
         if (layer := find_overlay(self._dock.viewer, LOOK_UP)) is not None:
             layer.visible = not layer.visible
-
-
-def _snapshot(layer: Points) -> tuple[np.ndarray, pd.DataFrame]:
-    return layer.data.copy(), layer.features.copy()

@@ -123,8 +123,9 @@ class Series:
             was_chosen = self._session.labels is leaving
             leaving.name, leaving.visible = f"{name} (other alignment)", False
             layers.notes(leaving)["stack"] = "another alignment"
-            for key in ("marks_on", "rule"):
-                layers.notes(coming)[key] = layers.notes(leaving).pop(key, None)
+            for key in _ROLES:
+                if key in layers.notes(leaving):
+                    layers.notes(coming)[key] = layers.notes(leaving).pop(key)
             layers.notes(coming)["stack"] = (
                 stack if coming is old else self.aligned and self.aligned.unique_id
             )
@@ -156,6 +157,8 @@ class Series:
         return lambda to, _: [to.carry_points(shape, drawn_on=drawn_on) for shape in shapes]
 
 
+#: Notes by which docks know a layer as theirs. They go to the carried one.
+_ROLES = ("marks_on", "rule", "dendrites", "paths_for", "paths_on", "origins_for", "left_out")
 _KEPT = (
     *("features", "opacity", "size", "symbol", "shape_type", "edge_width", "text"),
     *("face_color", "edge_color", "border_color"),

@@ -1,0 +1,156 @@
+"""A dendrite's centreline and spine origins, from its voxels."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array, Progress
+from .._errors import StereologyError, first_few
+from ..calibration._spacing import check_spacing
+from ..objects._runs import Runs, scan
+from ._body import Body, body_of
+from ._path import as_points, length, locate
+from ._shaft import Tube, between, end_overhang, fit_tube, rough_path
+from ._spines import protrusions
+
+#: In diameters. Anything stouter has no direction to speak of.
+_SHORTEST_SHAFT = 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class Dendrite:
+    """A shaft and its spines.
+
+    Attributes
+    ----------
+    centreline, origins : (n, 3), in µm
+        Origins lie on the shaft's surface, in order along it.
+    diameters_um : (n,)
+        At each point of the centreline, that of a circle with the cross-section's area.
+    """
+
+    centreline: np.ndarray
+    origins: np.ndarray
+    diameters_um: np.ndarray
+    warnings: tuple[str, ...]
+    #: For ``assign_synapses``: the cells, and the origin that each leads to.
+    _body: Body = field(repr=False)
+    _owners: np.ndarray = field(repr=False)
+
+    @property
+    def length_um(self) -> float:
+        return length(self.centreline)
+
+
+def from_labels(
+    mask: Array,
+    *,
+    spacing: Sequence[float],
+    label: int | None = None,
+    ends: Any = None,
+    progress: Progress | None = None,
+) -> Dendrite:
+    """Find the centreline of a dendrite's shaft, and propose the origin of each spine.
+
+    Parameters
+    ----------
+    mask : (Z, Y, X), or the result of ``objects.scan``
+        The shaft with its spines: all that is not zero, or the one ``label``.
+    ends : (2, 3) in µm, optional
+        The stretch to measure, for a branched dendrite. The default is the longest.
+    """
+    sides, runs = np.array(check_spacing(spacing)), scan(mask, progress=progress)
+    name = "The dendrite" if label is None else f"Object {label}"
+    rows = (runs if label is None else runs.only([label])).rows
+    if not len(rows):
+        raise StereologyError(f"{name} has no voxels. Choose the label of a dendrite.")
+    body = body_of(rows, sides)
+    ends = None if ends is None else _check_ends(ends, body, name)
+    span = np.ptp(body.points @ np.linalg.eigh(np.cov(body.points.T, bias=True))[1][:, -1])
+    _check_shaft(span, 2 * body.depths.max(), name)
+    path = rough_path(body, ends)
+    _check_shaft(
+        length(body.points[path]), 2 * np.median(body.depths[path]) / _SHORTEST_SHAFT, name
+    )
+    tube = fit_tube(body, path)
+    start, stop = _extent(body, tube, ends, runs, sides)
+    # A plate is thin, but the tube that fits it is as broad as it is long.
+    breadth = 4 * np.sqrt(np.median(np.linalg.eigvalsh(tube.moments)[:, 1]))
+    _check_shaft(stop - start, max(2 * tube.radius, 0.6 * breadth), name)
+    shaft = between(tube, start, stop)
+    centreline, diameters = shaft.centreline, 2 * np.sqrt(shaft.areas / np.pi)
+    found = protrusions(body, tube)
+    along = locate(centreline, found.origins)[0]
+    order = np.argsort(along)
+    order = order[(along[order] >= 0) & (along[order] < stop - start)]
+    # The last two places serve the owners -2 and -1. Spines past the ends are as a branch.
+    renumber = np.append(np.full(len(along) + 1, -2), -1)
+    renumber[order] = np.arange(len(order))
+    forks = locate(centreline, found.branches)[0] if ends is None else np.empty(0)
+    warnings = _warnings(body, forks, name)
+    return Dendrite(
+        centreline, found.origins[order], diameters, warnings, body, renumber[found.owners]
+    )
+
+
+def _check_ends(ends: Any, body: Body, name: str) -> np.ndarray:
+    points = as_points(ends, "ends")
+    if len(points) != 2:
+        raise StereologyError(f"Give two ends, not {len(points)}.")
+    for which, end in zip(("first", "second"), points, strict=True):
+        gap = np.linalg.norm(body.points - end, axis=1).min()
+        if gap > max(0.5, 2 * body.sides.max()):
+            raise StereologyError(
+                f"{name} lies {gap:.2g} µm from the {which} end. Pick both ends on its shaft."
+            )
+    return points
+
+
+def _check_shaft(length_um: float, diameter_um: float, name: str) -> None:
+    if length_um < _SHORTEST_SHAFT * diameter_um:
+        raise StereologyError(
+            f"{name} is a blob with no shaft: it is less than twice as long as it is wide. "
+            "Choose a longer piece of dendrite, or trace the path by hand."
+        )
+
+
+def _extent(
+    body: Body, tube: Tube, ends: np.ndarray | None, runs: Runs, spacing: np.ndarray
+) -> tuple[float, float]:
+    if ends is not None:
+        start, stop = locate(tube.centreline, ends)[0]
+        return start, stop
+    voxels = body.points / spacing
+    cells = body.sides / spacing
+    on_border = body.points[
+        np.any((voxels < cells / 2) | (voxels > runs.shape - cells / 2 - 1), axis=1)
+    ]
+    along, _, reach = tube.place(on_border)
+    total, core = length(tube.centreline), along[reach < 0.5]
+    return (
+        -end_overhang(body, tube, 0, bool(np.any(core < tube.radius))),
+        total + end_overhang(body, tube, 1, bool(np.any(core > total - tube.radius))),
+    )
+
+
+def _warnings(body: Body, forks: np.ndarray, name: str) -> tuple[str, ...]:
+    warnings = []
+    if body.joined:
+        warnings.append(
+            f"{name} is in several pieces. {body.joined} loose ones were joined to what lies "
+            "nearest, so check the origins."
+        )
+    if body.dropped:
+        warnings.append(
+            f"{name} is in several pieces, and {body.dropped:.1%} of its volume lies too far from "
+            "the largest to be measured. Join the pieces, or give each its own label."
+        )
+    if len(forks):
+        places = first_few([f"{n:.1f}" for n in np.sort(forks)], 5)
+        warnings.append(
+            f"{name} branches at {places} µm. Its longest stretch was taken; pick two ends for "
+            "another."
+        )
+    return tuple(warnings)

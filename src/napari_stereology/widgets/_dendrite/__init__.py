@@ -1,0 +1,1 @@
+"""The Dendrite per length dock."""

@@ -1,0 +1,196 @@
+"""New dendrites: from an object, by clicks, or from a path made elsewhere."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from napari.layers import Shapes
+from qtpy.QtWidgets import QLineEdit, QWidget
+
+from ..._errors import StereologyError
+from ...dendrites import Dendrite, from_labels
+from ...dendrites._path import check_path, length
+from .._model import layers
+from .._model.dendrites import NODE, ORIGIN, rows
+from .._model.shapes import in_voxels
+from .._parts.controls import Fold, column, row, tamed, tick
+from .._parts.dock import Dock
+from .._parts.inputs import LayerChoice
+from .._series import series_layer
+from .._traces import asked_trace_layer
+from ._book import Book
+
+#: A file or layer with more unbranched stretches than this is a whole tree.
+_MOST_PATHS = 200
+
+
+class Adding(QWidget):
+    def __init__(self, dock: Dock, book: Book) -> None:
+        super().__init__()
+        self._dock, self._session, self._book = dock, dock.session, book
+        self._picks: list[np.ndarray] = []
+        self._wanted = 0
+        self.from_object = dock.button(
+            "From object",
+            "Click on a segmented dendrite. Its centreline and spine origins are found for you.",
+            partial(self._pick, 1),
+            main=True,
+        )
+        self.between = dock.button(
+            "Between ends",
+            "For a branched dendrite: click on the two ends of the stretch to count.",
+            partial(self._pick, 2),
+        )
+        self.trace = dock.button(
+            "Trace", "Click along the middle of the shaft, through the sections.", self._trace
+        )
+        self.merged = tick(
+            "All labels are one dendrite", "For labels that number the shaft and each spine apart."
+        )
+        self.shapes = LayerChoice(dock, Shapes, "A layer of paths, such as z-traces.")
+        self.from_shapes = dock.button(
+            "Take paths", "Each selected path, or else each path, is a dendrite.", self._from_shapes
+        )
+        self.swc = dock.button(
+            "Open SWC…", "Each unbranched stretch is a dendrite.", self._from_swc
+        )
+        self.names = tamed(QLineEdit(), "Names in a Reconstruct series. * stands for anything.")
+        self.names.setPlaceholderText("such as d04 or d*cfa*")
+        self.draw = dock.button(
+            "Make layer", "Draw these traced objects alone, with nothing on top.", self._draw_names
+        )
+        self.more = Fold(
+            "Paths from elsewhere",
+            row("Shapes", self.shapes, self.from_shapes),
+            self.swc,
+            row("Traces", self.names, self.draw),
+            self.merged,
+        )
+        column(row(self.from_object, self.between, self.trace), self.more, on=self)
+        dock.on_click(self._clicked)
+
+    def _pick(self, clicks: int) -> None:
+        objects = self._session.need_objects()
+        layers.spacing_um(objects.layer)
+        self._picks, self._wanted = [], 0
+        if clicks == 1 and (self.merged.isChecked() or len(objects.runs.labels) == 1):
+            return self._find(
+                None if self.merged.isChecked() else int(objects.runs.labels[0]), None
+            )
+        if self._dock.viewer.dims.ndisplay == 3:
+            raise StereologyError("Switch to the 2D view, to click on a section.")
+        self._wanted = clicks
+        self._dock.viewer.layers.selection.active = objects.layer
+        objects.layer.mode = "pan_zoom"
+        self._dock.say("Click on the dendrite." if clicks == 1 else "Click on the green end.")
+
+    def _clicked(self, event: Any) -> None:
+        if not self._wanted or not self.isVisible():
+            return
+        layer = self._session.need_objects().layer
+        voxel, data = np.array(layer.world_to_data(event.position)), layers.stack_data(layer)
+        index = np.rint(voxel).astype(int)
+        label = int(data[tuple(index)]) if np.all((index >= 0) & (index < data.shape)) else 0
+        if not label:
+            raise StereologyError(f"There is no object of {layer.name!r} here. Click on one.")
+        self._picks.append(voxel)
+        if len(self._picks) < self._wanted:
+            return self._dock.say("Now click on the red end.")
+        self._wanted = 0
+        ends = np.array(self._picks) if len(self._picks) == 2 else None
+        self._find(None if self.merged.isChecked() else label, ends)
+
+    def _find(self, label: int | None, ends: np.ndarray | None) -> None:
+        objects, paths = self._session.need_objects(), self._book.need_layers()[0]
+        if not layers.same_place(objects.layer, paths):
+            raise StereologyError(
+                f"{objects.layer.name!r} and the stack differ in voxel size or offset. Check the "
+                "voxel size, and press Apply to give it to both."
+            )
+        source = {"layer": objects.layer.unique_id, "label": label, "ends": ends}
+        spacing, own = self._book.spacing, objects.table.get("name", {}).get(label)
+        if any(_same_source(n["source"], source) for n in self._book.settings.values()):
+            raise StereologyError("This dendrite is in the list already, and would count twice.")
+
+        def add(found: Dendrite) -> None:
+            if self._book.paths is not paths:
+                raise StereologyError("The stack has changed meanwhile. Find the dendrite again.")
+            name = self._book.free_name(own if isinstance(own, str) else "")
+            nodes = rows(
+                NODE, found.centreline / spacing, diameter_px=found.diameters_um / spacing[2]
+            )
+            self._book.add(
+                name, nodes, rows(ORIGIN, found.origins / spacing), smooth=False, source=source
+            )
+            self._dock.say(
+                f"{name}: {len(found.origins)} origins proposed. Check them.", found.warnings
+            )
+
+        self._dock.jobs.submit("Finding the shaft", finder(objects.runs, source, spacing), add)
+
+    def _trace(self) -> None:
+        book, paths = self._book, self._book.need_layers()[0]
+        is_empty = book.current and book.current not in set(paths.features["dendrite"])
+        if not is_empty:
+            book.add(book.free_name(), rows(NODE, []), rows(ORIGIN, []))
+        self._wanted = 0
+        self._dock.viewer.layers.selection.active = paths
+        paths.visible, paths.mode = True, "add"
+        self._dock.say("Click along the shaft from its green end. U takes back a click.")
+
+    def _from_shapes(self) -> None:
+        if (shapes := self.shapes.layer) is None or shapes.ndim != 3:
+            raise StereologyError("Choose a 3D Shapes layer that holds paths.")
+        chosen = sorted(shapes.selected_data) or range(len(shapes.data))
+        chosen = [n for n in chosen if shapes.shape_type[n] in ("path", "line")]
+        names = [str(shapes.features.get("name", {}).get(n, "")) for n in chosen]
+        paths = self._book.need_layers()[0]
+        self._add_paths(
+            [in_voxels(shapes.data[n], shapes, paths) for n in chosen], names, shapes.name
+        )
+
+    def _from_swc(self) -> None:
+        if path := self._dock.ask_open_path("SWC (*.swc);;All files (*)"):
+            if (traced := asked_trace_layer(path, self)) is None:
+                return
+            paths = self._book.need_layers()[0]
+            # The file's µm are as imaged, so they are corrected for shrinkage with the stack's.
+            as_imaged = np.multiply(self._book.spacing, layers.shrinkage(paths))
+            voxels = [points / as_imaged for points in traced[0]]
+            self._add_paths(voxels, [path.stem] * len(voxels), path.name)
+
+    def _add_paths(self, paths: list[np.ndarray], names: list[str], source: str) -> None:
+        if not 0 < len(paths) <= _MOST_PATHS:
+            raise StereologyError(
+                f"{source} holds {len(paths)} paths. Open it as Shapes, and select some."
+            )
+        total = sum(length(check_path(n * self._book.spacing, f"path in {source}")) for n in paths)
+        with self._session.history.step("new dendrites"):
+            for points, name in zip(paths, names, strict=True):
+                self._book.add(self._book.free_name(name), rows(NODE, points), rows(ORIGIN, []))
+        self._dock.say(f"Took about {total:.3g} µm of path from {source}.")
+
+    def _draw_names(self) -> None:
+        traced = [n for n in self._dock.viewer.layers if layers.note(n, "series")]
+        if not traced:
+            raise StereologyError("Open a Reconstruct series first: drop its .ser or .jser here.")
+        like = self._session.labels if self._session.labels in traced else traced[-1]
+        placing, pattern = layers.placed_like(like), self.names.text().strip()
+        path = layers.note(like, "series")
+
+        def add(found: Any) -> None:
+            data, options, _ = found
+            options["metadata"][layers.NOTES] |= placing.pop("metadata")[layers.NOTES]
+            self._session.choose_labels(self._dock.viewer.add_labels(data, **options | placing))
+
+        self._dock.jobs.submit("Drawing", lambda p: series_layer(path, pattern, p), add)
+
+
+def _same_source(a: dict[str, Any] | None, b: dict[str, Any]) -> bool:
+    return a is not None and all(np.array_equal(a[key], b[key]) for key in b)
+
+
+def finder(runs: Any, source: dict[str, Any], spacing: Any) -> Callable[[Any], Dendrite]:
+    ends = None if source["ends"] is None else source["ends"] * spacing
+    return lambda _: from_labels(runs, spacing=spacing, label=source["label"], ends=ends)
