@@ -63,6 +63,9 @@ def test_cells_find_what_comparing_all_pairs_does(n, sides, shift, reach, crowdi
     k = spatial.k_function(points, box, r)
     np.testing.assert_allclose(k, all_pairs_k(points, sides, r), rtol=1e-7)
     np.testing.assert_allclose(4 / 3 * np.pi * spatial.l_function(points, box, r) ** 3, k)
+    gaps = cdist(spatial.window(box).grid((3, 5, 4)), points).min(axis=1)
+    f = spatial.f_function(points, box, r, correction="none", grid=(3, 5, 4))
+    np.testing.assert_allclose(f, np.mean(gaps <= r[:, None], axis=1))
     distances = cdist(points, points) + np.diag([np.inf] * n)
     near = spatial.nearest_neighbours(spatial.pattern(points, box))
     assert near["neighbour"].tolist() == distances.argmin(axis=1).tolist()
@@ -72,6 +75,8 @@ def test_ties_count_and_the_earliest_neighbour_wins():
     lattice = np.indices((4, 4, 4)).reshape(3, -1).T + 0.5
     r = np.sqrt([1, 2, 3])
     np.testing.assert_allclose(spatial.k_function(lattice, CUBE, r), [6, 18, 26])
+    np.testing.assert_allclose(spatial.k_function(lattice, CUBE, [0, 0.5, 1]), [0, 0, 6])
+    assert spatial.k_function(lattice, CUBE, [0]) == 0
     np.testing.assert_allclose(spatial.k_function(lattice, CUBE, np.nextafter(r, 0)), [0, 6, 18])
     assert spatial.k_function(lattice, CUBE, 1.0, correction="none") == 2 * 3 * 48 / 64
     assert spatial.g_function(lattice, Brick(*CUBE), [0.999, 1, 1.5]).tolist() == [0, 1, 1]

@@ -33,6 +33,7 @@ def add_parser(commands: Any) -> None:
     add("--class", dest="only", help="analyse this class alone")
     add("--class-column", help="default: class, category or type")
     add("--diameter-column", help="default: the first named enclosing, feret or diameter")
+    add("--diameter-unit", help="nm or um, if the heading states none (default: --unit)")
     add("--function", choices=("G", "F", "K", "L", "pcf", "GFL"),
         help="default: GFL (all three together) for test, and L for curves")  # fmt: skip
     add(
@@ -127,10 +128,11 @@ def _sample(n: int, options: argparse.Namespace) -> "Sample":
     sizes_um = None
     if options.analysis == "sizes" or options.null == "rsa":
         sizes = _column(table, options.diameter_column or diameter_column(table), path)
-        if sizes is None or (sizes_um := lengths_um(sizes, options.unit)) is None:
+        unit = options.diameter_unit or options.unit
+        if sizes is None or (sizes_um := lengths_um(sizes, unit)) is None:
             raise StereologyError(
                 f"This needs diameters from {path.name}. Name their column with "
-                "--diameter-column, and give --unit if its heading states none."
+                "--diameter-column, and give --diameter-unit if its heading states none."
             )
         origin += f" Diameters are from the column {sizes.name!r}."
     found = spatial.pattern(

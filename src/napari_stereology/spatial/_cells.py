@@ -36,7 +36,8 @@ def _sorted_cells(points: np.ndarray, window: Window, widths: np.ndarray) -> Cel
     while np.prod(counts, dtype=float) > 16 * len(points):
         counts = (counts + 1) // 2
     grid = (window.start, window.sides, counts)
-    return Cells(*_sort(points, *grid), *grid)
+    coordinates, order, starts = _sort(points, *grid)
+    return Cells(coordinates, order, starts, *grid)
 
 
 @_kernel
@@ -50,7 +51,7 @@ def _sort(
     points: np.ndarray, low: np.ndarray, sides: np.ndarray, counts: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     n, total = len(points), counts[0] * counts[1] * counts[2]
-    cells, starts = np.empty(n, np.int64), np.zeros(total + 2, np.uint32)
+    cells, starts = np.empty(n, np.int64), np.zeros(total + 2, np.int64)
     per_um = (counts[0] / sides[0], counts[1] / sides[1], counts[2] / sides[2])
     for i in range(n):
         cell = 0
@@ -124,7 +125,7 @@ def _nearest(
             for cz in range(cell_of((u - reach) * pz, nz), cell_of((u + reach) * pz, nz) + 1):
                 for cy in range(cell_of((v - reach) * py, ny), cell_of((v + reach) * py, ny) + 1):
                     line = (cz * ny + cy) * nx
-                    for j in range(starts[line + x0], starts[line + x1]):
+                    for j in range(np.uint64(starts[line + x0]), np.uint64(starts[line + x1])):
                         dz, dy = coordinates[0, j] - z, coordinates[1, j] - y
                         dx, other = coordinates[2, j] - x, order[j]
                         squared = dz * dz + dy * dy + dx * dx
@@ -136,6 +137,38 @@ def _nearest(
                 break
             reach = min(2 * reach, found * (1 + 2e-9))
         distances[q], rows[q] = found, row
+
+
+@_kernel
+def near_nodes(
+    points: np.ndarray,
+    zs: np.ndarray,
+    ys: np.ndarray,
+    xs: np.ndarray,
+    low: np.ndarray,
+    sides: np.ndarray,
+    reach: float,
+) -> np.ndarray:
+    """From each node of a grid to its nearest point. Distances beyond reach may be too long.
+
+    Each point visits the nodes around it, which beats searching from each node at short range.
+    """
+    nz, ny, nx = len(zs), len(ys), len(xs)
+    squares = np.full(nz * ny * nx, np.inf)
+    pz, py, px = nz / sides[0], ny / sides[1], nx / sides[2]
+    for i in range(len(points)):
+        z, y, x = points[i, 0], points[i, 1], points[i, 2]
+        u, v, w = z - low[0], y - low[1], x - low[2]
+        x0, x1 = cell_of((w - reach) * px, nx), cell_of((w + reach) * px, nx) + 1
+        for cz in range(cell_of((u - reach) * pz, nz), cell_of((u + reach) * pz, nz) + 1):
+            for cy in range(cell_of((v - reach) * py, ny), cell_of((v + reach) * py, ny) + 1):
+                across, line = (zs[cz] - z) ** 2 + (ys[cy] - y) ** 2, np.uint64((cz * ny + cy) * nx)
+                if across <= reach * reach * (1 + 1e-9):
+                    for cx in range(np.uint64(x0), np.uint64(x1)):
+                        squares[line + cx] = min(squares[line + cx], across + (xs[cx] - x) ** 2)
+    for node in range(len(squares)):
+        squares[node] = np.sqrt(squares[node])
+    return squares
 
 
 def translation_sums(points: np.ndarray, window: Window, r: np.ndarray) -> np.ndarray:
@@ -179,6 +212,7 @@ def _translation_sums(
     squares, overlaps, bins = np.empty(room), np.empty(room), np.empty(room, np.int32)
     # A last bin takes the pairs that are too far apart.
     sums = np.zeros((4, len(r) + 1))
+    # Unsigned indices spare numba its check for negative ones.
     held = np.uint64(0)
     for i in range(first, last):
         z, y, x = zs[i], ys[i], xs[i]
@@ -192,8 +226,8 @@ def _translation_sums(
                 gap_y = max(cy * wy - v, v - (cy + 1) * wy, 0.0)
                 half = np.sqrt(max(reach * reach - gap_z * gap_z - gap_y * gap_y, 0.0))
                 line = (cz * ny + cy) * nx
-                begin = max(np.int64(starts[line + cell_of((w - half) * px, nx)]), i + 1)
-                end = np.int64(starts[line + cell_of((w + half) * px, nx) + 1])
+                begin = max(int(starts[line + cell_of((w - half) * px, nx)]), i + 1)
+                end = int(starts[line + cell_of((w + half) * px, nx) + 1])
                 if end - begin >= _LONG_ROW:
                     # Keeping far pairs too lets the processor take several at once.
                     for m in range(np.uint64(end - begin)):
@@ -203,8 +237,8 @@ def _translation_sums(
                         overlaps[held + m] = (lz - abs(dz)) * (ly - abs(dy)) * (lx - abs(dx))
                     held += np.uint64(end - begin)
                 else:
-                    for j in range(np.uint64(begin), np.uint64(end)):
-                        dz, dy, dx = zs[j] - z, ys[j] - y, xs[j] - x
+                    for k in range(np.uint64(begin), np.uint64(end)):
+                        dz, dy, dx = zs[k] - z, ys[k] - y, xs[k] - x
                         squares[held] = squared = dz * dz + dy * dy + dx * dx
                         overlaps[held] = (lz - abs(dz)) * (ly - abs(dy)) * (lx - abs(dx))
                         held += np.uint64(squared <= reach * reach)

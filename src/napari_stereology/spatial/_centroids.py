@@ -29,4 +29,6 @@ def calibration_text(spacing: Sequence[float], shrinkage: Sequence[float]) -> st
     shrunk = "no correction for shrinkage"
     if np.any(np.not_equal(shrinkage, 1)):
         shrunk = f"lengths divided by the shrinkage factors {factors}"
-    return f"One step in their coordinates measured {measured} µm (z, y, x), with {shrunk}."
+    if measured == "1 × 1 × 1":
+        return f"Their coordinates were in µm, with {shrunk}."
+    return f"Their voxels measured {measured} µm (z, y, x), with {shrunk}."

@@ -17,8 +17,8 @@ _AXIS_NAMES = {
     "K": "K (µm³)",
     "L": "L − r (µm)",
     "pcf": "pair correlation",
-    "cross K": "cross K − shuffled (µm³)",
-    "K difference": "own K − cross K (µm³)",
+    "cross K": "cross K − expected\n(µm³)",
+    "K difference": "own K − cross K\n(µm³)",
 }
 
 
@@ -53,7 +53,9 @@ def draw_test(test: EnvelopeTest, figure: Any) -> None:
     for axes, (function, curve) in zip(panels, curves, strict=True):
         r = curve["r_um"].to_numpy()
         base = _curve_axes(axes, function, r)
-        base = curve["expected"] if function == "cross K" else base
+        # In a narrow panel, the envelope of G or F would be thinner than the line.
+        is_centred = function == "cross K" or (len(panels) > 1 and function != "L")
+        base = curve["expected"] if is_centred else base
         observed, expected, low, high = (
             curve[name] - base for name in ("observed", "expected", "low", "high")
         )
@@ -66,7 +68,8 @@ def draw_test(test: EnvelopeTest, figure: Any) -> None:
             (entries["departs"],) = axes.plot(r[out], observed[out], ".", c=_RED, ms=3, zorder=4)
         if len(panels) > 1:
             axes.set(xlabel="r (µm)", ylabel="")
-            axes.set_title(_AXIS_NAMES.get(function, function), fontsize=8, pad=3)
+            title = f"{function} − expected" if is_centred else _AXIS_NAMES[function]
+            axes.set_title(title, fontsize=8, pad=3)
     _legend(figure, entries)
 
 
@@ -88,7 +91,7 @@ def draw_curves(
 def _histogram(axes: Any, values: np.ndarray, name: str) -> tuple[Any, np.ndarray]:
     bins = int(np.clip(np.sqrt(len(values)) * 1.3, 6, 50))
     _, edges, bars = axes.hist(
-        values, bins, (0, values.max()), color=_BLUE, alpha=0.55, rwidth=0.92
+        values, bins, range=(0, values.max()), color=_BLUE, alpha=0.55, rwidth=0.92
     )
     axes.set(xlabel=f"{name} (µm)", ylabel="count", xlim=(0, None))
     return bars[0], edges

@@ -173,7 +173,8 @@ def pooled_test(
     distances = np.concatenate([estimator.r for estimator in estimators])
     functions = np.concatenate([[e.function] * len(e.r) for e in estimators])
     test = rank_test(curves, distances, functions, NULLS[null], seed, alpha)
-    found_warnings = [w for part in (*samples, *models, test) for w in part.warnings]
+    found_warnings = [w for found in samples for w in found.warnings]
+    found_warnings += [*(w for model in models for w in model.warnings), *test.warnings]
     return replace(test, warnings=tuple(dict.fromkeys(found_warnings)))
 
 

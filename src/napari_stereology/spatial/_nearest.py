@@ -2,17 +2,19 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._errors import StereologyError
-from ._cells import nearest
+from ._cells import near_nodes, nearest
 from ._pattern import AXES, Pattern
 from ._window import Window
 
 # Eight places for each point sample the gaps finely enough that the points' own scatter dominates.
 _PLACES_PER_POINT, _FEWEST_PLACES, _MOST_PLACES = 8, 2**12, 2**21
+_MOST_POINTS_IN_REACH = 100
 
 
 def nearest_neighbours(pattern: Pattern) -> pd.DataFrame:
@@ -34,15 +36,17 @@ def default_grid(found: Pattern) -> tuple[int, ...]:
     return _grid_shape(found.window, min(max(places, _FEWEST_PLACES), _MOST_PLACES))
 
 
-@lru_cache(4)
+@lru_cache(16)
 def _grid_shape(window: Window, places: float) -> tuple[int, ...]:
     return window.grid_shape(places)
 
 
-@lru_cache(2)
-def _free_grid(window: Window, shape: tuple[int, ...]) -> np.ndarray:
+@lru_cache(16)
+def _grid(window: Window, shape: tuple[int, ...]) -> tuple[list[np.ndarray], Any, np.ndarray]:
+    """Its axes, the nodes that miss the mask, and their distances to the border."""
     places = window.grid(shape)
-    return places[window.is_free(places)]
+    free = slice(None) if window.mask is None else window.is_free(places)
+    return window.grid_axes(shape), free, window.border_distances(places[free])
 
 
 def neighbour_shares(
@@ -50,7 +54,8 @@ def neighbour_shares(
 ) -> tuple[np.ndarray, np.ndarray]:
     """G, and the number of points behind each value."""
     distances, _ = nearest(found.points, found.window)
-    return _distribution(distances, found.points, found.window, r, correction)
+    border = None if correction == "none" else found.window.border_distances(found.points)
+    return _distribution(distances, border, found.window, r, correction)
 
 
 def empty_space_shares(
@@ -62,20 +67,23 @@ def empty_space_shares(
         raise StereologyError(
             f"The grid must be three whole numbers (nz, ny, nx), of at most 10⁸ places, not {grid}."
         )
-    places = _free_grid(found.window, tuple(int(n) for n in shape))
-    distances, _ = nearest(found.points, found.window, places)
-    shares, counts = _distribution(distances, places, found.window, r, correction)
-    return shares, counts * found.window.volume_um3 / max(len(places), 1)
+    where, shape = found.window, tuple(int(n) for n in shape)
+    axes, free, border = _grid(where, shape)
+    if found.density_per_um3 * np.minimum(2 * r[-1], where.sides).prod() < _MOST_POINTS_IN_REACH:
+        distances = near_nodes(found.points, *axes, where.start, where.sides, r[-1])[free]
+    else:
+        distances, _ = nearest(found.points, where, where.grid(shape)[free])
+    shares, counts = _distribution(distances, border, where, r, correction)
+    return shares, counts * where.volume_um3 / max(len(border), 1)
 
 
 def _distribution(
-    distances: np.ndarray, places: np.ndarray, window: Window, r: np.ndarray, correction: str
+    distances: np.ndarray, border: Any, window: Window, r: np.ndarray, correction: str
 ) -> tuple[np.ndarray, np.ndarray]:
     everyone = np.full(len(r), float(len(distances)))
     with np.errstate(divide="ignore", invalid="ignore"):
         if correction == "none":
             return _at_most(distances, r) / everyone, everyone
-        border = window.border_distances(places)
         is_seen = distances <= border
         reached = _at_most(distances[is_seen], r)
         if correction == "border":

@@ -78,8 +78,8 @@ def pattern(
     points: Any,
     box: Any,
     *,
-    classes: Sequence[Any] | None = None,
-    diameters_um: Sequence[float] | None = None,
+    classes: Any = None,
+    diameters_um: Any = None,
     only: str | None = None,
 ) -> Pattern:
     """Check points, and keep those in the window.

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._arrays import Progress
-from .._errors import StereologyError
+from .._errors import StereologyError, first_few
 from .._figures import figure_file
 from .._finding import Finding, Measure
 from . import _drawing
@@ -23,7 +23,7 @@ from ._pairs import kernel_width_um
 from ._pattern import AXES, Pattern
 from ._replicates import RESAMPLES, compare_groups, pool
 from ._sizes import fit_sizes, lognormal_moments
-from ._wording import p_text
+from ._wording import leanings, p_text
 
 
 @dataclass(frozen=True)
@@ -120,12 +120,10 @@ def _test_report(title: str, headline: str, test: EnvelopeTest, method: str) -> 
 
 
 def _kind(test: EnvelopeTest, null: str) -> str:
-    """More empty space goes with clustering, so F points the other way."""
-    signs = set(test.departure * np.where(test.functions == "F", -1, 1)) - {0}
-    if len(signs) != 1:
+    kinds = list(leanings(test.table))
+    if len(kinds) != 1:
         return "Not random" if null == "csr" else "Unlike the spheres"
-    kind = "clustered" if signs == {1} else "regular"
-    return kind.capitalize() if null == "csr" else f"More {kind} than spheres"
+    return kinds[0].capitalize() if null == "csr" else f"More {kinds[0]} than spheres"
 
 
 def _test(samples: Sequence[Sample], options: Options, progress: Progress | None) -> Report:
@@ -317,7 +315,7 @@ def _cross(
     return replace(report, summary=f"{report.title}. {report.summary}")
 
 
-ANALYSES = {
+ANALYSES: dict[str, Callable[..., Report]] = {
     "test": _test,
     "ks": _ks,
     "curves": _curves,
@@ -342,9 +340,12 @@ def analyse(
 ) -> Report:
     """One of ``ANALYSES``, with the samples' origin and warnings."""
     report = ANALYSES[analysis](samples, options, progress)
-    own = [(s.name, w) for s in samples for w in (*s.warnings, *s.pattern.warnings)]
-    named = [f"{name}: {warning}" if len(samples) > 1 else warning for name, warning in own]
-    others = [w for w in report.warnings if w not in {warning for _, warning in own}]
+    own: dict[str, list[str]] = {}
+    for sample in samples:
+        for warning in (*sample.warnings, *sample.pattern.warnings):
+            own.setdefault(warning, []).append(sample.name)
+    named = [f"{first_few(names, 5)}: " * (len(samples) > 1) + w for w, names in own.items()]
+    others = [warning for warning in report.warnings if warning not in own]
     method = " ".join([*map(provenance, samples), report.method])
     if len(samples) > 1:
         title, summary = f"{report.title}, pooled", f"{len(samples)} samples. {report.summary}"

@@ -80,8 +80,11 @@ class Window:
 
     def grid(self, shape: Sequence[int]) -> np.ndarray:
         """The centres of a grid's cells, (n, 3)."""
-        cells = np.indices(shape).reshape(3, -1).T
-        return np.ascontiguousarray(self.start + (cells + 0.5) * self.sides / shape)
+        return np.stack(np.meshgrid(*self.grid_axes(shape), indexing="ij"), axis=-1).reshape(-1, 3)
+
+    def grid_axes(self, shape: Sequence[int]) -> list[np.ndarray]:
+        axes = zip(self.start, self.sides, shape, strict=True)
+        return [low + (np.arange(n) + 0.5) * side / n for low, side, n in axes]
 
     def border_distances(self, points: np.ndarray) -> np.ndarray:
         """To the nearest face, or to the mask."""

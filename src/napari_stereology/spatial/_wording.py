@@ -1,42 +1,47 @@
 """A test's result in plain words."""
 
-from itertools import groupby
-
+import numpy as np
 import pandas as pd
 
-from .._errors import first_few
-
 # What a curve above the envelope means, and what one below it does.
-_PAIRS = ("more pairs than expected (clustering)", "fewer pairs than expected (regularity)")
+_USUAL = ("clustered", "regular")
 _MEANINGS = {
-    "G": (
-        "more points have a neighbour this near than expected (clustering)",
-        "fewer points have a neighbour this near than expected (regularity)",
-    ),
-    "F": (
-        "there is less empty space than expected (regularity)",
-        "there is more empty space than expected (clustering)",
-    ),
-    "K": tuple(f"this distance holds {words}" for words in _PAIRS),
-    "L": tuple(f"this distance holds {words}" for words in _PAIRS),
-    "pcf": tuple(f"there are {words}" for words in _PAIRS),
-    "cross K": (
-        "the two classes lie together more than expected",
-        "the two classes lie together less than expected",
-    ),
-    "K difference": (
-        "the first class keeps to its own kind more than expected",
-        "the first class keeps to its own kind less than expected",
-    ),
+    "F": ("regular", "clustered"),
+    "cross K": ("intermingled", "segregated"),
+    "K difference": ("segregated", "intermingled"),
 }
+# A gap of at most so many distances does not end a stretch.
+_GAP = 6
 
 
 def p_text(p_value: float) -> str:
     return f"p = {p_value:.3g}"
 
 
+def leanings(curves: pd.DataFrame) -> dict[str, list[str]]:
+    """For each kind of departure in a test's table, nearest first, the curves that show it."""
+    found = []
+    for function, curve in curves.groupby("function", sort=False):
+        name = "the pair correlation" if function == "pcf" else function
+        meanings, r = _MEANINGS.get(function, _USUAL), curve["r_um"].to_numpy()
+        for sign, side, meaning in zip((1, -1), ("high", "low"), meanings, strict=True):
+            if len(places := np.flatnonzero(curve["departure"] == sign)):
+                found.append((r[places[0]], meaning, f"{name} is too {side} {_where(r, places)}"))
+    kinds = dict.fromkeys(meaning for _, meaning, _ in sorted(found))
+    return {kind: [words for _, own, words in found if own == kind] for kind in kinds}
+
+
+def _where(r: np.ndarray, places: np.ndarray) -> str:
+    stretches = np.split(places, np.flatnonzero(np.diff(places) > _GAP + 1) + 1)
+    ends = (
+        dict.fromkeys(f"{r[n]:.2g}" if r[n] < 10 else f"{r[n]:.0f}" for n in s[[0, -1]])
+        for s in stretches
+    )
+    is_broken = any(np.any(np.diff(stretch) > 1) for stretch in stretches)
+    return f"{'in parts of' if is_broken else 'at'} {' and '.join(map('–'.join, ends))} µm"
+
+
 def verdict(curves: pd.DataFrame, null: str, p_value: float, rejects: bool) -> str:
-    """``curves`` is the table of an envelope test."""
     if not rejects:
         tested_um = curves["r_um"][curves["low"].notna()].max()
         return (
@@ -44,22 +49,8 @@ def verdict(curves: pd.DataFrame, null: str, p_value: float, rejects: bool) -> s
             "That does not prove the model: a departure that stays within the envelope would go "
             "unnoticed."
         )
-    sentences = [f"The points depart from {null} ({p_text(p_value)})."]
-    for function, curve in curves.groupby("function", sort=False):
-        for sign, side, meaning in zip((1, -1), ("high", "low"), _MEANINGS[function], strict=True):
-            if spans := _spans(curve, sign):
-                name = "The pair correlation" if function == "pcf" else function
-                sentences.append(
-                    f"{name[0].upper()}{name[1:]} is too {side} at {first_few(spans, 3)}: "
-                    f"{meaning}."
-                )
-    return " ".join(sentences)
-
-
-def _spans(curve: pd.DataFrame, sign: int) -> list[str]:
-    spans = []
-    for value, run in groupby(zip(curve["departure"], curve["r_um"], strict=True), lambda p: p[0]):
-        if value == sign:
-            texts = [f"{r:.3g}" for _, r in run]
-            spans.append(f"{' to '.join(dict.fromkeys([texts[0], texts[-1]]))} µm")
-    return spans
+    sentences = [
+        f"They are {'also ' * bool(n)}more {kind} than expected: {', '.join(clauses)}."
+        for n, (kind, clauses) in enumerate(leanings(curves).items())
+    ]
+    return " ".join([f"The points depart from {null} ({p_text(p_value)}).", *sentences])

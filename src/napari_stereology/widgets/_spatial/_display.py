@@ -22,24 +22,25 @@ def _put(viewer: Any, role: str, source: Source, make: Any) -> None:
     """Lines and spheres cross sections, so they are shown in 3D."""
     remove_overlay(viewer, role)
     overlay(viewer, role, source.layer, make)
+    view_in_3d(viewer)
+
+
+def view_in_3d(viewer: Any) -> None:
     if viewer.dims.ndisplay != 3:
         viewer.dims.ndisplay = 3
         viewer.reset_view()
-        viewer.scene.camera.angles = _turned(viewer.scene.camera.angles)
-
-
-def _turned(angles: Any) -> tuple[float, ...]:
-    """Seen square on, a box looks flat."""
-    return tuple(np.add(angles, (0, 25, -15)))
+        # Seen square on, a box looks flat.
+        viewer.scene.camera.angles = tuple(np.add(viewer.scene.camera.angles, (0, 25, -15)))
 
 
 def _draw_lines(viewer: Any, role: str, source: Source, ends_um: np.ndarray, colour: str) -> None:
     """``ends_um`` has the shape (line, 2, 3)."""
     ends = in_own_coordinates(ends_um, source.layer)
-    width = np.ptp(source.corners_um, axis=0).max() / source.layer.scale.max() / 300
+    width = np.ptp(source.corners_um, axis=0).max() / source.layer.scale[-1] / 250
     vectors = np.stack([ends[:, 0], ends[:, 1] - ends[:, 0]], axis=1)
     looks = {"vector_style": "line", "edge_color": colour, "edge_width": width, "opacity": 1}
-    _put(viewer, role, source, partial(Vectors, vectors, ndim=3, **looks))
+    make = partial(Vectors, vectors, ndim=3, blending="translucent_no_depth", **looks)
+    _put(viewer, role, source, make)
 
 
 def show_box(viewer: Any, source: Source) -> None:

@@ -18,8 +18,17 @@ from . import _display
 from ._form import Form
 from ._inputs import PointInputs
 from ._reading import Reading
-from ._requests import Request, Result, current_source, is_current, publish, request
-from ._sources import Source, by_id, candidates, chosen_layer, point_table, resolved, settings_of
+from ._requests import FINDING, Request, Result, current_source, is_current, publish, request
+from ._sources import (
+    Source,
+    by_id,
+    candidates,
+    chosen_layer,
+    hold_on_to,
+    point_table,
+    resolved,
+    settings_of,
+)
 from ._tabs import Analyses
 
 _MODEL = ("null", "sizes", "rule", "seed")
@@ -126,7 +135,7 @@ class SpatialDock(Dock):
             self.jobs.cancel(tab)
             self.say("Stopped, as the inputs changed.")
         kept = {tab: result for tab, result in self._results.items() if holds(result.request)}
-        if kept != self._results or (kept and "spatial" not in self.session.findings.published):
+        if kept != self._results or (kept and FINDING not in self.session.findings.published):
             self._results = kept
             publish(self.session, list(kept.values()))
         before, self._keys = self._keys, _keys(source)
@@ -168,7 +177,9 @@ class SpatialDock(Dock):
     def _source(self) -> Source:
         self._refresh()
         self.say("")
-        return current_source(self.session)
+        source = current_source(self.session)
+        hold_on_to(self.session, source.layer)
+        return source
 
     def _run(self) -> None:
         asked = request(self.session, self.tabs.title, self._source())

@@ -9,7 +9,7 @@ from qtpy.QtWidgets import QComboBox, QDoubleSpinBox, QLineEdit
 from ..._errors import StereologyError
 from .._parts.controls import choice, number, refill, set_quietly, tamed
 from .._parts.dock import Dock
-from ._sources import DEFAULTS, chosen_layer, keep
+from ._sources import DEFAULTS, chosen_layer, hold_on_to, keep
 
 
 class Form:
@@ -24,7 +24,8 @@ class Form:
         return layer
 
     def set(self, **values: Any) -> None:
-        keep(self.need_layer(), **values)
+        keep(layer := self.need_layer(), **values)
+        hold_on_to(self._session, layer)
         self._dock.say("")
         self._session.announce()
 

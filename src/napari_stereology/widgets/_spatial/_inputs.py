@@ -13,11 +13,11 @@ from ..._errors import StereologyError
 from ...objects._classes import lineage
 from ...spatial._pattern import AXES, class_names
 from .._model import layers
-from .._parts.controls import Fold, column, lettered, number, row, set_quietly, text
+from .._parts.controls import Fold, choice, column, lettered, number, row, set_quietly, text
 from .._parts.dock import Dock
 from .._parts.inputs import Calibration, LayerChoice
 from .._tables import POINT_FORMATS, points_layer
-from ._display import show_box
+from ._display import show_box, view_in_3d
 from ._form import Form
 from ._requests import current_source
 from ._sources import choose_layer, corners_um, settings_of
@@ -25,7 +25,7 @@ from ._sources import choose_layer, corners_um, settings_of
 _BOXES = {
     "Counting brick": "brick",
     "Whole stack": "stack",
-    "Extent of the points": "extent",
+    "Points' extent": "extent",
     "As typed": "typed",
 }
 
@@ -53,6 +53,10 @@ class PointInputs(QWidget):
         )
         self.open = dock.button("Open table…", "Coordinates in CSV or a workbook.", self._open)
         self.calibration = Calibration(dock)
+        tip = "What the layer's coordinates count in. For voxels, open and calibrate their stack."
+        self.unit = choice(tip, {"Choose…": "", "µm": "um", "nm": "nm"})
+        self.unit.activated.connect(dock.guarded(self._unit_chosen))
+        self._unit_row = row("Unit", self.unit)
         self.only = form.choice("only", "Analyse all points, or those of one class.")
         tip = "Where points were sought. Those outside it are left out."
         self.box = form.choice("box", tip, _BOXES)
@@ -87,15 +91,16 @@ class PointInputs(QWidget):
         second.layout().setStretch(1, 4)
         second.layout().setStretch(3, 3)
         self._sizing = column(self.calibration)
-        column(top, self._sizing, second, self.fold, self.count, on=self)
+        column(top, self._sizing, self._unit_row, second, self.fold, self.count, on=self)
 
     def refresh(self, layer: Layer | None, table: pd.DataFrame, settings: dict[str, Any]) -> None:
         self.layer.show_layer(layer)
         # A table in µm has no voxels, and the fold would show those of some other layer.
         on_stack = (self._session.image, self._session.labels)
-        self._sizing.setVisible(
-            layer is not None
-            and any(n is not None and layers.same_place(layer, n) for n in on_stack)
+        has_voxels = layer is not None and any(n and layers.same_place(layer, n) for n in on_stack)
+        self._sizing.setVisible(has_voxels)
+        self._unit_row.setVisible(
+            isinstance(layer, Points) and not has_voxels and not layers.is_calibrated(layer)
         )
         names = classes_in(table, settings["class_column"])
         self._form.offer("only", [("all", ""), *((n, n) for n in names)], settings["only"])
@@ -119,6 +124,20 @@ class PointInputs(QWidget):
             self._asked_box_of = layer.unique_id
             self.fold.set_open(True)
 
+    def _unit_chosen(self) -> None:
+        layer, unit = self._form.need_layer(), self.unit.currentData()
+        self.unit.setCurrentIndex(0)
+        if unit:
+            before = layers.placed_like(layer, layer.ndim)
+            layer.units = [unit] * layer.ndim
+            layers.convert_to_um(layer)
+            steps = (
+                partial(layers.place, layer, p)
+                for p in (before, layers.placed_like(layer, layer.ndim))
+            )
+            self._session.history.record("a change of unit", *steps)
+            self._dock.viewer.fit_to_view()
+
     def _box_chosen(self) -> None:
         if self.box.currentData() != "typed":
             return self._form.set(box=self.box.currentData())
@@ -141,7 +160,6 @@ class PointInputs(QWidget):
             layer = self._dock.viewer.add_layer(Layer.create(*found))
             if self._session.image is None and self._session.labels is None:
                 # Without sections to look through, a slice would show hardly a point.
-                self._dock.viewer.dims.ndisplay = 3
-                self._dock.viewer.reset_view()
+                view_in_3d(self._dock.viewer)
             choose_layer(self._session, layer)
             self._dock.say(f"Opened {layer.name}.", layers.note(layer, "warnings", ()))

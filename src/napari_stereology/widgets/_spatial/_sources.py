@@ -113,6 +113,10 @@ def point_table(session: Session, layer: Layer) -> tuple[pd.DataFrame, tuple[str
     """The points in world coordinates with their features, and warnings on them."""
     if layer.ndim != 3:
         raise StereologyError(f"{layer.name!r} is not in 3D. Choose points with z, y and x.")
+    if isinstance(layer, Points) and not layers.is_calibrated(layer):
+        raise StereologyError(
+            f"{layer.name!r} has no unit. Choose it above, or give its stack a voxel size."
+        )
     spacing, warnings = layers.spacing_um(layer), tuple(layers.note(layer, "warnings", ()))
     if isinstance(layer, Points):
         table = layer.features.reset_index(drop=True)
@@ -274,17 +278,22 @@ def candidates(session: Session) -> list[Layer]:
 
 
 def chosen_layer(session: Session) -> Layer | None:
-    """The one that the user chose, or else the chosen objects, or else the newest points."""
+    """The points that the user chose, or else the objects of all docks, or the newest points."""
     found = candidates(session)
-    chosen = [layer for layer in found if settings_of(layer)["chosen"]]
     points = [layer for layer in found if isinstance(layer, Points)]
+    chosen = [layer for layer in points if settings_of(layer)["chosen"]]
     return next((n for n in (*chosen, session.labels, *points[::-1]) if n in found), None)
 
 
-def choose_layer(session: Session, layer: Layer | None) -> None:
-    for other in candidates(session):
+def hold_on_to(session: Session, layer: Layer | None) -> None:
+    """Once work on some points has begun, a new layer such as a mask must not displace them."""
+    for other in session.layers(Points):
         if other is layer or settings_of(other)["chosen"]:
             keep(other, chosen=other is layer)
+
+
+def choose_layer(session: Session, layer: Layer | None) -> None:
+    hold_on_to(session, layer)
     if isinstance(layer, Labels):
         session.choose_labels(layer)
     else:

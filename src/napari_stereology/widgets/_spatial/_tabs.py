@@ -27,16 +27,16 @@ _FUNCTION_TIP = (
     "G looks at each point's nearest neighbour, F at the gaps between points, and K, L and the "
     "pair correlation at all pairs."
 )
-_MODELS = {"Random points (CSR)": "csr", "Random spheres that do not overlap (RSA)": "rsa"}
-_TESTS = {"Global envelope": "test", "Kolmogorov–Smirnov (weak; as in the paper)": "ks"}
+_MODELS = {"Random points (CSR)": "csr", "Random spheres (RSA)": "rsa"}
+_TESTS = {"Global envelope": "test", "Kolmogorov–Smirnov (not valid)": "ks"}
 _SIZES = {"From a log-normal fit": "lognormal", "Resampled from the measured": "resampled"}
-_RULES = {"Keeps its size": "keep", "Gets a new size (as in the paper)": "redraw"}
+_RULES = {"Keeps its size": "keep", "Gets a new size (the paper)": "redraw"}
 _COMPARISONS = {
     "Nearest neighbours": "neighbours",
     "Cross K": "cross-k",
     "First class's K less cross K": "k-difference",
 }
-_POOLINGS = {"Curves, by group": "curves", "The Test tab's test": "test", "Classes": "neighbours"}
+_POOLINGS = {"Curves": "curves", "Model test": "test", "Classes": "neighbours"}
 #: The main button of each tab, and its tooltip.
 _RUNS = {
     "Test": ("Test", "Compare the points with simulations of the model, at all distances at once."),
@@ -82,7 +82,9 @@ class Analyses(Tabs):
         return self.tabText(self.currentIndex())
 
     def _test_page(self) -> QWidget:
-        tip = "What chance would give: points anywhere, or spheres of the measured diameters."
+        tip = (
+            "What chance gives: points anywhere, or spheres of the measured sizes, not overlapping."
+        )
         self.null = self._form.choice("null", tip, _MODELS)
         options = {"G, F and L together": "GFL"} | _FUNCTIONS
         self.tested = self._form.choice("tested", f"{_FUNCTION_TIP} Choose beforehand.", options)
@@ -112,9 +114,8 @@ class Analyses(Tabs):
         self.first = self._form.choice("first", "The class from which distances are taken.")
         self.second = self._form.choice("second", "The class to which distances are taken.")
         self._pair = row("From", self.first, "to", self.second)
-        top = row("By", self.comparison, "Column", class_column)
-        top.layout().setStretch(1, 2)
-        return column(top, self._pair, self.run["Classes"])
+        rows = row("Column", class_column), row("Compare", self.comparison)
+        return column(*rows, self._pair, self.run["Classes"])
 
     def _samples_page(self) -> QWidget:
         self.group = self._form.words("group", "This layer's group, such as control or treated.")
@@ -124,7 +125,11 @@ class Analyses(Tabs):
         self.add = self._dock.button("Add", tip, self._toggle_sample)
         self.samples = Table("The samples. Click one to choose its layer.", fit_rows=True)
         self.samples.chosen.connect(self._sample_chosen)
-        self.pooling = self._form.choice("pooling", "What to do with the samples.", _POOLINGS)
+        self.pooling = self._form.choice(
+            "pooling",
+            "Pool curves and compare groups, or pool the Test tab's test, or the classes.",
+            _POOLINGS,
+        )
         self.pooled = self._form.choice("pooled", _FUNCTION_TIP, _FUNCTIONS)
         top = row("Group", self.group, "Animal", self.animal, self.add)
         return column(
@@ -163,8 +168,8 @@ class Analyses(Tabs):
         offer("diameter_column", columns_of(table.select_dtypes("number")), title)
         self.unit.setVisible(bool(title) and column_unit(title) is None)
         names = [(name, name) for name in classes_in(table, settings["class_column"])]
-        offer("first", [("the rarest", ""), *names], settings["first"])
-        offer("second", [("the commonest", ""), *names], settings["second"])
+        offer("first", [("rarest", ""), *names], settings["first"])
+        offer("second", [("commonest", ""), *names], settings["second"])
         self._pair.setVisible(settings["comparison"] != "neighbours")
         self.tested.setEnabled(settings["test"] == "test")
         self.pooled.setVisible(settings["pooling"] == "curves")

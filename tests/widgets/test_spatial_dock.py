@@ -1,0 +1,133 @@
+from threading import Event
+
+import numpy as np
+import pandas as pd
+import pytest
+from qtpy.QtCore import QTimer
+from qtpy.QtWidgets import QApplication
+
+from napari_stereology import spatial
+from napari_stereology.widgets._model.layers import notes
+
+NAME = "Spatial statistics"
+
+
+def answer_nm():
+    question = QApplication.activeModalWidget()
+    if question is None:
+        return QTimer.singleShot(20, answer_nm)
+    for box in question.units:
+        box.setCurrentText("nm")
+    question.ok.click()
+
+
+def test_real_synapses_from_file_to_figure(user, data, tmp_path):
+    dock = user.dock(NAME)
+    tabs, inputs = dock.tabs, dock.inputs
+    assert "Open table" in dock.reading.details.text()
+    QTimer.singleShot(20, answer_nm)
+    user.with_path(inputs.open, next((data / "spatial/espina_export").glob("*.xls")))
+    assert "extent of the points" in dock.reading.warnings.text()
+    for boxes, corner in zip(inputs.corners, [(0.15, 0.9, 2.8), (6.05, 7.6, 10.2)], strict=True):
+        for box, value in zip(boxes, corner, strict=True):
+            user.type(box, value)
+    assert "736 points in 292.5 µm³, or 2.52 per µm³. 514 points lie outside" in inputs.count.text()
+    tabs.simulations.setValue(19)
+    user.press(tabs.run["Test"])
+    assert "more regular than expected: G is too low" in dock.reading.details.text()
+    assert (
+        b"envelope" in user.with_path(dock.reading.export_figure, tmp_path / "a.svg").read_bytes()
+    )
+    written = pd.read_csv(user.with_path(dock.reading.export_curves, tmp_path / "a.csv"))
+    np.testing.assert_allclose(written["high"], dock.result.table["high"])
+    first = dock.result.table
+    user.choose(tabs.null, "Random spheres (RSA)")
+    assert dock.result is None
+    user.press(tabs.spheres)
+    assert "its unit" in dock.status.text()
+    user.choose(tabs.null, "Random points (CSR)")
+    user.close(dock)
+    dock = user.dock(NAME)
+    user.press(dock.tabs.run["Test"])
+    assert dock.result.table.equals(first)
+
+
+def test_labels_in_the_counting_brick_never_show_a_stale_result(user):
+    viewer, data = user.viewer, np.zeros((20, 40, 40), np.uint8)
+    voxels = np.indices((3, 4, 4)).reshape(3, -1).T * (3, 6, 6) + (7, 10, 10)
+    for x in (0, 1):
+        data[tuple((voxels + np.array([0, 0, x])).T)] = np.arange(1, 49)
+    data[10, 1, 1] = 60
+    features = {"index": [1], "review": ["proposed"]}
+    placing = {"scale": (0.2, 0.1, 0.1), "translate": (2, 3, 4), "units": "um"}
+    labels = viewer.add_labels(data, features=features, **placing)
+    brick = user.dock("Counting brick")
+    volume_um3, dock = brick.result.volume_um3, user.dock(NAME)
+    user.close(brick)
+    tabs, offered = dock.tabs, dock.session.findings.published
+    assert f"47 points in {volume_um3:.4g} µm³" in dock.inputs.count.text()
+    user.choose(tabs.null, "Random spheres (RSA)")
+    user.press(tabs.spheres)
+    assert viewer.layers["Simulated pattern"].size == pytest.approx([1] * 47)
+    user.tab(tabs, "Nearest")
+    user.press(tabs.lines)
+    steps_um = viewer.layers["Nearest neighbours"].data[:, 1] * labels.scale
+    assert np.linalg.norm(steps_um, axis=1) == pytest.approx(0.6)
+    user.press(tabs.run["Nearest"])
+    assert dock.result.table["x_um"].min() == pytest.approx(5.05)
+    finding = offered["spatial"].make()
+    assert [m.value for m in finding.measures] == pytest.approx([47 / volume_um3, 0.6])
+    assert "0.2 × 0.1 × 0.1 µm" in finding.method
+    assert "Unreviewed" in finding.warnings[0]
+
+    viewer.dims.ndisplay, viewer.dims.order = 2, (1, 0, 2)
+    release = Event()
+    dock.jobs.submit("Waiting", lambda _: release.wait(10), lambda _: None)
+    user.press(tabs.run["Nearest"], wait=False)
+    labels.scale = (0.4, 0.2, 0.2)
+    release.set()
+    user.settle()
+    assert (dock.result, offered) == (None, {})
+    assert "Nearest neighbours" not in viewer.layers
+    mask = np.zeros_like(data)
+    mask[:, :, 26:] = 1
+    somata = viewer.add_labels(mask, name="somata", **placing | {"scale": labels.scale})
+    user.press(dock.inputs.fold.header)
+    user.choose(dock.inputs.mask, "somata")
+    assert "12 points lie in the mask" in dock.inputs.count.text()
+    user.press(tabs.run["Nearest"])
+    assert dock.result.headline.startswith("1,200 ±")
+    viewer.layers.remove(somata)
+    user.settle()
+    assert dock.result is None
+    assert "has been deleted" in dock.reading.details.text()
+
+
+def test_samples_pool_by_group_and_lapse_with_any_of_them(user):
+    box, added = [[0, 0, 0], [4, 4, 4]], []
+    for n in range(4):
+        points = spatial.simulate(60, box, seed=n).points
+        settings = {"box": "typed", "corners": box, "simulations": 19, "group": "ab"[n % 2]}
+        added.append(user.viewer.add_points(points, units="um" if n < 3 else None, name=f"s{n}"))
+        notes(added[-1])["spatial"] = settings | {"is_sample": n < 3}
+    dock = user.dock(NAME)
+    tabs = dock.tabs
+    assert "has no unit" in dock.reading.details.text()
+    user.choose(dock.inputs.unit, "µm")
+    user.tab(tabs, "Samples")
+    user.press(tabs.add)
+    user.type(tabs.animal, "rat 1")
+    user.press(tabs.run["Samples"])
+    table = dock.result.table
+    np.testing.assert_allclose(table["b 2: s3"], spatial.l_function(points, box, table["r_um"]))
+    assert "cannot fall below 0.33" in dock.reading.warnings.text()
+    added[0].data = added[0].data[1:]
+    user.settle()
+    assert dock.result is None
+    user.click_row(tabs.samples, 0)
+    assert "59 points" in dock.inputs.count.text()
+    user.press(tabs.run["Samples"])
+    user.close(dock)
+    assert dock.session.findings.published["spatial"].make().figures
+    added[2].name = "renamed"
+    assert not dock.session.findings.published
