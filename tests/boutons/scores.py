@@ -27,9 +27,9 @@ def paired(wanted, found, reach_um):
     return wanted.iloc[i], found.iloc[j], gaps[i, j]
 
 
-def weight_errors(wanted, found):
+def weight_errors(wanted, found, reach_um=0.3):
     """The share by which each wanted bouton's weight differs; infinite where it is missing."""
-    a, b, _ = paired(wanted, found, 0.3)
+    a, b, _ = paired(wanted, found, reach_um)
     errors = np.abs(b["weight"].to_numpy() / a["weight"].to_numpy() - 1)
     return np.r_[errors, np.full(len(wanted) - len(a), np.inf)]
 

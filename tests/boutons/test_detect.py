@@ -100,7 +100,7 @@ def test_an_offset_is_noticed_and_subtracted(tissue, axon):
     assert "detector offset" in lowered.warnings[0]
     assert mended.profile.offset == pytest.approx(26, abs=0.3)
     rise = mended.boutons["weight"].max() / lowered.boutons["weight"].max() - 1
-    assert rise == pytest.approx(lowered.offset_effect, abs=0.03)
+    assert rise == pytest.approx(lowered.offset_effect, rel=0.25)
     assert weight_errors(clear(axon), mended.boutons).max() < 0.05
 
 

@@ -108,7 +108,7 @@ def test_a_real_axon_is_followed_through_a_turn_and_out_of_view(data):
     assert lengths_um[0] < followed.axons[0].profile.length_um - 5
     assert followed.detected[followed.weights[:, 0] > 3].all()
     assert boutons.turnover(followed.weights)["called"].sum() == 0
-    with pytest.raises(StereologyError, match=r"Time point 2: .* not found again"):
+    with pytest.raises(StereologyError, match=r"At time 1: .* not found again"):
         boutons.follow(
             [image, np.random.default_rng(0).poisson(9, image.shape)], trace, spacing=SPACING
         )

@@ -45,9 +45,7 @@ def test_from_the_sample_to_turnover(user, tmp_path):
         user.press(dock.tracing.next)
         for point in trace[[0, 10, -1]]:
             click_at(user, point)
-    SHOT(user, "traced")
     user.press(dock.tracing.find)
-    SHOT(user, "found")
     planted = truth.boutons.query("axon < 2 and time == 0")
     assert dock.result.by_time["boutons"][0] == pytest.approx(
         (planted["brightness"] > 1.5).sum(), abs=1
@@ -61,7 +59,6 @@ def test_from_the_sample_to_turnover(user, tmp_path):
         fates["eliminated"],
     ]
     assert f"{rates['rate']['turnover']:.1%}" in dock.turnover.headline.text()
-    SHOT(user, "turnover")
     user.press(dock.turnover.fold.header)
     user.click_row(dock.turnover.events, 0)
     changed = truth.boutons.query("fate != 'stable'")[ZYX].to_numpy()
@@ -69,12 +66,10 @@ def test_from_the_sample_to_turnover(user, tmp_path):
 
     user.tab(dock.tabs, "Noise")
     user.press(dock.repeats.estimate)
-    SHOT(user, "noise")
     user.press(dock.repeats.use)
     assert 0.03 < dock.result.survey.alpha < 0.2
     assert dock.result.rates["shuffled"]["turnover"] == 0
     user.tab(dock.tabs, "Threshold")
-    SHOT(user, "threshold")
     assert (
         b"Threshold weight" in user.with_path(dock.export_figure, tmp_path / "t.svg").read_bytes()
     )
@@ -83,19 +78,18 @@ def test_from_the_sample_to_turnover(user, tmp_path):
     user.tab(dock.tabs, "Match")
     followed = dock.results.followed
     heavy = followed.boutons.query("time == 0")["position_um"][(followed.weights > 3).all(axis=1)]
+    click_plot(user, dock.matching.plot, heavy.iloc[0], 0)
     click_plot(user, dock.matching.plot, heavy.iloc[0], 1)
-    click_plot(user, dock.matching.plot, heavy.iloc[0], 2)
-    SHOT(user, "match")
     user.press(dock.matching.part)
     assert len(dock.results.followed.weights) == len(followed.weights) + 1
+    click_plot(user, dock.matching.plot, heavy.iloc[0], 0)
     click_plot(user, dock.matching.plot, heavy.iloc[0], 1)
-    click_plot(user, dock.matching.plot, heavy.iloc[0], 2)
     user.press(dock.matching.pin)
     assert len(dock.results.followed.weights) == len(followed.weights)
 
     rates = dock.result.rates
     table = pd.read_csv(user.with_path(dock.export, tmp_path / "boutons.csv"), low_memory=False)
-    written = table.query("record == 'rate' and before == 1 and after == 4")
+    written = table.query("record == 'rate' and before == 0 and after == 3")
     assert written["rate"].tolist() == pytest.approx(rates["rate"].tolist())
     finding = dock.session.findings.published["turnover"].make()
     assert finding.measures[0].count == rates["called"]["added"]
@@ -130,7 +124,6 @@ def test_editing_a_series_of_layers(user, tmp_path):
     user.press(tracing.find)
     assert "Axon 2: Left out" in dock.warnings.text()
     assert "outside the image" in dock.warnings.text()
-    SHOT(user, "offset")
     lowered = dock.result.boutons["weight"].max()
     user.press(page.subtract)
     assert dock.result.boutons["weight"].max() > 1.1 * lowered
@@ -139,7 +132,7 @@ def test_editing_a_series_of_layers(user, tmp_path):
     def count():
         return (dock.result.boutons["weight"] > 2).sum()
 
-    user.choose(tracing.time, "Time point 1")
+    user.choose(tracing.time, "Time 0")
     assert (first.visible, later.visible) == (True, False)
     whole, length_um = count(), dock.result.by_time["length_um"][0]
     bouton = dock.result.boutons.query("time == 0").nlargest(1, "weight").iloc[0]
@@ -160,7 +153,6 @@ def test_editing_a_series_of_layers(user, tmp_path):
         click_plot(user, page.plot, x, 1)
     assert count() == whole - 2
     assert dock.result.by_time["length_um"][0] == pytest.approx(length_um - 4, abs=0.4)
-    SHOT(user, "edited")
     for _ in range(4):
         user.key("U")
     assert count() == whole
@@ -198,7 +190,6 @@ def test_editing_a_series_of_layers(user, tmp_path):
     for point in truth.traces[0][[0, -1]]:
         click_at(user, point)
     user.press(tracing.find)
-    SHOT(user, "3d")
     densities = dock.result.by_axon.set_index("axon")["boutons"]
     assert densities["Axon 3"] == pytest.approx(densities["Axon 1"] + 1, abs=0.3)
 
@@ -209,7 +200,6 @@ def test_editing_a_series_of_layers(user, tmp_path):
     viewer.add_image(np.stack([0 * plane, plane, 0 * plane], axis=-1) / plane.max(), rgb=True)
     user.settle()
     assert "3 channels" in page.details.text()
-    SHOT(user, "plane")
     user.choose(dock.source.channel, "2")
     assert "no voxel size" in page.details.text()
     user.type(dock.source.pixel, 0.26)
@@ -217,7 +207,3 @@ def test_editing_a_series_of_layers(user, tmp_path):
     user.with_path(entry(tracing.menu, "SWC"), swc)
     user.press(tracing.find)
     assert count() == whole / 2
-
-
-def SHOT(user, name):
-    user.shoot(f"/tmp/boutons/{name}.png")

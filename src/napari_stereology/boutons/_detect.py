@@ -46,7 +46,12 @@ class Axon:
     shaft: float
     #: The share by which weights would rise if the background were subtracted.
     offset_effect: float
-    warnings: tuple[str, ...]
+    #: The warnings other than that of an offset, which a whole series shares.
+    doubts: tuple[str, ...]
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return (*offset_warnings([self]), *self.doubts)
 
     @property
     def length_um(self) -> float:
@@ -113,7 +118,7 @@ def weigh(
     table = table[is_included(profile, included, position_um)]
     table = table.sort_values("position_um", ignore_index=True)
     effect = _offset_effect(profile, included, shaft)
-    warnings = _warnings(profile, included, table, effect)
+    warnings = _doubts(profile, included, table)
     return Axon(table, profile, included, log, shaft, effect, (*profile.warnings, *warnings))
 
 
@@ -192,15 +197,20 @@ def _offset_effect(profile: Profile, included: np.ndarray, shaft: float) -> floa
     return float(shaft * (1 - share) / max(shaft - share, 1e-3) - 1)
 
 
-def _warnings(
-    profile: Profile, included: np.ndarray, boutons: pd.DataFrame, effect: float
-) -> Iterable[str]:
+def offset_warnings(axons: Iterable[Axon]) -> tuple[str, ...]:
+    worst = max(axons, key=lambda axon: abs(axon.offset_effect))
+    if abs(worst.offset_effect) <= NOTABLE_OFFSET:
+        return ()
+    left, effect = worst.profile.background - worst.profile.offset, worst.offset_effect
+    change = f"change weights by roughly {effect:+.0%}" if effect < 1 else "double weights or more"
+    return (
+        f"A background of {left:.3g} grey levels may be a detector offset. Subtracting it would "
+        f"{change}.",
+    )
+
+
+def _doubts(profile: Profile, included: np.ndarray, boutons: pd.DataFrame) -> Iterable[str]:
     step_um, signal = profile.position_um[1], profile.gaussian - profile.haze
-    if abs(effect) > NOTABLE_OFFSET:
-        yield (
-            f"The background of {profile.background:.4g} grey levels looks like a detector offset. "
-            f"Subtracting it would change weights by about {effect:+.0%}."
-        )
     if saturated := int(boutons["saturated"].sum()):
         yield f"Saturated boutons weigh too little: {saturated} here. Image with less power."
     is_dim = included & (signal < _DIM_SHARE * np.median(signal[included]))

@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 from .._arrays import Array, Progress
 from .._errors import StereologyError
 from ._chances import ALPHA, THRESHOLD
-from ._detect import Axon, bouton_table, is_included, weigh
+from ._detect import Axon, bouton_table, is_included, offset_warnings, weigh
 from ._matching import Spot, Warp, align, link
 from ._profile import Offset, Profile, no_progress, profile
 from ._register import Carried, Registration, carry, register
@@ -36,7 +36,11 @@ class Followed:
     #: Each time point on its own, over the stretch that all of them hold.
     axons: tuple[Axon, ...]
     warps: tuple[Warp, ...]
-    warnings: tuple[str, ...]
+    doubts: tuple[str, ...]
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return (*offset_warnings(self.axons), *self.doubts)
 
     @property
     def shaft(self) -> float:
@@ -149,13 +153,26 @@ def match(
     positions = [axon.boutons["position_um"].to_numpy() for axon in axons]
     warps = align(course.warps, positions, [a.boutons["weight"].to_numpy() for a in axons], pins)
     sites = link(warps, positions, [*pins, *links], apart)
-    warnings = [_timed(t, times, words) for t, axon in enumerate(axons) for words in axon.warnings]
+    warnings = [_timed(t, times, words) for t, axon in enumerate(axons) for words in axon.doubts]
+    warnings += _lost_warnings(axons, sites)
     table = _site_table(axons, warps, sites, alpha, threshold)
     return Followed(table, tuple(axons), tuple(warps), (*course.warnings, *warnings))
 
 
+def _lost_warnings(axons: Sequence[Axon], sites: np.ndarray) -> Iterator[str]:
+    """Large boutons last for weeks, so losing most of them points to a wrong registration."""
+    for time in range(1, len(axons)):
+        large = np.flatnonzero(axons[time - 1].boutons["probability"] > 0.99)
+        kept = np.count_nonzero(sites[np.isin(sites[:, time - 1], large), time] >= 0)
+        if len(large) >= 3 and kept < len(large) / 2:
+            words = (
+                f"Only {kept} of {len(large)} large boutons were found again. Check the matches."
+            )
+            yield _timed(time, len(axons), words)
+
+
 def _timed(time: int, times: int, words: str) -> str:
-    return f"Time point {time + 1}: {words}" if times > 1 else words
+    return f"At time {time}: {words}" if times > 1 else words
 
 
 @contextmanager

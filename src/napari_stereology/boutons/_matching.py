@@ -54,7 +54,7 @@ def align(
         own, first = np.array(sorted(pairs.items())).reshape(-1, 2).T
         if np.any(np.diff(first) <= 0):
             raise StereologyError(
-                f"Pins cross each other at time point {time + 1}. Undo the last, or part one."
+                f"Pins cross each other at time {time}. Undo the last, or part one."
             )
         warp = _by_fiducials(warps[time].through(own, first), heavy[time], known, own, first)
         done.append(warp)

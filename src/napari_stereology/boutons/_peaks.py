@@ -8,7 +8,7 @@ import numpy as np
 # The fit makes one change at a time, so its cost grows with the square of the length fitted.
 _PIECE_UM, _MARGIN_UM = 110.0, 10.0
 # Where a single fit ends depends on where its peaks start, now and then by a tenth of a weight.
-_PHASES = (0.5, 0.1, 0.3, 0.7, 0.9)
+_PHASES = (0.5 + np.arange(9) / 9) % 1
 _SAME_UM = 0.4
 
 
@@ -25,10 +25,9 @@ def fit_peaks(log: np.ndarray, gaussian: np.ndarray, step_um: float) -> Peaks:
     for start, stop in pairwise(_cuts(gaussian, step_um)):
         first = max(start - margin, 0)
         piece = slice(first, stop + margin)
-        fits = [_fit_piece(log[piece], gaussian[piece], step_um, phase) for phase in _PHASES]
-        peaks = _consensus([fit.foreground for fit in fits])
-        # This fit errs to one side only: wide foreground peaks swallow part of the shaft.
-        background = max((fit.shaft for fit in fits), key=np.mean)
+        fits = [_fit_log(log[piece], step_um, phase) for phase in _PHASES]
+        peaks = _consensus([foreground for _, foreground in fits])
+        background = np.median([_fit_shaft(gaussian[piece], step_um, *f) for f in fits[::2]], 0)
         peaks[:, 1] += first * step_um
         node = np.round(peaks[:, 1] / step_um)
         found.append(peaks[(node >= start) & (node < stop)])
@@ -69,28 +68,39 @@ def _consensus(fits: list[np.ndarray]) -> np.ndarray:
         return np.empty((0, 3))
     # A mean jumps less than a median, but a fit that split the peak in two must not halve it.
     middle = np.nanmedian(typical, axis=0)
-    return np.nanmean(typical.clip(0.95 * middle, 1.05 * middle), axis=0)
+    return np.nanmean(typical.clip(0.85 * middle, 1.15 * middle), axis=0)
 
 
-def _fit_piece(log: np.ndarray, gaussian: np.ndarray, step: float, phase: float) -> Peaks:
+def _fit_log(log: np.ndarray, step: float, phase: float) -> tuple[np.ndarray, np.ndarray]:
+    """The background's peaks, and the foreground's."""
     from ._descent import descend
 
     length = (len(log) - 1) * step
-    backgrounds, foregrounds = 2 * int(np.ceil(length / 50)), int(np.ceil(length))
-    peaks = np.concatenate(
-        [
-            _spread(backgrounds, length, 0.3, 12.5, 0.5),
-            _spread(foregrounds, length, length / (2 * foregrounds), 0.5, phase),
-        ]
-    )
-    peaks = peaks[: descend(log, step, peaks, backgrounds, _bounds(log, length, 0.75), True)]
-    again = peaks.copy()
-    again[:backgrounds, 2] *= 2
-    descend(gaussian, step, again, backgrounds, _bounds(gaussian, length, 3.0), False)
-    amplitude, centre, width = again[:backgrounds].T
-    t = (np.arange(len(log))[:, None] * step - centre) / width
-    shaft = (amplitude * np.exp(-t * t / 2) * (np.abs(t) <= 4)).sum(axis=1)
-    return Peaks(peaks[backgrounds:], shaft)
+    wide, narrow = 2 * int(np.ceil(length / 50)), int(np.ceil(length))
+    background = _spread(wide, length, 0.3, 12.5, 0.5)
+    peaks = np.r_[background, _spread(narrow, length, length / (2 * narrow), 0.5, phase)]
+    left = descend(log, step, peaks, wide, _bounds(log, length, 0.75), True)
+    return peaks[:wide], peaks[wide:left]
+
+
+def _fit_shaft(
+    gaussian: np.ndarray, step: float, background: np.ndarray, foreground: np.ndarray
+) -> np.ndarray:
+    from ._descent import descend
+
+    along, wide = np.arange(len(gaussian)) * step, background * (1, 1, 2)
+    # Started lower, the shaft is sometimes swallowed by foreground peaks that widen first.
+    wide[:, 0] += 1e-3
+    wide[:, 0] *= max(np.median(gaussian), 0) / _summed(wide, along).mean()
+    peaks = np.r_[wide, foreground]
+    descend(gaussian, step, peaks, len(wide), _bounds(gaussian, along[-1], 3.0), False)
+    return _summed(peaks[: len(wide)], along)
+
+
+def _summed(peaks: np.ndarray, along: np.ndarray) -> np.ndarray:
+    amplitude, centre, width = peaks.T
+    t = (along[:, None] - centre) / width
+    return (amplitude * np.exp(-t * t / 2) * (np.abs(t) <= 4)).sum(axis=1)
 
 
 def _spread(n: int, length: float, amplitude: float, width: float, phase: float) -> np.ndarray:

@@ -47,13 +47,13 @@ def draw_side_by_side(axes: Any, followed: Followed, threshold: float) -> None:
         # In units of the shaft, so that a dimmer stack does not look like smaller boutons.
         grey = grey / (axon.shaft * (measured.gaussian - measured.haze)[axon.included].mean())
         grey *= np.interp(own, measured.position_um, axon.included, 0, 0) * 0.85 + 0.15
-        extent = (0, length_um, time + 1.36, time + 0.64)
+        extent = (0, length_um, time + 0.36, time - 0.36)
         shades = np.sqrt(grey.clip(0))
         axes.imshow(shades, "gray", aspect="auto", vmin=0, vmax=4.5, extent=extent)
-    at, rows = registered(followed), np.arange(1, times + 1)
+    at, rows = registered(followed), np.arange(times)
     is_shown = (followed.weights.max(axis=1, initial=0) > threshold * 0.75)[:, None]
     ends = [
-        ((at[site, a], a + 1.15), (at[site, b], b + 0.85), (np.nan, np.nan))
+        ((at[site, a], a + 0.15), (at[site, b], b - 0.15), (np.nan, np.nan))
         for site in np.flatnonzero(is_shown)
         for a, b in pairwise(np.flatnonzero(followed.detected[site]))
     ]
@@ -66,8 +66,8 @@ def draw_side_by_side(axes: Any, followed: Followed, threshold: float) -> None:
         (~followed.detected & is_shown, "x", BLUE, 5),
     ):
         axes.plot(at[chosen], rows[chosen], marker, color=colour, ms=size, mfc="none", mew=0.9)
-    axes.set(xlabel="Along the axon, µm", ylabel="Time point", yticks=range(1, times + 1))
-    axes.set(xlim=(0, length_um), ylim=(times + 0.5, 0.5))
+    axes.set(xlabel="Along the axon, µm", ylabel="Time", yticks=range(times))
+    axes.set(xlim=(0, length_um), ylim=(times - 0.5, -0.5))
 
 
 def draw_rates(axes: Any, rates: pd.DataFrame) -> None:

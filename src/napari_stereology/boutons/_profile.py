@@ -102,8 +102,8 @@ def checked_trace(trace: Any, volume: Volume) -> np.ndarray:
     if outside := np.count_nonzero(~volume.holds(points, margin_voxels=1)):
         size = " × ".join(f"{side:.4g}" for side in volume.raw_shape * volume.raw_spacing)
         raise StereologyError(
-            f"{outside} of the trace's {len(points)} points lie outside the image, which spans "
-            f"{size} µm (z, y, x). Check the voxel size, and that the trace is in µm."
+            f"The trace lies outside the image at {outside} of {len(points)} points. The image "
+            f"spans {size} µm (z, y, x). Check the voxel size, and that the trace is in µm."
         )
     length_um = arc_lengths(points)[-1]
     if length_um < SHORTEST_UM:

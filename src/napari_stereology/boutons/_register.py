@@ -12,7 +12,7 @@ from .._errors import StereologyError
 from ._profile import SHORTEST_UM, no_progress
 from ._volume import GRID_UM, Volume, arc_lengths, points_at, resampled
 
-_OVERVIEW = np.array([32, 160, 160])
+_OVERVIEW = np.array([48, 160, 160])
 _ANGLES = np.radians(sorted(np.arange(-15, 15.1, 1.0), key=abs))
 _ANCHOR_DISTANCE_UM = 8.0
 _CELL_UM = np.array([1.0, 0.45, 0.45])
@@ -146,7 +146,9 @@ def _best_shift(fixed: np.ndarray, moving: np.ndarray) -> tuple[np.ndarray, floa
     best = np.array(np.unravel_index(scores.argmax(), scores.shape))
     # Interpolation smooths a turned image, which must not count against the turn.
     score = float(scores.max() / (np.linalg.norm(fixed) + 1e-30))
-    return np.where(best < moving.shape, best, best - size), score
+    below, above = (scores[tuple(((best + n * np.eye(3, dtype=int)) % size).T)] for n in (-1, 1))
+    between = (above - below) / (2 * (2 * scores.max() - above - below) + 1e-30)
+    return np.where(best < moving.shape, best, best - size) + between, score
 
 
 def _local_shift(

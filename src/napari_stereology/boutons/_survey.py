@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._errors import StereologyError, first_few
 from ._chances import ALPHA, THRESHOLD, changes, probability
-from ._detect import Density, density
+from ._detect import Density, density, offset_warnings
 from ._follow import Followed
 from ._turnover import LEAST_BOUTONS, turnover
 
@@ -46,8 +46,9 @@ class Survey:
     @property
     def warnings(self) -> tuple[str, ...]:
         failed = [(name, f"Left out. {why}") for name, why in self.failures.items()]
-        notes = [(name, words) for name, axon in self.axons.items() for words in axon.warnings]
-        return tuple(_by_axon([*failed, *notes]))
+        notes = [(name, words) for name, axon in self.axons.items() for words in axon.doubts]
+        stacks = (axon for followed in self.axons.values() for axon in followed.axons)
+        return (*_by_axon(failed), *offset_warnings(stacks), *_by_axon(notes))
 
     @property
     def boutons(self) -> pd.DataFrame:

@@ -35,30 +35,30 @@ def write_boutons(
     """Write a survey and all that it rests on. The column ``record`` says what each row is.
 
     ``before``, ``after``, ``repeats`` and ``seed`` are as for ``boutons.turnover``. Rates are
-    also given for each time against the first and the previous. Time points count from 1.
+    also given for each time against the first and the previous.
     """
     before, after = before % survey.times, after % survey.times
     recorded = {"alpha": survey.alpha, "threshold": survey.threshold, "seed": seed}
     if survey.times > 1:
-        recorded |= {"before": before + 1, "after": after + 1}
+        recorded |= {"before": before, "after": after}
     parts = {
-        "density": numbered(survey.by_time()),
+        "density": survey.by_time(),
         "warning": pd.DataFrame({"name": list(survey.warnings)}),
         "setting": _settings(
             "Gala et al. 2017", spacing, shrinkage, recorded | dict(settings or {})
         ),
-        "axon": numbered(survey.by_axon()),
+        "axon": survey.by_axon(),
     }
     if survey.times > 1:
         parts["rate"] = _rates(survey, (before, after), repeats, seed)
-        parts["change"] = numbered(survey.changes(before, after))
+        parts["change"] = survey.changes(before, after)
     if noise is not None:
         estimate = dict(zip(("value", "low", "high"), (noise.alpha, *noise.interval), strict=True))
         parts["noise"] = pd.DataFrame([{"name": "alpha", **estimate}])
         parts["agreement"] = noise.agreement.rename_axis("name").reset_index()
     parts["threshold"] = survey.by_threshold(before=before, after=after)
-    parts["bouton"] = numbered(survey.boutons)
-    parts["profile"] = numbered(_profiles(survey))
+    parts["bouton"] = survey.boutons
+    parts["profile"] = _profiles(survey)
     write_tables(path, parts)
 
 
@@ -72,18 +72,13 @@ def write_figure(
         partial.write_bytes(figure_file(draw, kind, size_in=size_in, dpi=300))
 
 
-def numbered(table: pd.DataFrame) -> pd.DataFrame:
-    """Times and sites as people count them."""
-    return table.assign(**{name: table[name] + 1 for name in ("time", "site") if name in table})
-
-
 def _rates(survey: Survey, chosen: tuple[int, int], repeats: Any, seed: int) -> pd.DataFrame:
     pairs = [chosen, *((a, b) for b in range(1, survey.times) for a in (0, b - 1))]
     tables = [
         survey.turnover(before=a, after=b, repeats=repeats, seed=seed)
         .rename_axis("name")
         .reset_index()
-        .assign(before=a + 1, after=b + 1)
+        .assign(before=a, after=b)
         for a, b in dict.fromkeys(pairs)
         if survey.has_boutons(a)
     ]

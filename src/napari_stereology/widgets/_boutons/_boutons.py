@@ -40,6 +40,7 @@ class Boutons(Page):
         tip = "Measure the background beside each axon in each stack, and subtract it."
         self.subtract = dock.button("Subtract the offset", tip, self._subtract)
         self.table = Table("Each axon at this time point, with its 95% interval.", fit_rows=True)
+        self.table.horizontalHeader().setStretchLastSection(False)
         self.table.chosen.connect(lambda names: dock.guarded(partial(self._go_to, names))())
         tools_row = row(self.add, self.remove, self.move, self.exclude)
         self.lay_out(self.subtract, self.plot, tools_row, self.table)
@@ -55,7 +56,8 @@ class Boutons(Page):
         rows = result.by_axon[result.by_axon["time"] == time].set_index("axon")
         names = {"length_um": "µm", "boutons": "boutons", "density_per_um": "per µm"}
         names |= {"low": "from", "high": "to"}
-        self.table.show_frame(rows[list(names)].round(3).rename(columns=names))
+        decimals = dict.fromkeys(names, 3) | {"length_um": 1, "boutons": 1}
+        self.table.show_frame(rows[list(names)].round(decimals).rename(columns=names))
         self.table.select([self._results.name])
         effects = [abs(a.offset_effect) for f in result.survey.axons.values() for a in f.axons]
         self.subtract.setVisible(max(effects) > NOTABLE_OFFSET)
@@ -124,6 +126,7 @@ class Boutons(Page):
         """Points added, deleted or dragged with napari's tools are edits like any other."""
         layer, series = event.source, self._results.need_series()
         indices = list(event.data_indices)
+        self._dock.say("")
         if event.action != "removed":
             worlds = [layer.data_to_world(layer.data[n]) for n in indices]
             sights = [sight_of(self._dock.viewer, series, world) for world in worlds]

@@ -26,7 +26,7 @@ from ._work import NOTE
 def _list_times(boxes: tuple[QComboBox, ...], results: Results, chosen: Any) -> None:
     times = len(results.series.stacks) if results.series else 1
     for box, time in zip(boxes, chosen, strict=True):
-        options = ((f"Time point {n + 1}", n) for n in range(times))
+        options = ((f"Time {n}", n) for n in range(times))
         refill(box, options, min(time, times - 1) % times)
         box.parent().setVisible(times > 1)
 
@@ -42,9 +42,10 @@ class Turnover(Page):
             "interval. Shuffled and noise are the percentages that chance would give.",
             fit_rows=True,
         )
+        self.table.horizontalHeader().setStretchLastSection(False)
         self.chance = text()
         self.plot = Plot(
-            dock, "Each rate with its interval and chance levels.", lambda _: None, height=130
+            dock, "Each rate with its interval and chance levels.", lambda _: None, height=115
         )
         self.events = Table("Each site that changed. Click one to go there.", fit_rows=True)
         self.events.chosen.connect(lambda rows: dock.guarded(partial(self._go_to, rows))())
@@ -109,7 +110,7 @@ class Repeats(Page):
         self.plot = Plot(dock, tip, lambda _: None, height=130)
         self.table = Table(tip, fit_rows=True)
         above = (row(self.first, "to", self.last, self.estimate), self.borrow)
-        self.lay_out(self.use, self.plot, self.table, above=above)
+        self.lay_out(self.use, self.plot, Fold("As a table", self.table), above=above)
 
     def _lenders(self) -> list[Any]:
         others = (layer for layer in self._work.all_layers if layer is not self._work.layer)

@@ -9,7 +9,6 @@ from napari.layers import Points
 
 from ...boutons._plots import BLUE, ORANGE
 from ...boutons._volume import resampled
-from ...io._boutons import numbered
 from .._model.layers import place, placed_like
 from .._model.overlays import find_overlay, overlay, remove_overlay
 from ._analysis import Result
@@ -37,7 +36,7 @@ def draw_boutons(layer: Points, series: Series, result: Result) -> None:
         data[rows.index] = _in_layer(series, time, rows[ZYX].to_numpy())
     place(layer, placed_like(first, first.ndim))
     layer.selected_data, layer.data = set(), data
-    layer.features = numbered(table.drop(columns=ZYX))
+    layer.features = table.drop(columns=ZYX)
     if len(table):
         is_heavy = (table["weight"] > result.survey.threshold).to_numpy()
         layer.size = np.where(is_heavy, _RING_UM, 0.4 * _RING_UM) / series.spacing[2]
@@ -57,9 +56,12 @@ def draw_traces(
     layer = overlay(viewer, TRACES, first, partial(Points, ndim=first.ndim), first.ndim)
     layer.selected_data = set()
     layer.data = np.concatenate([_in_layer(series, time, dots) for time, dots, _ in lines])
-    times = np.concatenate([np.full(len(dots), time + 1) for time, dots, _ in lines])
+    times = np.concatenate([np.full(len(dots), time) for time, dots, _ in lines])
     layer.features = pd.DataFrame({"time": times})
-    layer.size, layer.border_width, layer.editable = _DOT_UM / series.spacing[2], 0, False
+    sizes_um = np.full(len(times), _DOT_UM)
+    # The last dot shows where a click has landed.
+    sizes_um[np.cumsum([len(dots) for _, dots, _ in lines]) - 1] *= 1 if result else 3
+    layer.size, layer.border_width, layer.editable = sizes_um / series.spacing[2], 0, False
     layer.face_color = [
         c for _, dots, colours in lines for c in np.broadcast_to(colours, len(dots))
     ]
@@ -85,7 +87,7 @@ def show_only(layer: Points | None, series: Series, time: int) -> None:
     """Stacks in several layers share their axes, so the other times' points must be hidden."""
     if layer is None or "time" not in layer.features or not len(layer.data):
         return
-    is_shown = (layer.features["time"] == time + 1).to_numpy() | (len(series.layers) == 1)
+    is_shown = (layer.features["time"] == time).to_numpy() | (len(series.layers) == 1)
     if "origin" in layer.features:
         # Where no peak was found there is nothing to ring, unless it counts as a bouton.
         is_shown &= (layer.features["origin"] != "filled") | (layer.features["probability"] > 0.5)

@@ -34,7 +34,8 @@ class Edits:
         peaks, axon = list(peaks), self._work.axon(self._name)
 
         def concerns(edit: list[Any]) -> bool:
-            spots = map(self._along, edit if isinstance(edit[0], list | tuple) else [edit])
+            ends: list[Any] = edit if len(edit) == 2 else [edit]
+            spots = map(self._along, ends)
             return any(t == s and abs(a - b) < SAME_PEAK_UM for t, a in spots for s, b in peaks)
 
         return {kind: [edit for edit in axon[kind] if not concerns(edit)] for kind in kinds}

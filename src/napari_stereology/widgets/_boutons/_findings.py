@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ..._figures import figure_file
-from ..._finding import Finding, Measure
+from ..._finding import Finding, Measure, calibration_text
 from ...boutons import Noise, _plots
-from ...io._boutons import numbered
 from ._analysis import Result
 
 #: What draws a figure, and its size in inches.
@@ -19,7 +18,7 @@ _MOST_PROFILES = 6
 
 def density_words(result: Result, time: int) -> tuple[str, str]:
     row, axons = result.by_time.iloc[time], len(result.survey.axons)
-    when = f", at time point {time + 1}" if result.survey.times > 1 else ""
+    when = f", at time {time}" if result.survey.times > 1 else ""
     return (
         f"{row['density_per_um']:.3g} boutons per µm",
         f"95% interval {row['low']:.3g} to {row['high']:.3g}. {row['boutons']:.1f} boutons on "
@@ -31,9 +30,9 @@ def turnover_words(result: Result, rates: pd.DataFrame) -> tuple[str, str]:
     row, called = rates.loc["turnover"], rates["called"]
     return (
         f"Turnover {row['rate']:.1%}",
-        f"95% interval {row['low']:.1%} to {row['high']:.1%}. From time point {result.before + 1} "
-        f"to {result.after + 1}, {called['added']} added and {called['eliminated']} eliminated, "
-        f"with {rates['boutons'].iloc[0]:.1f} boutons at the start.",
+        f"95% interval {row['low']:.1%} to {row['high']:.1%}. From time {result.before} "
+        f"to {result.after}, {called['added']} added and {called['eliminated']} eliminated, "
+        f"of {rates['boutons'].iloc[0]:.1f} boutons.",
     )
 
 
@@ -83,8 +82,8 @@ def _files(drawings: dict[str, Drawing]) -> dict[str, bytes]:
 def _method(result: Result) -> str:
     plan, source = result.plan, result.source
     is_plane = len(source.stacks[0].shape) == 2 or source.stacks[0].shape[0] == 1
-    sides = " × ".join(f"{side:.4g}" for side in source.spacing[is_plane:])
-    shrunk = f", corrected for shrinkage of {source.shrinkage}" * (source.shrinkage != (1, 1, 1))
+    plane = f"Single planes had pixels of {source.spacing[1]:.4g} × {source.spacing[2]:.4g} µm."
+    sampling = plane if is_plane else calibration_text(source.spacing, source.shrinkage)
     offset = {"auto": "The background beside each axon", 0: "No offset"}.get(
         plan["offset"], f"An offset of {plan['offset']} grey levels"
     )
@@ -92,8 +91,8 @@ def _method(result: Result) -> str:
         kind: sum(len(a[kind]) for a in plan["axons"]) for kind in ("add", "remove", "exclude")
     }
     return (
-        f"Boutons were measured after Gala et al. (2017) in {'planes' if is_plane else 'stacks'} "
-        f"sampled at {sides} µm{shrunk}. {offset} was subtracted. Traces were refined onto the "
+        f"Boutons were measured after Gala et al. (2017). {sampling} {offset} was subtracted. "
+        "Traces were refined onto the "
         "axon's centre and filtered with a multi-scale Laplacian of Gaussian (R 0.39 to 0.78 µm in "
         "xy, 1.6 µm in z) and a Gaussian (R 0.52 µm in xy, 1.6 µm in z). A bouton's weight is its "
         "fitted amplitude over the shaft's intensity. Its probability follows from the noise "
@@ -120,7 +119,7 @@ def density_finding(result: Result) -> Finding:
         ". ".join(density_words(result, 0)),
         f"{_method(result)} Density is the sum of the probabilities over the length included.",
         tuple(measures),
-        {"Axons": numbered(result.by_axon), "Boutons": numbered(result.boutons)},
+        {"Axons": result.by_axon, "Boutons": result.boutons},
         _files(drawings | {"Results by threshold": thresholds_drawing(result)}),
         survey.warnings,
     )
@@ -149,12 +148,12 @@ def turnover_finding(result: Result, rates: pd.DataFrame) -> Finding:
         f"{_method(result)} Stacks were registered to the first, and boutons matched along the "
         f"axon, with {corrected} corrections by hand. A missing peak took the profile's value, and "
         "all times shared one shaft intensity. Events with a probability above 0.95 were counted "
-        f"between time points {result.before + 1} and {result.after + 1}, per bouton at the "
+        f"between times {result.before} and {result.after}, per bouton at the "
         "former, with Poisson intervals. Turnover is additions and eliminations over the boutons "
         f"of both times. Chance levels come from shuffling the weights of {shuffled}, and from "
         f"simulated noise (seed {plan['seed']})."
     )
-    changes = numbered(survey.changes(result.before, result.after))
+    changes = survey.changes(result.before, result.after)
     tables, drawings = (
         {"Rates": rates.reset_index(), "Sites": changes},
         {"Rates": rates_drawing(rates)},

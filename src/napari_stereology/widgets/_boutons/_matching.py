@@ -54,7 +54,18 @@ class Matching(Page):
         )
         self.landmark = tools.add("Set a landmark", tip, self._landmark, results.need_series)
         self.lay_out(self.plot, self.scroll, row(self.pin, self.link, self.part))
-        self.layout().addWidget(self.landmark)
+        tip = "Register all stacks automatically again."
+        self.forget = dock.button("Clear landmarks", tip, self._clear_landmarks)
+        self.layout().addWidget(row(self.landmark, self.forget))
+
+    def refresh(self) -> None:
+        series = self._results.series
+        self.landmark.parent().setVisible(series is not None and len(series.stacks) > 1)
+        self.forget.setEnabled(bool(self._work.plan["landmarks"]))
+        super().refresh()
+
+    def _clear_landmarks(self) -> None:
+        self._work.change("clearing the landmarks", landmarks=[])
 
     def show_result(self, result: Result) -> tuple[str, str] | str:
         followed, times = self._results.followed, result.survey.times
@@ -71,7 +82,7 @@ class Matching(Page):
         for peaks, marker, size in ((pinned, "^", 12), (self._chosen, "s", 15)):
             for time, at_um in peaks:
                 at = followed.warps[time].to_first(at_um)
-                axes.plot(at, time + 1, marker, color=_CHOSEN, ms=size, mfc="none")
+                axes.plot(at, time, marker, color=_CHOSEN, ms=size, mfc="none")
         self.scroll.setMaximum(max(round(followed.axons[0].profile.length_um) + 1 - _WINDOW_UM, 0))
         self.plot.restyle()
         self._slide()
@@ -89,7 +100,7 @@ class Matching(Page):
         if event.xdata is None:
             return
         followed = self._results.need_axon()
-        time = int(np.clip(round(event.ydata) - 1, 0, len(followed.axons) - 1))
+        time = int(np.clip(round(event.ydata), 0, len(followed.axons) - 1))
         gaps = np.abs(registered(followed)[:, time] - event.xdata)
         gaps[~followed.detected[:, time]] = np.inf
         at_um = float(followed.warps[time].to_own(event.xdata))
@@ -97,7 +108,7 @@ class Matching(Page):
             peak = followed.boutons.query(f"time == {time}").iloc[gaps.argmin()]
             at_um = peak["position_um"]
             self._chosen = [*[c for c in self._chosen if c[0] != time][-1:], (time, at_um)]
-            self._dock.say(f"Weight {peak['weight']:.2f} at time point {time + 1}.")
+            self._dock.say(f"Weight {peak['weight']:.2f} at time {time}.")
         else:
             self._chosen = []
         point_um = followed.axons[time].profile.points_at(at_um)
@@ -131,6 +142,6 @@ class Matching(Page):
                 return self._dock.say("Now go to a later time point, and click the same spot.")
             landmarks = [*self._work.plan["landmarks"], [self._tools.pending, here]]
             self._work.change("a landmark", landmarks=landmarks)
-            self._dock.say(f"Landmark set for time point {sight.time + 1}.")
+            self._dock.say(f"Landmark set for time {sight.time}.")
 
         self._dock.jobs.submit("Reading", lambda _: snap(volume, sight.points()), found)

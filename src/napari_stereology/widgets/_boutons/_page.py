@@ -6,7 +6,7 @@ from .._parts.controls import column, headline, text
 from .._parts.dock import Dock
 from ._analysis import Result
 from ._findings import Drawing
-from ._results import Results
+from ._results import MEASURING, Results
 
 
 class Page(QWidget):
@@ -24,9 +24,15 @@ class Page(QWidget):
         result = self._results.result
         words = self._results.reason if result is None else self.show_result(result)
         title, details = (self._nothing, words) if isinstance(words, str) else words
+        title = "" if words == MEASURING else title
         self.headline.setText(title)
         self.headline.setVisible(bool(title))
         self.details.setText(details)
+        # The controls keep their place for the moment that an edit takes.
+        policy = self._body.sizePolicy()
+        was_shown = policy.retainSizeWhenHidden() or not self._body.isHidden()
+        policy.setRetainSizeWhenHidden(was_shown and words == MEASURING)
+        self._body.setSizePolicy(policy)
         self._body.setVisible(not isinstance(words, str))
 
     def show_result(self, result: Result) -> tuple[str, str] | str:

@@ -19,8 +19,11 @@ from ._findings import density_finding, turnover_finding
 from ._series import Series
 from ._work import Plan, Work, clear_points
 
+MEASURING = "Measuring…"
 _TOPIC = "boutons"
 _FINDINGS = ("boutons", "turnover")
+# All that a result rests on: the series' signature or its fault, the work, and the work's layer.
+_State = tuple[Any, Any, Any]
 
 
 class Results(QObject):
@@ -39,7 +42,7 @@ class Results(QObject):
         self.result: Result | None = None
         self.reason, self.name, self.time = "", "", 0
         self._memory: dict[Hashable, Any] = {}
-        self._seen: tuple[Any, Plan | None, Any] = (None, None, None)
+        self._seen: _State = (None, None, None)
         self._watched: set[Layer] = set()
         self._drawn_in: Layer | None = None
         # Layers cannot safely be added while napari is still announcing another.
@@ -68,7 +71,7 @@ class Results(QObject):
 
     @property
     def followed(self) -> Followed | None:
-        return self.result and self.result.survey.axons.get(self.name)
+        return self.result.survey.axons.get(self.name) if self.result else None
 
     def find(self) -> None:
         """Start again from the voxels, in case they were changed unnoticed."""
@@ -89,14 +92,14 @@ class Results(QObject):
         self._memory, self._seen = {}, (None, None, None)
         self.soon.start()
 
-    def _inputs(self) -> tuple[Series | None, tuple[Any, Plan, Any]]:
+    def _inputs(self) -> tuple[Series | None, _State]:
         try:
             series = self.work.series()
         except StereologyError as error:
             return None, (str(error), self.work.plan, self.work.layer)
         return series, (series.signature, self.work.plan, self.work.layer)
 
-    def _is_seen(self, state: tuple[Any, Plan, Any]) -> bool:
+    def _is_seen(self, state: _State) -> bool:
         return state[0] == self._seen[0] and state[1] is self._seen[1] and state[2] is self._seen[2]
 
     def _refresh(self) -> None:
@@ -121,7 +124,6 @@ class Results(QObject):
     def _withdraw(self) -> None:
         for key in _FINDINGS:
             self._session.findings.withdraw(key)
-        # Another stack's boutons stay true while this one is looked at, unless theirs has gone.
         if (layer := self.work.layer) is not None:
             clear_points(layer)
 
@@ -153,14 +155,14 @@ class Results(QObject):
                 return str(error)
 
         self._dock.jobs.submit("Measuring", work, partial(self._show, self._seen), topic=_TOPIC)
-        return "Measuring…"
+        return MEASURING
 
     def _jobs_ended(self) -> None:
-        if self.reason == "Measuring…":
+        if self.reason == MEASURING:
             self.reason = "Stopped. Press Find boutons to go on."
             self.changed.emit()
 
-    def _show(self, started_from: tuple[Any, Plan, Any], result: Result | str) -> None:
+    def _show(self, started_from: _State, result: Result | str) -> None:
         if started_from is not self._seen or not self._is_seen(self._inputs()[1]):
             return self.soon.start()
         if isinstance(result, str):

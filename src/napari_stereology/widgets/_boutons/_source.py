@@ -104,7 +104,7 @@ class Source(QWidget):
         self.menu.addAction("None", self._choosing(ids[:1]))
         self.menu.addSeparator()
         for key, layer in alike.items():
-            name = f"{kept.index(key) + 1}: {layer.name}" if key in kept else layer.name
+            name = f"{kept.index(key)}: {layer.name}" if key in kept else layer.name
             toggled = [n for n in kept if n != key] if key in kept else [*kept, key]
             action = self.menu.addAction(name.replace("&", "&&"), self._choosing(toggled))
             action.setCheckable(True)

@@ -13,10 +13,10 @@ from ...boutons import trace
 from ...boutons._profile import SHORTEST_UM
 from ...boutons._tracing import snap
 from ...boutons._volume import Volume, arc_lengths
-from ...io import read_swc, swc_paths
-from .._model.layers import note
+from .._model.layers import NOTES, note
 from .._parts.controls import choice, column, refill, row, tick
 from .._parts.dock import Dock
+from .._traces import asked_trace_layer
 from ._results import Results
 from ._series import Series
 from ._tools import Sight, Tools
@@ -30,7 +30,9 @@ class Tracing(QWidget):
     def __init__(self, dock: Dock, results: Results, tools: Tools) -> None:
         super().__init__()
         self._dock, self._results, self._work, self._tools = dock, results, results.work, tools
+        #: The modes that the projected layers had, and whether the user has had a say in it.
         self._projected: dict[Any, Any] = {}
+        self._is_chosen = False
         tip = "Click along an axon from one end to the other. The clicks are joined for you."
         self.trace = tools.add("Trace", tip, self._clicked, self._get_ready)
         self.next = dock.button("Next axon", "End this axon, and trace another.", self._next)
@@ -43,6 +45,7 @@ class Tracing(QWidget):
         )
         self.projection = tick("All planes at once", "Show the brightest voxel of each column.")
         self.projection.toggled.connect(dock.guarded(self._project))
+        self.projection.clicked.connect(lambda: setattr(self, "_is_chosen", True))
         self.axon = choice("The axon that is plotted below, and yellow on the image.")
         self.time = choice("The time point on show.")
         self.delete = dock.button("Delete", "Delete this axon. U brings it back.", self._delete)
@@ -63,11 +66,13 @@ class Tracing(QWidget):
         results, names = self._results, [axon["name"] for axon in self._work.plan["axons"]]
         times = len(results.series.stacks) if results.series else 0
         refill(self.axon, zip(names, names, strict=True), results.name)
-        refill(self.time, ((f"Time point {n + 1}", n) for n in range(times)), results.time)
+        refill(self.time, ((f"Time {n}", n) for n in range(times)), results.time)
         self.time.setVisible(times > 1)
         self._chooser.setVisible(bool(names) or times > 1)
         for control in (self.axon, self.delete):
             control.setEnabled(bool(names))
+        if self._projected and list(self._projected) != (results.series and results.series.layers):
+            self.projection.setChecked(False)
         self.projection.setEnabled(not results.series or "z" in results.series.axes)
 
     def _show_time(self) -> None:
@@ -78,7 +83,8 @@ class Tracing(QWidget):
         if self._projected:
             dims.thickness = (0,) * dims.ndim
         while self._projected:
-            layer, layer.projection_mode = self._projected.popitem()
+            layer, mode = self._projected.popitem()
+            layer.projection_mode = mode
         if self.projection.isChecked() and "z" in (series := self._results.need_series()).axes:
             for layer in series.layers:
                 self._projected[layer], layer.projection_mode = layer.projection_mode, "max"
@@ -89,7 +95,12 @@ class Tracing(QWidget):
     def _get_ready(self) -> None:
         series = self._results.need_series()
         series.show_time(self._dock.viewer, 0)
-        if "z" in series.axes and np.prod(series.stacks[0].shape) <= _MOST_PROJECTED_VOXELS:
+        self._offer_projection(series)
+
+    def _offer_projection(self, series: Series) -> None:
+        """An axon winds through the planes, so that one plane shows little of it."""
+        is_small = np.prod(series.stacks[0].shape) <= _MOST_PROJECTED_VOXELS
+        if "z" in series.axes and is_small and not self._is_chosen:
             self.projection.setChecked(True)
 
     def _next(self) -> None:
@@ -114,20 +125,17 @@ class Tracing(QWidget):
         names = [axon["name"] for axon in self._work.plan["axons"]]
         if drawing["name"] not in names:
             (drawing["name"],) = self._work.free_names(1)
+            drawing["last_um"] = point_um
             return self._extend(series, drawing, point_um[None])
-        is_queued = drawing.get("waiting", 0) > 0
+        is_queued = self._dock.jobs.is_doing("Joining")
         last_um = self._work.axon(drawing["name"])["trace"][-1] * series.spacing
         ends = [drawing["last_um"] if is_queued else last_um, point_um]
-        drawing |= {"last_um": point_um, "waiting": drawing.get("waiting", 0) + 1}
+        drawing["last_um"] = point_um
 
         def work(progress: Progress) -> np.ndarray:
             return trace(series.stacks[0], ends, spacing=series.spacing, progress=progress)[1:]
 
-        def done(path_um: np.ndarray) -> None:
-            drawing["waiting"] -= 1
-            self._extend(series, drawing, path_um)
-
-        self._dock.jobs.submit("Tracing", work, done)
+        self._dock.jobs.submit("Joining", work, partial(self._extend, series, drawing))
 
     def _extend(self, series: Series, drawing: dict[str, Any], path_um: np.ndarray) -> None:
         if self._results.need_series().signature != series.signature:
@@ -147,6 +155,7 @@ class Tracing(QWidget):
         self._tools.put_down()
         self._dock.say("")
         self._results.find()
+        self._offer_projection(self._results.need_series())
 
     def _delete(self) -> None:
         gone = self._work.axon(self._results.name)
@@ -164,11 +173,10 @@ class Tracing(QWidget):
 
     def _load_file(self) -> None:
         self._results.need_series()
-        if path := self._dock.ask_open_path("SWC (*.swc);;All files (*)"):
-            self._dock.jobs.submit("Reading", lambda _: read_swc(path), self._add_skeleton)
-
-    def _add_skeleton(self, nodes: Any) -> None:
-        self._add(swc_paths(nodes), nodes.attrs.get("warnings", ()))
+        path = self._dock.ask_open_path("SWC (*.swc);;All files (*)")
+        if path and (found := asked_trace_layer(path, self)):
+            paths_um, options, _ = found
+            self._add(paths_um, options["metadata"][NOTES].get("warnings", ()))
 
     def _load_layer(self, layer: Shapes | Points) -> None:
         series = self._results.need_series()
