@@ -1,9 +1,12 @@
 """Block-wise access to stacks, whether they are numpy, dask or zarr arrays."""
 
 import os
+import sys
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import closing
+from contextvars import ContextVar, copy_context
 from itertools import pairwise, product
 from typing import Any, TypeAlias, TypeVar
 
@@ -24,6 +27,32 @@ R = TypeVar("R")
 
 BLOCK_VOXELS = 2**23
 _MOST_DENSE_VOXELS = 2**26
+
+#: Whether this is a task on a cluster, which must not wait for further tasks there.
+ON_WORKER = ContextVar("on_worker", default=False)
+
+
+class Stored:
+    """Voxels behind a dask array. Any thread or process can slice them, without dask."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype
+
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    def identity(self) -> str | None:
+        """A text that changes whenever the voxels may have, if there is one."""
+        return None
+
+
+def stored_behind(array: Array) -> Any:
+    """The ``Stored`` that a dask array shows unchanged, or None."""
+    layers = getattr(getattr(array, "dask", None), "layers", None)
+    name = layers and f"original-{array.name}"
+    stored = layers[name].get(name) if layers and name in layers else None
+    return stored if isinstance(stored, Stored) else None
 
 
 def check_stack(array: Array, what: str = "image") -> None:
@@ -60,12 +89,30 @@ def as_triple(values: Iterable[float]) -> Triple:
 
 def read(array: Array, key: Any) -> np.ndarray:
     """Part of an array in memory, in a type that compiled kernels accept. May be a view."""
-    block = np.asarray(array[key])
+    block = _part(array, key)
     if block.dtype == bool:
         return block.view(np.uint8)
     if block.dtype == np.float16:
         return block.astype(np.float32)
     return block if block.dtype.isnative else block.astype(block.dtype.newbyteorder("="))
+
+
+def _part(array: Array, key: Any) -> np.ndarray:
+    sides = key if isinstance(key, tuple) else (key,)
+    if (stored := stored_behind(array)) is not None and all(map(_is_plain, sides)):
+        # A graph takes longer to build than a click's window takes to read.
+        part = np.asarray(stored[sides])
+        return part if part.flags.writeable else part.copy()  # It must not keep a file mapped.
+    part = array[key]
+    if ON_WORKER.get() and hasattr(part, "dask"):
+        from dask.local import get_sync
+
+        part = part.compute(scheduler=get_sync)
+    return np.asarray(part)
+
+
+def _is_plain(side: Any) -> bool:
+    return isinstance(side, int | np.integer) or (isinstance(side, slice) and side.step is None)
 
 
 def box_between(low: Iterable[int], high: Iterable[int], shape: Sequence[int]) -> Box:
@@ -104,24 +151,38 @@ def within(indices: Indices, box: Box) -> Indices:
     return tuple(axis - side.start for axis, side in zip(indices, box, strict=True))
 
 
-def row_blocks(array: Array) -> list[Box]:
-    """Blocks of whole rows that cover a stack and follow its chunks, so that each is read once."""
-    depth, height, width = array.shape
+def chunk_shape(array: Array) -> tuple[int, ...]:
     chunks = getattr(array, "chunksize", None) or getattr(array, "chunks", None) or (1, 1, 1)
+    chunks = tuple(map(min, chunks, array.shape))
     # A very large chunk, as dask gives an array in memory, is not worth following.
-    dz, dy = chunks[:2] if np.prod(chunks) <= 8 * BLOCK_VOXELS else (1, 1)
-    rows = min(height, dy * max(1, BLOCK_VOXELS // (dz * dy * width)))
-    sections = dz * max(1, BLOCK_VOXELS // (dz * rows * width))
+    return chunks if np.prod(chunks) <= 8 * BLOCK_VOXELS else (1, 1, 1)
+
+
+def blocks(array: Array) -> list[Box]:
+    """Blocks of whole chunks that cover a stack, so that each is read once. Rows come first."""
+    size = list(chunk_shape(array))
+    for axis in (2, 1, 0):
+        more = max(1, BLOCK_VOXELS // (size[0] * size[1] * size[2]))
+        size[axis] = min(size[axis] * more, array.shape[axis])
+    corners = product(*(range(0, n, step) for n, step in zip(array.shape, size, strict=True)))
     return [
-        box_between((z, y, 0), (z + sections, y + rows, width), array.shape)
-        for z in range(0, depth, sections)
-        for y in range(0, height, rows)
+        box_between(low, [a + step for a, step in zip(low, size, strict=True)], array.shape)
+        for low in corners
     ]
 
 
 def core_count() -> int:
+    """As many as dask's own threads would use."""
+    config = getattr(sys.modules.get("dask.config"), "get", None)
+    if config and (wanted := config("num_workers", None)):
+        return int(wanted)
     usable = getattr(os, "sched_getaffinity", None)
     return len(usable(0)) if usable else os.cpu_count() or 1
+
+
+def stage(progress: Progress | None, n: int, count: int) -> Progress | None:
+    """Progress for the nth of several stages of equal length, counted from 0."""
+    return progress and (lambda done, total: progress(n * total + done, count * total))
 
 
 def in_threads(
@@ -129,24 +190,37 @@ def in_threads(
 ) -> Iterator[R]:
     """``work(item)`` for each item in order, on all cores, with few results held at a time."""
     workers = min(core_count(), len(items))
-    with ThreadPoolExecutor(max(workers, 1)) as pool:
-        pending: deque[Future[R]] = deque(pool.submit(work, item) for item in items[:workers])
-        for done in range(len(items)):
-            if done + workers < len(items):
-                pending.append(pool.submit(work, items[done + workers]))
-            result = pending.popleft().result()
+    results = _pooled(work, items, workers) if workers > 1 else (work(item) for item in items)
+    with closing(results):
+        for done, result in enumerate(results, start=1):
             if progress is not None:
-                progress(done + 1, len(items))
+                progress(done, len(items))
             yield result
 
 
-def empty_labels(shape: Sequence[int], dtype: Any = np.uint32) -> Array:
+def _pooled(work: Callable[[T], R], items: Sequence[T], workers: int) -> Generator[R, None, None]:
+    pool = ThreadPoolExecutor(workers)
+    pending: deque[Future[R]] = deque()
+    try:
+        for item in items:
+            pending.append(pool.submit(copy_context().run, work, item))
+            if len(pending) == 2 * workers:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def empty_labels(
+    shape: Sequence[int], dtype: Any = np.uint32, chunks: Sequence[int] = (1, 512, 512)
+) -> Array:
     """Editable labels. Large ones are chunked, so that empty tissue takes no memory."""
     if np.prod(shape) <= _MOST_DENSE_VOXELS:
         return np.zeros(shape, dtype)
     import zarr
 
-    return zarr.zeros(tuple(shape), chunks=(1, 512, 512), dtype=dtype)
+    return zarr.zeros(tuple(shape), chunks=tuple(chunks), dtype=dtype)
 
 
 def tiles(shape: Sequence[int], size: Sequence[int]) -> list[Box]:

@@ -211,7 +211,7 @@ def test_a_section_is_read_without_the_stack(tmp_path, name):
         mrcfile.write(tmp_path / name, stack)
     else:
         write_stack(tmp_path / name, stack, spacing=None, objects=OBJECTS if "l" in name else None)
-    read_stack(tmp_path / name)
+    read_stack(tmp_path / name).data[0].compute()  # Imports take memory too.
     tracemalloc.start()
     data = read_stack(tmp_path / name).data
     assert [data[z, 5, 5].compute() for z in (70, 3, 71)] == [70, 3, 71]

@@ -2,14 +2,15 @@
 
 import argparse
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from .._errors import StereologyError
 
 if TYPE_CHECKING:
-    from .._arrays import Progress
+    from .._arrays import Progress, Triple
     from ..io import Stack
 
 ZYX = ("Z", "Y", "X")
@@ -20,6 +21,60 @@ def add_spacing(parser: argparse.ArgumentParser) -> None:
         "--spacing", nargs=3, type=float, metavar=ZYX, help="voxel size, in place of the file's"
     )
     parser.add_argument("--unit", help="nm or um: the unit of --spacing, or of a MetaImage's sizes")
+
+
+def add_shrinkage(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--shrinkage", nargs=3, type=float, metavar=ZYX, help="processed over original length"
+    )
+
+
+def runs_on_cluster(
+    parser: argparse.ArgumentParser, run: Callable[[argparse.Namespace], None]
+) -> None:
+    """Make ``run`` the command's work, with the option --scheduler."""
+
+    def connect_and_run(options: argparse.Namespace) -> None:
+        from .._cluster import connected
+
+        with connected(options.scheduler):
+            run(options)
+
+    tip = "a dask scheduler, such as tcp://host:8786 (default: threads on this machine)"
+    parser.add_argument("--scheduler", metavar="ADDRESS", help=tip)
+    parser.set_defaults(run=connect_and_run)
+
+
+def add_stack_commands(commands: Any) -> None:
+    """The steps between aligning and counting."""
+    from . import measure, render, search
+
+    for command in (render, search, measure):
+        command.add_parser(commands)
+
+
+def check_output(output: str | Path, *inputs: str) -> None:
+    for path in inputs:
+        if Path(path).resolve().is_relative_to(Path(output).resolve()):
+            raise StereologyError(f"The result would replace {path}. Choose another name.")
+
+
+def calibration(
+    stack: "Stack", path: str, shrinkage: Sequence[float] | None = None
+) -> tuple["Triple", "Triple"]:
+    """The voxel size, and the shrinkage that it is corrected for."""
+    from .._arrays import as_triple
+    from ..calibration import correct_shrinkage
+
+    if stack.spacing is None:
+        raise StereologyError(
+            f"{path} does not state its voxel size. Add --spacing Z Y X with "
+            "--unit nm or --unit um."
+        )
+    # New factors replace those that the file was saved with, so that shrinkage enters once.
+    measured = [side * factor for side, factor in zip(stack.spacing, stack.shrinkage, strict=True)]
+    factors = as_triple(shrinkage or stack.shrinkage)
+    return correct_shrinkage(measured, factors), factors
 
 
 def open_stack(path: str, options: argparse.Namespace) -> "Stack":

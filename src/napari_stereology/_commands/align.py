@@ -5,19 +5,28 @@ from pathlib import Path
 from typing import Any
 
 from .._errors import StereologyError
-from ._shared import add_spacing, open_stack, progress_bar, warn
+from ._shared import (
+    add_spacing,
+    add_stack_commands,
+    open_stack,
+    progress_bar,
+    runs_on_cluster,
+    warn,
+)
+from .render import write_aligned
 
 
 def add_parser(commands: Any) -> None:
     parser = commands.add_parser("align", help="align serial sections")
-    parser.set_defaults(run=run)
     add = parser.add_argument
-    add("stack", help="the raw sections: a multi-page TIFF or a folder")
+    add("stack", help="the raw sections, such as a TIFF, an OME-Zarr or a folder")
     add("--output", "-o", help="the aligned stack to write: .ome.tif or .ome.zarr")
     add("--transforms", help="the JSON file to write (default: the output's name with .json)")
     add("--model", default="quadratic", help="translation, rigid, affine or quadratic (default)")
     add("--reference", type=int, help="a section that stays as it is, counted from 0")
     add_spacing(parser)
+    runs_on_cluster(parser, run)
+    add_stack_commands(commands)
 
 
 def run(options: argparse.Namespace) -> None:
@@ -43,8 +52,4 @@ def run(options: argparse.Namespace) -> None:
     warn(fit.warnings)
     print(f"Aligned {len(fit)} sections. The transforms are in {transforms}.")
     if options.output:
-        if stack.spacing is None:
-            warn(["The voxel size is not known, so none is written. --spacing gives it."])
-        with progress_bar("Writing") as progress:
-            calibration: dict[str, Any] = {"spacing": stack.spacing, "shrinkage": stack.shrinkage}
-            io.write_stack(options.output, fit.apply(stack.data), **calibration, progress=progress)
+        write_aligned(options.output, stack, fit)

@@ -6,21 +6,28 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .._errors import StereologyError
-from ._shared import ZYX, add_spacing, open_stack, warn
+from ._shared import (
+    ZYX,
+    add_shrinkage,
+    add_spacing,
+    calibration,
+    open_stack,
+    progress_bar,
+    runs_on_cluster,
+    warn,
+)
 
 if TYPE_CHECKING:
     from .._arrays import Triple
     from ..counting import Brick
-    from ..io import Stack
 
 
 def add_parser(commands: Any) -> None:
     parser = commands.add_parser("count", help="count labelled objects in a brick")
-    parser.set_defaults(run=run)
     add = parser.add_argument
-    add("labels", help="a label stack: a multi-page TIFF or a folder of sections")
+    add("labels", help="a label stack, such as a TIFF, an OME-Zarr or a folder of sections")
     add_spacing(parser)
-    add("--shrinkage", nargs=3, type=float, metavar=ZYX, help="processed over original length")
+    add_shrinkage(parser)
     add("--image", help="the grey stack, to keep the brick clear of its empty borders")
     add("--margins", nargs=3, type=float, metavar=ZYX, help="guard margins on both sides, in um")
     add("--start", nargs=3, type=float, metavar=ZYX, help="the brick's low corner, in um")
@@ -34,6 +41,7 @@ def add_parser(commands: Any) -> None:
     add("--folds", help="a stack that marks hidden tissue, to leave out with a guard zone")
     add("--include-unreviewed", action="store_true", help="count unreviewed proposals too")
     add("--output", "-o", help="the CSV file to write")
+    runs_on_cluster(parser, run)
 
 
 def run(options: argparse.Namespace) -> None:
@@ -45,14 +53,15 @@ def run(options: argparse.Namespace) -> None:
     from ..objects._pieces import split_pieces
 
     stack = open_stack(options.labels, options)
-    spacing, shrinkage = _calibration(stack, options)
+    spacing, shrinkage = calibration(stack, options.labels, options.shrinkage)
     tissue = None
     if options.image:
         image = io.read_stack(options.image).data
         check_same_shape(stack.data, image)
         tissue = counting.tissue_box(image, spacing=spacing)
     brick = _brick(stack.data.shape, spacing, tissue, options)
-    runs, table = objects.scan(stack.data), stack.objects
+    with progress_bar("Reading") as progress:
+        runs, table = objects.scan(stack.data, progress=progress), stack.objects
     if options.split:
         runs, table = split_pieces(runs), None
     mask, folds = (
@@ -86,20 +95,6 @@ def run(options: argparse.Namespace) -> None:
                 if (path := getattr(options, name))
             },
         )
-
-
-def _calibration(stack: "Stack", options: argparse.Namespace) -> tuple["Triple", "Triple"]:
-    from ..calibration import correct_shrinkage
-
-    if stack.spacing is None:
-        raise StereologyError(
-            f"{options.labels} does not state its voxel size. Add --spacing Z Y X with "
-            "--unit nm or --unit um."
-        )
-    # New factors replace those that the file was saved with, so that shrinkage enters once.
-    measured = [side * factor for side, factor in zip(stack.spacing, stack.shrinkage, strict=True)]
-    shrinkage = options.shrinkage or stack.shrinkage
-    return correct_shrinkage(measured, shrinkage), shrinkage
 
 
 def _brick(

@@ -1,19 +1,22 @@
 """Align a whole series: match neighbours, bridge bad sections, and solve the chain."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import lru_cache, partial
+from itertools import pairwise
 
 import numpy as np
 
-from .._arrays import Array, Progress, in_threads
+from .._arrays import Array, Progress, core_count
+from .._cluster import on_workers
 from .._errors import StereologyError
 from . import _transform as tf
 from ._chain import Link, solve_chain
 from ._pair import Match, match
 from ._pyramid import Pyramid, build_pyramid, level_factors
-from ._series import Alignment, read_section, section_shapes
+from ._series import Alignment, section_shapes, sections_in_turn
 
-_BATCH = 8
+_MOST_PAIRS_AT_ONCE = 6
 _WIDEST_BRIDGE = 4
 _SMALLEST_SIDE = 32
 
@@ -69,6 +72,25 @@ def _check_series(shapes: tuple[tuple[int, ...], ...], reference: int | None) ->
         raise StereologyError(f"The reference must be a section from 0 to {len(shapes) - 1}.")
 
 
+def _pyramid(section: Callable[[int], np.ndarray], factors: list[int], z: int) -> Pyramid:
+    return build_pyramid(section(z), factors)
+
+
+def _match_stretch(
+    build: Callable[[int], Pyramid], model: str, sections: range
+) -> tuple[set[int], dict[tuple[int, int], Match | None]]:
+    """Those of some consecutive sections that are blank, and the match of each with the next."""
+    blank, matches, before = set(), {}, None
+    for z in sections:
+        pyramid = build(z)
+        if not pyramid.levels:
+            blank.add(z)
+        if before is not None:
+            matches[z - 1, z] = match(before, pyramid, model)
+        before = pyramid
+    return blank, matches
+
+
 class _Matcher:
     """Matches of any two sections, each made once."""
 
@@ -80,17 +102,11 @@ class _Matcher:
         progress: Progress | None,
     ) -> None:
         self.count, self.model, self.progress = len(shapes), model, progress
-        factors = level_factors(tuple(np.median(shapes, axis=0)))
         self.blank: set[int] = set()
         self.matches: dict[tuple[int, int], Match | None] = {}
-
-        def pyramid(z: int) -> Pyramid:
-            built = build_pyramid(read_section(stack, z), factors)
-            if not built.levels:
-                self.blank.add(z)
-            return built
-
-        self.pyramid = lru_cache(_BATCH + 2)(pyramid)
+        self._stack, factors = stack, level_factors(tuple(np.median(shapes, axis=0)))
+        self._build = partial(_pyramid, sections_in_turn(stack), factors)
+        self.pyramid = lru_cache(_WIDEST_BRIDGE + 2)(self._build)
 
     def __call__(self, a: int, b: int) -> Match | None:
         if (a, b) not in self.matches:
@@ -102,11 +118,16 @@ class _Matcher:
             self.progress(done, self.count)
 
     def match_neighbours(self) -> None:
-        for first in range(0, self.count - 1, _BATCH):
-            batch = range(first, min(first + _BATCH + 1, self.count))
-            list(in_threads(self.pyramid, batch))
-            for z, _ in enumerate(in_threads(lambda z: self(z, z + 1), batch[:-1]), first + 1):
-                self.report(z)
+        # A stretch builds its first pyramid anew, so long ones waste less. All cores get as many.
+        parts = core_count() * -(-(self.count - 1) // (core_count() * _MOST_PAIRS_AT_ONCE))
+        ends = np.unique(np.linspace(0, self.count - 1, parts + 1).astype(int)).tolist()
+        stretches = [range(first, last + 1) for first, last in pairwise(ends)]
+        work = partial(_match_stretch, self._build, self.model)
+        for blank, matches in on_workers(
+            work, stretches, self._stack, lambda done, _: self.report(ends[done])
+        ):
+            self.blank |= blank
+            self.matches |= matches
         found = [(m.quality, m.unmatched, abs(m.oddness)) for m in self.matches.values() if m]
         # What is usual differs with tissue and thickness, but a few pairs cannot tell.
         self.usual = (

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from uuid import uuid4
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from .._arrays import Array, Triple, as_triple, box_between, box_start, box_stop, check_stack, read
 from .._blur import blur
 from .._errors import StereologyError
-from .._lazy import cached, lazy_sections
+from .._lazy import cached, identity_of, lazy_sections
 from ..calibration._spacing import check_spacing
 from . import _transform as tf
 from ._render import render
@@ -66,6 +67,10 @@ def prepare(
         )
         return (np.rint(result) if dtype.kind in "iu" and sigmas.any() else result).astype(dtype)
 
-    data = lazy_sections(lambda z: cached((key, z), lambda: section(z)), shape.tolist(), dtype)
+    def load(z: int) -> np.ndarray:
+        return cached((key, z), lambda: section(z))
+
+    identity = partial(identity_of, image, "prepared", box, shape.tolist(), sigmas.tolist())
+    data = lazy_sections(load, shape.tolist(), dtype, identity, made_from=image)
     offset_um = (box_start(box) + (step - 1) / 2) * voxel_um
     return Prepared(data, as_triple(voxel_um * step), as_triple(offset_um))

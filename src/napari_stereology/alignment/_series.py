@@ -1,7 +1,8 @@
 """The transforms of a series, and all that can be carried through them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 from uuid import uuid4
 
@@ -11,7 +12,7 @@ from .._arrays import Array, Box, Progress, check_stack, in_threads, nearest_vox
 from .._blur import shrink
 from .._borders import empty_border, largest_rectangle
 from .._errors import StereologyError, first_few
-from .._lazy import cached, lazy_sections
+from .._lazy import cached, identity_of, lazy_sections, section_reader
 from . import _transform as tf
 from ._render import render
 
@@ -29,6 +30,12 @@ def section_shapes(stack: Array) -> tuple[tuple[int, ...], ...]:
 
 def read_section(stack: Array, z: int) -> np.ndarray:
     return read(stack[z], np.s_[:]) if isinstance(stack, list | tuple) else read(stack, z)
+
+
+def sections_in_turn(stack: Array) -> Callable[[int], np.ndarray]:
+    """For a stack that is gone through once, and not edited meanwhile."""
+    is_list = isinstance(stack, list | tuple)
+    return partial(read_section, stack) if is_list else section_reader(stack)
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,17 +136,20 @@ class Alignment:
             self.check_fits(section_shapes(stack))
         key, first = uuid4(), stack[0] if isinstance(stack, list | tuple) else stack
         dtype = read(first, (slice(1),) * len(first.shape)).dtype
+        raw_section = partial(read_section, stack) if labels else sections_in_turn(stack)
 
         def section(z: int) -> np.ndarray:
             transform = self.transforms[z]
             if drawn_on is not None:
                 transform = tf.between(drawn_on.transforms[z], transform, self.shape)
-            raw = read_section(stack, z).astype(dtype, copy=False)
+            raw = raw_section(z).astype(dtype, copy=False)
             return render(raw, transform, self.shape, nearest=labels)
 
         # Labels may be edited, so a kept copy of them would go stale.
         load = section if labels else lambda z: cached((key, z), lambda: section(z))
-        return lazy_sections(load, (len(self), *self.shape), dtype)
+        moves = [fit.transforms.tobytes() for fit in (self, drawn_on) if fit is not None]
+        identity = partial(identity_of, stack, "aligned", moves, self.shape, labels)
+        return lazy_sections(load, (len(self), *self.shape), dtype, identity, made_from=stack)
 
     def check_fits(self, shapes: Sequence[tuple[int, ...]]) -> None:
         """Sections of different sizes may have been padded to the largest."""

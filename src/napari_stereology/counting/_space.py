@@ -15,11 +15,11 @@ from .._arrays import (
     box_stop,
     check_same_shape,
     check_stack,
-    in_threads,
-    read,
 )
 from .._borders import empty_border
+from .._cluster import on_workers
 from .._errors import StereologyError
+from .._lazy import section_reader
 from ..calibration._spacing import check_spacing
 from ..objects import Runs, scan
 from ..objects._runs import assemble, block_runs
@@ -119,16 +119,16 @@ def empty_borders(image: Array, *, progress: Progress | None = None) -> Runs:
     Blank sections at either end are part of it. Those between others are lost sections, and not.
     """
     check_stack(image)
-    depth, height, width = image.shape
+    (depth, height, width), section = image.shape, section_reader(image)
 
     def runs_of(z: int, border: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return block_runs(border[None], box_between((z, 0, 0), (z + 1, height, width), image.shape))
 
     def border_of(z: int) -> tuple[bool, tuple[np.ndarray, np.ndarray]]:
-        border = empty_border(read(image, z))
+        border = empty_border(section(z))
         return bool(border.all()), runs_of(z, border)
 
-    is_blank, parts = zip(*in_threads(border_of, range(depth), progress), strict=True)
+    is_blank, parts = zip(*on_workers(border_of, range(depth), image, progress), strict=True)
     shown = np.flatnonzero(~np.array(is_blank))
     is_lost = [
         blank and len(shown) and shown[0] < z < shown[-1] for z, blank in enumerate(is_blank)

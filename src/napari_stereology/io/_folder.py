@@ -14,7 +14,7 @@ from PIL import Image, ImageMode
 
 from .._errors import first_few
 from .._lazy import cached, lazy_sections
-from ._stack import UNKNOWN, NotAStackError, Sides, Stack, as_grey, reading
+from ._stack import UNKNOWN, NotAStackError, Sides, Source, Stack, as_grey, reading
 from ._tiff import open_tiff
 
 TIFF_SUFFIXES = (".tif", ".tiff", ".btf", ".tf8")
@@ -107,7 +107,9 @@ def read_files(paths: Sequence[Path], warnings: tuple[str, ...] = ()) -> Stack:
         warnings += ("The sections differ in bit depth, so their grey levels may not compare.",)
     loader = _Loader(sections, shape, np.result_type(*dtypes))
     loader(0)  # A colour or undecodable series fails now, not when it is first shown.
-    data = lazy_sections(loader, (len(files), *shape), loader.dtype)
+    with reading(files[0].parent):
+        sources = [Source.of(path) for path in files]
+    data = lazy_sections(loader, (len(files), *shape), loader.dtype, sources.__repr__)
     return Stack(data, known_um, warnings + _gaps(files))
 
 

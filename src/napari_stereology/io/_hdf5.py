@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import as_triple, shape_text
+from .._arrays import Stored, as_triple, shape_text
 from .._errors import StereologyError, first_few
+from .._lazy import lazy_stored
 from ._axes import in_order, is_stack
 from ._limits import MOST_MEMBERS, MOST_NESTING, check_chunks, check_limit
 from ._stack import NotAStackError, Source, Stack, damaged, reading, side_um
@@ -18,7 +19,7 @@ _BLOCK_SIDE = 2048
 
 
 @dataclass(frozen=True)
-class _Dataset:
+class _Dataset(Stored):
     """Opens its file for each read, so that it can be sent to other processes."""
 
     source: Source
@@ -26,9 +27,8 @@ class _Dataset:
     shape: tuple[int, ...]
     dtype: np.dtype
 
-    @property
-    def ndim(self) -> int:
-        return len(self.shape)
+    def identity(self) -> str:
+        return repr((self.source.unchanged(), self))
 
     def __getitem__(self, key: Any) -> np.ndarray:
         with reading(self.source.path), _open(self.source.unchanged()) as file:
@@ -62,8 +62,6 @@ def hdf5_datasets(path: Path) -> dict[str, tuple[int, ...]]:
 
 
 def read_hdf5(path: Path, dataset: str | None) -> Stack:
-    import dask.array as da
-
     names = list(hdf5_datasets(path))
     name = names[0] if dataset is None and len(names) == 1 else (dataset or "").strip("/")
     if name not in names:
@@ -77,10 +75,7 @@ def read_hdf5(path: Path, dataset: str | None) -> Stack:
         kept, axes = _axes(stored, path)
         dtype = np.dtype(stored.dtype.str).newbyteorder("=")
         reader = _Dataset(Source.of(path), name, stored.shape, dtype)
-        meta = np.empty((0,) * stored.ndim, dtype)
-        data = da.from_array(
-            reader, _blocks(stored, kept, axes), name=False, meta=meta, fancy=False
-        )
+        data = lazy_stored(reader, _blocks(stored, kept, axes))
         data = data[tuple(slice(None) if n in kept else 0 for n in range(stored.ndim))]
         return in_order(Stack(data, **_voxel_size(stored)), axes)
 

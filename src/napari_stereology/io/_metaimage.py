@@ -3,6 +3,7 @@
 import json
 import re
 import zlib
+from collections.abc import Iterable
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from math import prod
@@ -11,11 +12,12 @@ from typing import BinaryIO
 
 import numpy as np
 
-from .._arrays import Array, Progress, Triple, as_triple, in_threads, read
+from .._arrays import Array, Progress, Triple, as_triple, read
 from .._errors import StereologyError
 from ._atomic import replacing
 from ._limits import MOST_BYTES, MOST_SECTIONS, check_limit
 from ._notes import checked_origin, parse_notes
+from ._resuming import PlainFile, sections_of, write_resumably
 from ._stack import NotAStackError, Source, Stack, damaged, reading
 from ._voxels import Voxels, lazy_voxels
 
@@ -255,26 +257,56 @@ def write_metaimage(
         "ElementDataFile": "LOCAL" if is_local else voxels.name,
     }
     head = "".join(f"{name} = {value}\n" for name, value in fields.items()).encode()
+    tail = f"\nStereologySpacingUm = {json.dumps(spacing)}\nStereologyNotes = {notes}\n".encode()
+    dtype = dtype.newbyteorder("<")
+    if not is_labels:
+        return _write_plain(path, None if is_local else voxels, data, dtype, head, tail, progress)
     with ExitStack() as files:
         file = body = files.enter_context(files.enter_context(replacing(path)).open("wb"))
         if not is_local:
             body = files.enter_context(files.enter_context(replacing(voxels)).open("wb"))
         file.write(head)
-        size = _write_voxels(body, data, is_labels, progress)
-        file.write(f"\nStereologySpacingUm = {json.dumps(spacing)}\n".encode())
-        file.write(f"StereologyNotes = {notes}\n".encode())
+        size = _write_packed(body, sections_of(data, dtype, progress))
+        file.write(tail)
         file.seek(0)
-        file.write(head.replace(b"0" * 20, b"%-20d" % size, int(is_labels)))
+        file.write(head.replace(b"0" * 20, b"%-20d" % size, 1))
         file.flush()  # A full disk must show before the voxels take their name.
+
+
+def _write_plain(
+    path: Path,
+    voxels: Path | None,
+    data: Array,
+    dtype: np.dtype,
+    head: bytes,
+    tail: bytes,
+    progress: Progress | None,
+) -> None:
+    section_bytes = data.shape[1] * data.shape[2] * dtype.itemsize
+
+    def write(target: Path, before: bytes, after: bytes) -> None:
+        def make(to: Path) -> int:
+            with to.open("wb") as file:
+                file.write(before)
+                file.seek(len(before) + data.shape[0] * section_bytes)
+                file.write(after)
+            return len(before)
+
+        layout = PlainFile(make, section_bytes)
+        write_resumably(target, data, dtype, layout, (before, after), progress)
+
+    if voxels is None:
+        return write(path, head, tail)
+    with replacing(path) as header:
+        header.write_bytes(head + tail)
+        write(voxels, b"", b"")
 
 
 def _xyz(zyx: list[float]) -> str:
     return " ".join(map(repr, zyx[::-1]))
 
 
-def _write_voxels(file: BinaryIO, data: Array, pack: bool, progress: Progress | None) -> int:
-    packer, size = zlib.compressobj(3), 0
-    for section in in_threads(lambda z: read(data, z), range(data.shape[0]), progress):
-        raw = section.astype(section.dtype.newbyteorder("<"), copy=False).tobytes()
-        size += file.write(packer.compress(raw) if pack else raw)
-    return size + (file.write(packer.flush()) if pack else 0)
+def _write_packed(file: BinaryIO, sections: Iterable[np.ndarray]) -> int:
+    packer = zlib.compressobj(3)
+    size = sum(file.write(packer.compress(section.data)) for section in sections)
+    return size + file.write(packer.flush())

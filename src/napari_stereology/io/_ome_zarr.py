@@ -1,19 +1,20 @@
 """OME-Zarr images. Version 0.4 is written, as the most widely read; 0.5 opens too."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._arrays import Array, Progress, Triple, as_triple, in_threads, read
+from .._arrays import Array, Progress, Stored, Triple, as_triple, read
 from .._errors import StereologyError
-from ._atomic import replacing
+from .._lazy import identity_of, lazy_stored
 from ._axes import in_order, is_stack
 from ._limits import MOST_NESTING, check_chunks, check_limit
 from ._notes import checked_origin, parse_notes
+from ._resuming import write_resumably
 from ._stack import NO_ORIGIN, NotAStackError, Stack, reading, side_um
 
 _NOTES = "napari_stereology"
@@ -100,8 +101,6 @@ def _placing(image: dict[str, Any], axes: str) -> dict[str, Any]:
 
 
 def _level(stored: Any, path: Path) -> Array:
-    import dask.array as da
-
     described = stored.metadata.to_dict()
     used = [described.get(key) for key in ("codecs", "filters", "compressor")]
     if unsafe := set(_codec_names(used)) - _SAFE_CODECS:
@@ -112,8 +111,7 @@ def _level(stored: Any, path: Path) -> Array:
     if stored.dtype.kind not in "buif":
         raise NotAStackError(f"{path.name} holds {stored.dtype}, not grey levels.")
     check_chunks(path, stored.shape, stored.chunks, stored.dtype.itemsize)
-    meta = np.empty((0,) * stored.ndim, stored.dtype)
-    return da.from_array(_Guarded(stored, path), stored.chunks, name=False, meta=meta, fancy=False)
+    return lazy_stored(_Guarded(stored, path), stored.chunks)
 
 
 def _codec_names(value: Any) -> Iterator[str]:
@@ -128,16 +126,22 @@ def _codec_names(value: Any) -> Iterator[str]:
         yield str(value)
 
 
-class _Guarded:
+class _Guarded(Stored):
     """A damaged chunk shows only when it is read, and must then name its file."""
 
     def __init__(self, stored: Any, path: Path) -> None:
         self._stored, self._path = stored, path
-        self.shape, self.dtype, self.ndim = stored.shape, stored.dtype, stored.ndim
+        self.shape, self.dtype = stored.shape, stored.dtype
+
+    def identity(self) -> str | None:
+        return identity_of(self._stored)
 
     def __getitem__(self, key: Any) -> np.ndarray:
         with reading(self._path):
-            return self._stored[key]
+            part = self._stored[key]
+            # Chunks that cannot be found read as empty: on a lost drive, or another machine.
+            (self._path / self._stored.path).stat()
+            return part
 
 
 def write_ome_zarr(
@@ -149,8 +153,6 @@ def write_ome_zarr(
     is_labels: bool,
     progress: Progress | None,
 ) -> None:
-    import zarr
-
     if path.is_dir() and any(path.iterdir()) and not is_zarr(path):
         raise StereologyError(f"The folder {path.name} holds other files. Choose another name.")
     unit = {} if spacing is None else {"unit": "micrometer"}
@@ -164,17 +166,45 @@ def write_ome_zarr(
         "datasets": [{"path": "0", "coordinateTransformations": steps}],
     }
     kind = {"image-label": {"version": "0.4"}} if is_labels else {}
-    with replacing(path) as partial:
-        group = zarr.open_group(partial, mode="w", zarr_format=2)
-        group.attrs.update({"multiscales": [image], _NOTES: notes, **kind})
-        level = group.create_array(
+    dtype = read(data, np.s_[:1, :1, :1]).dtype
+    layout = _Group(tuple(data.shape), dtype, {"multiscales": [image], _NOTES: notes, **kind})
+    write_resumably(path, data, dtype, layout, None, progress)
+
+
+@dataclass
+class _Group:
+    """Each section has chunks of its own. Without its attributes, a group is no image."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    attributes: dict[str, Any]
+    is_shared: bool = True
+
+    def create(self, path: Path) -> None:
+        import zarr
+
+        zarr.open_group(path, mode="w", zarr_format=2).create_array(
             "0",
-            shape=data.shape,
-            dtype=read(data, np.s_[:1, :1, :1]).dtype,
+            shape=self.shape,
+            dtype=self.dtype,
             chunks=(1, 1024, 1024),
             chunk_key_encoding={"name": "v2", "separator": "/"},
         )
-        for z, section in enumerate(
-            in_threads(lambda z: read(data, z), range(data.shape[0]), progress)
-        ):
-            level[z] = section
+
+    def _level(self, path: Path) -> Any:
+        import zarr
+
+        return zarr.open_array(path / "0", mode="r+", zarr_format=2)
+
+    def put(self, path: Path, z: int, section: np.ndarray) -> None:
+        self._level(path)[z] = section
+
+    def get(self, path: Path, z: int) -> np.ndarray:
+        return self._level(path)[z]
+
+    def set_complete(self, path: Path, is_complete: bool) -> None:
+        import zarr
+
+        self._level(path)  # It fails if the array's own description is lost.
+        group = zarr.open_group(path, mode="r+", zarr_format=2)
+        group.attrs.put(self.attributes if is_complete else {})

@@ -13,6 +13,7 @@ from ._hdf5 import HDF5_SUFFIXES, hdf5_datasets, read_hdf5
 from ._metaimage import read_metaimage
 from ._mrc import MRC_SUFFIXES, read_mrc
 from ._ome_zarr import is_zarr, read_ome_zarr, zarr_datasets
+from ._resuming import is_unfinished
 from ._seg import read_seg
 from ._segmha import read_segmha
 from ._stack import NotAStackError, Stack
@@ -89,6 +90,11 @@ def _open(path: Path, dataset: str | None, frames: Sequence[Sequence[int]]) -> S
     suffix = path.suffix.lower()
     if not path.exists():
         raise StereologyError(f"{path} does not exist. Check the path.")
+    if path.is_dir() and is_unfinished(path):
+        raise NotAStackError(
+            f"{path.name} is an export that was interrupted. Export again under the name "
+            f"{path.stem}, and it goes on where it stopped."
+        )
     if is_zarr(path):
         return read_ome_zarr(path, dataset)
     if path.is_dir():

@@ -32,7 +32,7 @@ class _Pages:
     page_shape: tuple[int, ...]
     dtype: np.dtype
     planar: bool
-    key: str = field(default_factory=lambda: uuid4().hex)
+    key: str = field(default_factory=lambda: uuid4().hex, repr=False)
 
     @property
     def path(self) -> Path:
@@ -67,7 +67,7 @@ def read_tiff(path: Path) -> Stack:
     """A file's pages as (Z, Y, X), even if there is only one, after any time and channel axes."""
     pages, stack, along = open_tiff(path)
     first = pages(0)
-    data = lazy_sections(pages, (len(pages.offsets), *first.shape), first.dtype)
+    data = lazy_sections(pages, (len(pages.offsets), *first.shape), first.dtype, pages.__repr__)
     if len(along) < 2:
         return replace(stack, data=data)
     with reading(path):

@@ -32,7 +32,7 @@ class Voxels:
     shape: tuple[int, ...]
     dtype: np.dtype
     is_deflated: bool = False
-    key: str = field(default_factory=lambda: uuid4().hex)
+    key: str = field(default_factory=lambda: uuid4().hex, repr=False)
 
     @property
     def section_bytes(self) -> int:
@@ -112,4 +112,5 @@ def lazy_voxels(parts: Sequence[Voxels]) -> Array:
     for part in parts:
         part.check()
     first = parts[0](0)
-    return lazy_sections(_InTurn(parts), (len(parts) * parts[0].count, *first.shape), first.dtype)
+    load, shape = _InTurn(parts), (len(parts) * parts[0].count, *first.shape)
+    return lazy_sections(load, shape, first.dtype, load.__repr__)

@@ -1,6 +1,6 @@
 """Save stacks with their calibration."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import tifffile
 
-from .._arrays import Array, Progress, as_triple, check_stack, in_threads, read
+from .._arrays import Array, Progress, as_triple, check_stack, read
 from .._errors import StereologyError
 from ..calibration._spacing import NO_SHRINKAGE, check_spacing
 from ._atomic import replacing
@@ -17,6 +17,7 @@ from ._folder import TIFF_SUFFIXES
 from ._metaimage import write_metaimage
 from ._notes import notes_text
 from ._ome_zarr import write_ome_zarr
+from ._resuming import PlainFile, sections_of, write_resumably
 from ._stack import NO_ORIGIN
 
 
@@ -33,6 +34,8 @@ def write_stack(
     """Write an image or labels, a section at a time.
 
     The name gives the format: OME-TIFF (.tif), OME-Zarr (.zarr) or MetaImage (.mha, .mhd).
+    The file appears only once it is whole. After an interruption the same call goes on where it
+    stopped, except for labels in TIFF or MetaImage, which are one compressed stream.
 
     Parameters
     ----------
@@ -52,24 +55,35 @@ def write_stack(
     if suffix not in TIFF_SUFFIXES:
         write = write_ome_zarr if suffix == ".zarr" else write_metaimage
         return write(Path(path), data, spacing, origin, notes, objects is not None, progress)
+    _write_tiff(Path(path), data, spacing, notes, objects is not None, progress)
+
+
+def _write_tiff(
+    path: Path,
+    data: Array,
+    spacing: Sequence[float] | None,
+    notes: str,
+    is_labels: bool,
+    progress: Progress | None,
+) -> None:
     metadata: dict[str, Any] = {"axes": "ZYX", "Description": notes}
     if spacing is not None:
         sides = zip("ZYX", spacing, strict=True)
         metadata |= {f"PhysicalSize{axis}": side for axis, side in sides}
     dtype = _ome_type(data)
-    with (
-        replacing(path) as partial,
-        tifffile.TiffWriter(partial, ome=True, bigtiff=np.prod(data.shape) > 2**29) as file,
-    ):
-        file.write(
-            _sections(data, dtype, progress),
-            shape=data.shape,
-            dtype=dtype,
-            photometric="minisblack",
-            compression=None if objects is None else "zlib",
-            metadata=metadata,
-            **_resolution(spacing),
-        )
+
+    def write(to: Path, sections: Any, **options: Any) -> Any:
+        with tifffile.TiffWriter(to, ome=True, bigtiff=np.prod(data.shape) > 2**29) as file:
+            options |= {"photometric": "minisblack", "metadata": metadata, **_resolution(spacing)}
+            return file.write(sections, shape=data.shape, dtype=dtype, **options)
+
+    if is_labels:
+        with replacing(path) as partial:
+            write(partial, sections_of(data, dtype, progress), compression="zlib")
+    else:
+        section_bytes = data.shape[1] * data.shape[2] * dtype.itemsize
+        layout = PlainFile(lambda to: write(to, None, returnoffset=True)[0], section_bytes)
+        write_resumably(path, data, dtype, layout, (spacing, notes), progress)
 
 
 def check_stack_name(path: str | PathLike[str]) -> None:
@@ -90,14 +104,3 @@ def _ome_type(data: Array) -> np.dtype:
     """OME has no 64-bit integers."""
     dtype = read(data, np.s_[:1, :1, :1]).dtype
     return np.dtype(f"{dtype.kind}4") if dtype.kind in "iu" and dtype.itemsize == 8 else dtype
-
-
-def _sections(data: Array, dtype: np.dtype, progress: Progress | None) -> Iterator[np.ndarray]:
-    for section in in_threads(lambda z: read(data, z), range(data.shape[0]), progress):
-        stored = section.astype(dtype, copy=False)
-        if section.dtype != dtype and not np.array_equal(stored, section):
-            raise StereologyError(
-                "OME-TIFF holds values of up to 32 bits, and these are larger. "
-                "Number the objects from 1 first."
-            )
-        yield stored

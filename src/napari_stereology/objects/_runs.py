@@ -13,15 +13,23 @@ from .._arrays import (
     Box,
     Indices,
     Progress,
+    blocks,
     bounding_box,
+    box_between,
+    box_start,
+    box_stop,
     check_stack,
     empty_labels,
-    in_threads,
     read,
-    row_blocks,
     within,
 )
+from .._cluster import on_workers
 from .._errors import StereologyError
+from .._lazy import lazy_sections
+
+_NO_ROWS = np.empty((0, 4), np.int32)
+# Values below this index a table themselves. Larger ones are ranked first.
+_MOST_DIRECT_VALUE = 2**20
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,9 +56,7 @@ class Runs:
     @cached_property
     def boxes(self) -> np.ndarray:
         """Each object's first voxel and the one past its last, shape (n, 2, 3)."""
-        low = np.minimum.reduceat(self.rows[:, :3], self.offsets[:-1])
-        high = np.maximum.reduceat(self.rows, self.offsets[:-1])[:, [0, 1, 3]] + (1, 1, 0)
-        return np.stack([low, high], axis=1)
+        return _boxes(self.rows, self.offsets)
 
     @cached_property
     def voxels(self) -> np.ndarray:
@@ -62,10 +68,11 @@ class Runs:
 
     def only(self, labels: Iterable[int]) -> "Runs":
         """These objects alone."""
-        keep = np.isin(self.values, np.fromiter(labels, np.uint64))
-        sizes = np.diff(self.offsets)
-        offsets = np.concatenate([[0], np.cumsum(sizes[keep])])
-        return Runs(self.shape, self.values[keep], offsets, self.rows[np.repeat(keep, sizes)])
+        items = np.flatnonzero(np.isin(self.values, np.fromiter(labels, np.uint64)))
+        starts, stops = self.offsets[items], self.offsets[items + 1]
+        parts = [self.rows[a:b] for a, b in zip(starts.tolist(), stops.tolist(), strict=True)]
+        offsets = np.concatenate([[0], np.cumsum(stops - starts)])
+        return Runs(self.shape, self.values[items], offsets, np.concatenate([_NO_ROWS, *parts]))
 
     def crop(self, label: int) -> tuple[np.ndarray, Box]:
         """An object as a mask, and the box that this covers in the stack."""
@@ -79,6 +86,20 @@ class Runs:
         """An object's voxels, as from ``np.nonzero``."""
         i = self.labels.get_loc(label)
         return run_voxels(self.rows[self.offsets[i] : self.offsets[i + 1]])
+
+
+@numba.njit(cache=True, nogil=True)
+def _boxes(rows: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    boxes = np.empty((len(offsets) - 1, 2, 3), np.int64)
+    for i in range(len(boxes)):
+        first, last = offsets[i], offsets[i + 1] - 1
+        y0, y1, x0, x1 = rows[first, 1], rows[first, 1], rows[first, 2], rows[first, 3]
+        for r in range(first, last + 1):
+            y0, y1 = min(y0, rows[r, 1]), max(y1, rows[r, 1])
+            x0, x1 = min(x0, rows[r, 2]), max(x1, rows[r, 3])
+        boxes[i, 0, 0], boxes[i, 0, 1], boxes[i, 0, 2] = rows[first, 0], y0, x0
+        boxes[i, 1, 0], boxes[i, 1, 1], boxes[i, 1, 2] = rows[last, 0] + 1, y1 + 1, x1
+    return boxes
 
 
 def run_voxels(rows: np.ndarray) -> Indices:
@@ -97,41 +118,123 @@ def scan(labels: Array, *, progress: Progress | None = None) -> Runs:
             f"Labels must be whole numbers, but these are {labels.dtype}. "
             "Choose a label image, or convert this one to integers."
         )
-    parts = in_threads(lambda box: block_runs(read(labels, box), box), row_blocks(labels), progress)
+    parts = on_workers(lambda b: block_runs(read(labels, b), b), blocks(labels), labels, progress)
     return assemble(labels.shape, list(parts))
 
 
 def rescan(runs: Runs, labels: Array, boxes: Sequence[Box]) -> tuple[Runs, set[int]]:
     """Runs after an edit inside ``boxes``, and the labels that it changed."""
     changed: set[int] = set()
-    for sections, lines, _ in boxes:
-        band = (sections, lines, slice(0, runs.shape[2]))
-        new = assemble(runs.shape, [block_runs(read(labels, band), band)])
-        z, y, values = runs.rows[:, 0], runs.rows[:, 1], runs.value_per_run
-        stale = (z >= sections.start) & (z < sections.stop) & (y >= lines.start) & (y < lines.stop)
-        if np.array_equal(runs.rows[stale], new.rows) and np.all(
-            values[stale] == new.value_per_run
-        ):
-            continue
-        changed.update(np.union1d(values[stale], new.values).tolist())
-        kept = (values[~stale], runs.rows[~stale])
-        runs = assemble(runs.shape, [kept, (new.value_per_run, new.rows)])
+    for box in boxes:
+        box = box_between(box_start(box), box_stop(box), runs.shape)
+        fresh = block_runs(read(labels, box), box)
+        meets = np.all((runs.boxes[:, 0] < box_stop(box)) & (runs.boxes[:, 1] > box_start(box)), 1)
+        touched = np.union1d(runs.values[meets], fresh[0])
+        old = runs.only(touched)
+        new = assemble(runs.shape, [*_outside(old, box), fresh])
+        if not alike(old, new):
+            changed.update(touched.tolist())
+            runs = _replaced(runs, touched, new)
     return runs, changed
 
 
+def alike(a: Runs, b: Runs) -> bool:
+    return all(np.array_equal(getattr(a, n), getattr(b, n)) for n in ("values", "offsets", "rows"))
+
+
+def _outside(runs: Runs, box: Box) -> list[tuple[np.ndarray, np.ndarray]]:
+    """(values, rows) of what lies in other rows than a box, and to its left and right."""
+    values, (z, y, first, stop) = runs.value_per_run, runs.rows.T
+    in_band = (z >= box[0].start) & (z < box[0].stop) & (y >= box[1].start) & (y < box[1].stop)
+    is_left, is_right = in_band & (first < box[2].start), in_band & (stop > box[2].stop)
+    left, right = runs.rows[is_left], runs.rows[is_right]
+    left[:, 3] = np.minimum(left[:, 3], box[2].start)
+    right[:, 2] = np.maximum(right[:, 2], box[2].stop)
+    rest = (values[~in_band], runs.rows[~in_band])
+    return [rest, (values[is_left], left), (values[is_right], right)]
+
+
+def _replaced(runs: Runs, leaving: np.ndarray, new: Runs) -> Runs:
+    """Other objects in place of some. The rest are copied in stretches, and not sorted again."""
+    kept = np.flatnonzero(~np.isin(runs.values, leaving))
+    values = np.concatenate([runs.values[kept], new.values])
+    order = np.argsort(values, kind="stable")
+    # Places are counted as if the new rows followed the old, after a gap.
+    shift = len(runs.rows) + 1
+    starts = np.concatenate([runs.offsets[kept], new.offsets[:-1] + shift])[order]
+    stops = np.concatenate([runs.offsets[kept + 1], new.offsets[1:] + shift])[order]
+    begins, ends = starts != np.append(-1, stops[:-1]), stops != np.append(starts[1:], -1)
+    parts = [
+        runs.rows[a:b] if a < shift else new.rows[a - shift : b - shift]
+        for a, b in zip(starts[begins].tolist(), stops[ends].tolist(), strict=True)
+    ]
+    offsets = np.concatenate([[0], np.cumsum(stops - starts)])
+    result = Runs(runs.shape, values[order], offsets, np.concatenate([_NO_ROWS, *parts]))
+    vars(result)["boxes"] = np.concatenate([runs.boxes[kept], new.boxes])[order]
+    return result
+
+
 def assemble(shape: Sequence[int], parts: Sequence[tuple[np.ndarray, np.ndarray]]) -> Runs:
-    """Sort (values, rows) from any blocks by object."""
+    """Sort (values, rows) from any blocks by object, and join the runs that blocks have cut."""
     values = np.concatenate([np.empty(0, np.uint64), *(part[0] for part in parts)])
-    rows = np.concatenate([np.empty((0, 4), np.int32), *(part[1] for part in parts)])
-    raster = (rows[:, 0].astype(np.int64) * shape[1] + rows[:, 1]) * shape[2] + rows[:, 2]
-    order = np.lexsort((raster, values))
-    values = values[order]
-    starts = np.flatnonzero(np.concatenate([values[:1] != 0, values[1:] != values[:-1]]))
-    return Runs(tuple(shape), values[starts], np.append(starts, len(values)), rows[order])
+    rows = np.concatenate([_NO_ROWS, *(part[1] for part in parts)])
+    if (highest := int(values.max(initial=0))) < min(_MOST_DIRECT_VALUE, 8 * len(values)):
+        kinds, places = np.arange(highest + 1, dtype=np.uint64), values.astype(np.int64)
+    else:
+        kinds, places = np.unique(values, return_inverse=True)
+    rows, offsets, is_sorted = _by_object(places, rows, len(kinds))
+    for i in np.flatnonzero(~is_sorted).tolist():
+        own = rows[offsets[i] : offsets[i + 1]]
+        raster = (own[:, 0].astype(np.int64) * shape[1] + own[:, 1]) * shape[2] + own[:, 2]
+        own[:] = own.take(np.argsort(raster, kind="stable"), axis=0)
+    _join_ends(rows, offsets)
+    present = np.flatnonzero(np.diff(offsets))
+    ends = np.append(offsets[present], offsets[-1])
+    return Runs(tuple(shape), kinds[present], ends, rows[: offsets[-1]])
+
+
+@numba.njit(cache=True, nogil=True)
+def _by_object(
+    places: np.ndarray, rows: np.ndarray, count: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A counting sort: the rows, their offsets, and which objects are in raster order."""
+    offsets, is_sorted = np.zeros(count + 1, np.int64), np.ones(count, np.bool_)
+    for place in places:
+        offsets[place + 1] += 1
+    for i in range(count):
+        offsets[i + 1] += offsets[i]
+    result, ends = np.empty_like(rows), offsets.copy()
+    for r, place in enumerate(places):
+        n = ends[place]
+        ends[place] += 1
+        for column in range(4):
+            result[n, column] = rows[r, column]
+        if n > offsets[place]:
+            before = (result[n - 1, 0], result[n - 1, 1], result[n - 1, 2])
+            is_sorted[place] &= before < (rows[r, 0], rows[r, 1], rows[r, 2])
+    return result, offsets, is_sorted
+
+
+@numba.njit(cache=True, nogil=True)
+def _join_ends(rows: np.ndarray, offsets: np.ndarray) -> None:
+    """Make one of an object's runs that meet end to end, in place."""
+    n = first = 0
+    for i in range(len(offsets) - 1):
+        for r in range(first, offsets[i + 1]):
+            start = (rows[r, 0], rows[r, 1], rows[r, 2])
+            if r > first and start == (rows[n - 1, 0], rows[n - 1, 1], rows[n - 1, 3]):
+                rows[n - 1, 3] = rows[r, 3]
+                continue
+            for column in range(4):
+                rows[n, column] = rows[r, column]
+            n += 1
+        first, offsets[i + 1] = offsets[i + 1], n
 
 
 def block_runs(block: np.ndarray, box: Box) -> tuple[np.ndarray, np.ndarray]:
     """(values, rows) of a block that lies at ``box`` in its stack."""
+    if not block.size:
+        return np.empty(0, np.uint64), _NO_ROWS
     signed = block.dtype.kind == "i"
     # One kernel per width: booleans and signed labels are read as unsigned.
     unsigned = np.ascontiguousarray(block).view(f"u{block.dtype.itemsize}")
@@ -207,12 +310,36 @@ def fill(labels: Array, runs: Runs, *, erase: bool = False) -> None:
             write(own)
 
 
+def _label_type(runs: Runs) -> type:
+    return np.uint64 if runs.values.max(initial=0) >= 2**32 else np.uint32
+
+
 def as_labels(runs: Runs) -> Array:
-    labels = empty_labels(
-        runs.shape, np.uint64 if runs.values.max(initial=0) >= 2**32 else np.uint32
-    )
+    labels = empty_labels(runs.shape, _label_type(runs))
     fill(labels, runs)
     return labels
+
+
+def lazy_labels(runs: Runs) -> Array:
+    """Labels that are drawn a section at a time, to be written."""
+    order, dtype = np.argsort(runs.rows[:, 0], kind="stable"), _label_type(runs)
+    rows, values = runs.rows[order], runs.value_per_run[order]
+    starts = np.searchsorted(rows[:, 0], np.arange(runs.shape[0] + 1))
+
+    def draw(z: int) -> np.ndarray:
+        own = slice(starts[z], starts[z + 1])
+        section: np.ndarray = np.zeros(runs.shape[1:], dtype)
+        section[run_voxels(rows[own])[1:]] = np.repeat(values[own], rows[own, 3] - rows[own, 2])
+        return section
+
+    return lazy_sections(draw, runs.shape, dtype, made_from=rows)
+
+
+def free_labels(runs: Runs, count: int) -> list[int]:
+    """Values that no object has: those after the highest, if there is room."""
+    used = set(runs.values.tolist())
+    first = max(used) + 1 if used and max(used) < 2**63 else 1
+    return [n for n in range(first, first + len(used) + count) if n not in used][:count]
 
 
 def renumbered(runs: Runs, values: Iterable[int]) -> Runs:

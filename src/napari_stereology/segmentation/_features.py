@@ -18,6 +18,7 @@ from ..objects import Runs
 #: A typical example is this many reduced pixels thick.
 _THICKNESS = 3.3
 _HALO = 28
+_MOST_READ_VOXELS = 2**25
 
 
 @dataclass(frozen=True)
@@ -56,12 +57,21 @@ class Features:
         outer, _ = padded(box, (0, _HALO, _HALO), scale.shape)
         self._corner = box_start(outer)
 
-        def channels(z: int) -> np.ndarray:
-            fine = _read_fine(image, scale, z, outer)[None]
-            return np.stack(list(_responses(fine, scale.factors[1] > 1)))
+        deep, plane, _ = scale.factors.tolist()
+        sides = [slice(side.start * plane, side.stop * plane) for side in outer[1:]]
+        size = tuple(side.stop - side.start for side in sides)
 
-        sections = range(outer[0].start, outer[0].stop)
-        self._channels = np.concatenate(list(in_threads(channels, sections)), axis=1)
+        def channels(sections: np.ndarray) -> np.ndarray:
+            fine = _fine(sections, scale, size)[None]
+            return np.stack(list(_responses(fine, plane > 1)))
+
+        # Many sections at a time, since a chunk may be many deep.
+        step = max(_MOST_READ_VOXELS // (deep * size[0] * size[1]), 1)
+        parts: list[np.ndarray] = []
+        for z in range(outer[0].start, outer[0].stop, step):
+            slab = read(image, (slice(z * deep, min(z + step, outer[0].stop) * deep), *sides))
+            parts += in_threads(channels, [slab[n : n + deep] for n in range(0, len(slab), deep)])
+        self._channels = np.concatenate(parts, axis=1)
 
     def at(self, voxels: Indices) -> np.ndarray:
         """Shape (voxels, features)."""
@@ -69,16 +79,19 @@ class Features:
         places = np.ravel_multi_index((z, y, x), self._channels.shape[1:])
         return self._channels.reshape(len(self._channels), -1).take(places, axis=1).T
 
+    def in_plane(self, z: int, box: Box) -> np.ndarray:
+        """As :meth:`at`, for all of a box's voxels in one section."""
+        sides = zip(box[1:], self._corner[1:], strict=True)
+        rows, columns = (slice(side.start - corner, side.stop - corner) for side, corner in sides)
+        plane = self._channels[:, z - self._corner[0], rows, columns]
+        return plane.reshape(len(plane), -1).T
 
-def _read_fine(image: Array, scale: Scale, z: int, box: Box) -> np.ndarray:
+
+def _fine(sections: np.ndarray, scale: Scale, size: tuple[int, ...]) -> np.ndarray:
     """A reduced section at twice the working resolution, where texture still shows."""
-    deep, plane, _ = scale.factors.tolist()
-    sides = [slice(side.start * plane, side.stop * plane) for side in box[1:]]
-    section = read(image, (slice(z * deep, (z + 1) * deep), *sides)).mean(axis=0, dtype=np.float32)
-    lacking = [
-        (0, side.stop - side.start - n) for side, n in zip(sides, section.shape, strict=True)
-    ]
-    reduced = shrink(np.pad(section, lacking, mode="edge"), max(plane // 2, 1))
+    section = sections.mean(axis=0, dtype=np.float32)
+    lacking = [(0, wanted - n) for wanted, n in zip(size, section.shape, strict=True)]
+    reduced = shrink(np.pad(section, lacking, mode="edge"), max(int(scale.factors[1]) // 2, 1))
     return np.nan_to_num((reduced - scale.mean) / scale.deviation)
 
 

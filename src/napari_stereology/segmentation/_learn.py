@@ -1,7 +1,8 @@
 """Propose more objects like a few examples."""
 
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -24,13 +25,22 @@ from .._arrays import (
     within,
 )
 from .._blur import blur
+from .._cluster import on_workers
 from .._errors import StereologyError
 from ..calibration._spacing import check_spacing
 from ..objects import Runs, scan
-from ..objects._runs import as_labels, assemble, block_runs, joined, renumbered, run_voxels
+from ..objects._runs import (
+    as_labels,
+    assemble,
+    block_runs,
+    free_labels,
+    joined,
+    renumbered,
+    run_voxels,
+)
 from ._classifier import Classifier
 from ._features import Features, Scale, choose_scale
-from ._peaks import Peak, full_size, peak_positions, peaks
+from ._peaks import Peak, empty_map, full_size, peak_positions, peaks
 from ._proposals import MOST_OF_THE_VOLUME, Proposals, example_runs, too_much
 
 _TILE = (20, 256, 256)
@@ -56,10 +66,8 @@ def find_similar(
     runs = example_runs(image, examples)
     found = propose(image, runs, spacing=spacing, seed=seed, progress=progress)
     likely = found.runs.only(found.table.index[found.table["likely"]])
-    used = set(runs.values.tolist())
-    first = max(used) + 1 if max(used) < 2**63 else 1
-    free = [n for n in range(first, first + len(used) + len(likely.values)) if n not in used]
-    return as_labels(joined(runs.shape, [runs, renumbered(likely, free[: len(likely.values)])]))
+    new = renumbered(likely, free_labels(runs, len(likely.values)))
+    return as_labels(joined(runs.shape, [runs, new]))
 
 
 def propose(
@@ -150,20 +158,46 @@ def _inside(voxels: Indices, box: Box) -> Indices:
     return tuple(axis[keep] for axis in voxels)
 
 
+class _Tiles:
+    """The reduced stack in pieces, with their features."""
+
+    def __init__(self, image: Array, scale: Scale) -> None:
+        self.image, self.scale, self.boxes = image, scale, tiles(scale.shape, _TILE)
+        self._kept: dict[int, Features] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_kept": {}}
+
+    def wider(self, n: int) -> tuple[Box, Box]:
+        return padded(self.boxes[n], (0, 5, 5), self.scale.shape)
+
+    def features(self, n: int) -> Features:
+        features = self._kept.get(n) or Features(self.image, self.scale, self.wider(n)[0])
+        # The features of a small stack serve both learning and searching.
+        if len(self.boxes) <= 2:
+            self._kept[n] = features
+        return features
+
+    def scores(self, classifier: Classifier, n: int) -> np.ndarray:
+        """From 0 to 255."""
+        (box, inner), features = self.wider(n), self.features(n)
+        planes = in_threads(
+            lambda z: classifier.score(features.in_plane(z, box)), range(box[0].start, box[0].stop)
+        )
+        block = np.reshape(list(planes), box_stop(box) - box_start(box))
+        return np.rint(255 * blur(block, _SMOOTHING)[inner]).astype(np.uint8)
+
+
 class _Search:
     def __init__(self, image: Array, scale: Scale, known: Runs, progress: Progress | None) -> None:
         self.scale, self.known, self._progress = scale, known, progress
-        self.tiles = tiles(scale.shape, _TILE)
+        self._tiles = _Tiles(image, scale)
+        self.tiles = self._tiles.boxes
         self.steps = 2 * len(self.tiles) + 2
-        # A small stack is one or two tiles, whose features then serve both learning and searching.
-        self._features = lru_cache(2)(lambda n: Features(image, scale, self._wider(n)[0]))
 
     def report(self, done: float) -> None:
         if self._progress is not None:
             self._progress(int(done), self.steps)
-
-    def _wider(self, n: int) -> tuple[Box, Box]:
-        return padded(self.tiles[n], (0, 5, 5), self.scale.shape)
 
     def _reduced(self, rows: np.ndarray) -> Indices:
         """The reduced voxels that runs mostly fill, or as nearly as any."""
@@ -214,7 +248,7 @@ class _Search:
         seeds = dict(zip(wanted, rng.spawn(len(wanted)), strict=True))
 
         def gather(n: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-            tile, features = self.tiles[n], self._features(n)
+            tile, features = self.tiles[n], self._tiles.features(n)
             near = np.zeros(box_stop(tile) - box_start(tile), bool)
             near[within(_inside(everything, tile), tile)] = True
             free = np.argwhere(~ndimage.maximum_filter(near, (3, 5, 5))) + box_start(tile)
@@ -230,27 +264,24 @@ class _Search:
         return unlabelled, np.split(rows[np.argsort(places)], ends[:-1])
 
     def find(self, least: float) -> list[Peak]:
-        scores = np.zeros(self.scale.shape, np.uint8)
-
-        def score(n: int) -> None:
-            (box, inner), features = self._wider(n), self._features(n)
-            y, x = (axis.ravel() for axis in np.mgrid[box[1:]])
-            planes = in_threads(
-                lambda z: self.classifier.score(features.at((np.full_like(y, z), y, x))),
-                range(box[0].start, box[0].stop),
-            )
-            block = np.reshape(list(planes), box_stop(box) - box_start(box))
-            scores[self.tiles[n]] = np.rint(255 * blur(block, _SMOOTHING)[inner])
-
-        list(
-            in_threads(score, range(len(self.tiles)), lambda done, total: self.report(total + done))
+        scores, score = empty_map(self.scale.shape, np.uint8), self._tiles.scores
+        parts = on_workers(
+            partial(score, self.classifier),
+            range(len(self.tiles)),
+            self._tiles.image,
+            lambda done, total: self.report(total + done),
         )
-        positions = np.concatenate(
-            [peak_positions(scores, tile, 255 * least) for tile in self.tiles]
+        for tile, part in zip(self.tiles, parts, strict=True):
+            scores[tile] = part
+        tops = in_threads(
+            lambda tile: peak_positions(scores, tile, 255 * least),
+            self.tiles,
+            lambda *_: self.report(self.steps - 2),
         )
+        positions, heights = (np.concatenate(part) for part in zip(*tops, strict=True))
         reach = np.median(np.diff(self.known.boxes, axis=1)[:, 0], axis=0) // self.scale.factors + 2
         found = []
-        for peak in peaks(scores, positions, reach.astype(int)):
+        for peak in peaks(scores, positions, heights, reach.astype(int)):
             found.append(peak)
             self.report(self.steps - 2)
         return found

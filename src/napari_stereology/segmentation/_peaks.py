@@ -1,12 +1,12 @@
 """From a map of scores to objects: each peak, out to a share of its own height."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
 
-from .._arrays import Box, box_between, box_start, box_stop, padded
+from .._arrays import Array, Box, box_between, box_start, box_stop, empty_labels, padded
 
 _CORNERS = np.ones((3, 3, 3), bool)
 _RIM = (1, 3, 3)
@@ -24,36 +24,43 @@ class Peak:
     voxels: int
 
 
-def peak_positions(scores: np.ndarray, box: Box, least: float) -> np.ndarray:
+def empty_map(shape: Sequence[int], dtype: type) -> Array:
+    """Most tissue scores nothing, so a large map is kept packed, in chunks that suit one peak."""
+    return empty_labels(shape, dtype, chunks=(20, 128, 128))
+
+
+def peak_positions(scores: Array, box: Box, least: float) -> tuple[np.ndarray, np.ndarray]:
+    """The peaks in a box, and their heights."""
     outer, inner = padded(box, 1, scores.shape)
     block = scores[outer]
-    is_peak = (block == ndimage.maximum_filter(block, 3)) & (block >= least)
-    return np.argwhere(is_peak[inner]) + box_start(box)
+    is_peak = ((block == ndimage.maximum_filter(block, 3)) & (block >= least))[inner]
+    return np.argwhere(is_peak) + box_start(box), block[inner][is_peak].astype(float)
 
 
-def peaks(scores: np.ndarray, positions: np.ndarray, reach: np.ndarray) -> Iterator[Peak]:
+def peaks(
+    scores: Array, positions: np.ndarray, heights: np.ndarray, reach: np.ndarray
+) -> Iterator[Peak]:
     """Highest first. The search around each starts within ``reach``, and widens as needed."""
-    taken = np.zeros(scores.shape, bool)
-    heights = scores[tuple(positions.T)].astype(float)
-    for position in positions[np.lexsort((*positions.T, -heights))]:
-        height = float(scores[tuple(position)])
+    taken = empty_map(scores.shape, bool)
+    for n in np.lexsort((*positions.T, -heights)):
+        position, height = positions[n], float(heights[n])
         for share in () if taken[tuple(position)] else _OUTLINES:
-            box, own = _region(scores, position, share * height, reach)
-            if not taken[box][own].any():
-                taken[box] |= own
-                rim = ndimage.binary_dilation(own, _CORNERS) & (
-                    own | (scores[box] < share * height)
-                )
-                yield Peak(box, scores[box] * rim, height, share * height, int(own.sum()))
+            box, own, around = _region(scores, position, share * height, reach)
+            if not (before := taken[box])[own].any():
+                taken[box] = before | own
+                rim = ndimage.binary_dilation(own, _CORNERS) & (own | (around < share * height))
+                yield Peak(box, around * rim, height, share * height, int(own.sum()))
                 break
 
 
 def _region(
-    scores: np.ndarray, position: np.ndarray, level: float, reach: np.ndarray
-) -> tuple[Box, np.ndarray]:
+    scores: Array, position: np.ndarray, level: float, reach: np.ndarray
+) -> tuple[Box, np.ndarray, np.ndarray]:
+    """A box around a peak's region, the region in it, and all its scores."""
     while True:
         box = box_between(position - reach, position + reach + 1, scores.shape)
-        above = scores[box] >= level
+        block = scores[box]
+        above = block >= level
         # In thick sections the profiles of a slanted sheet lie beside each other, not on top.
         pieces, _ = ndimage.label(ndimage.maximum_filter(above, (1, 3, 3)), _CORNERS)
         own = above & (pieces == pieces[tuple(position - box_start(box))])
@@ -64,7 +71,8 @@ def _region(
         )
         tight = box_between(low, high, scores.shape)
         if np.all(box_start(tight) >= box_start(box)) and np.all(box_stop(tight) <= box_stop(box)):
-            return tight, own[padded(found, _RIM, own.shape)[0]]
+            local = padded(found, _RIM, own.shape)[0]
+            return tight, own[local], block[local]
         reach = 2 * reach
 
 

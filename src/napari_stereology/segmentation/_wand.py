@@ -10,19 +10,23 @@ from .._arrays import (
     Array,
     Box,
     Progress,
+    bounding_box,
     check_same_shape,
     check_stack,
     in_threads,
     padded,
     read,
+    stage,
     tiles,
+    within,
 )
 from .._blur import blur, blur_radius
+from .._cluster import on_workers
 from .._errors import StereologyError
 from ..calibration._spacing import check_spacing
 from ..objects import Runs
 from ..objects._pieces import split_pieces
-from ..objects._runs import assemble, block_runs, renumbered
+from ..objects._runs import assemble, block_runs, renumbered, run_voxels
 from ._grow import BLUR_UM
 from ._proposals import MOST_OF_THE_VOLUME, Proposals, example_runs, too_much
 
@@ -94,9 +98,16 @@ def wand(
 
     def in_range(box: Box) -> tuple[np.ndarray, np.ndarray]:
         mask = within_grey(blurred_block(image, box, voxel_um, settings.blur_um), settings)
-        return block_runs(mask if occupied is None else mask & (read(occupied, box) == 0), box)
+        return block_runs(mask, box)
 
-    found = assemble(image.shape, list(in_threads(in_range, tiles(image.shape, _TILE), progress)))
+    # The occupied voxels are taken out here, as they are mostly in this process's memory.
+    def free(n: int) -> tuple[np.ndarray, np.ndarray]:
+        return parts[n] if occupied is None else _without(parts[n][1], occupied)
+
+    boxes = tiles(image.shape, _TILE)
+    first, second = (stage(progress, n, 2) for n in range(2))
+    parts = list(on_workers(in_range, boxes, image, first))
+    found = assemble(image.shape, list(in_threads(free, range(len(boxes)), second)))
     if found.voxels.sum() > MOST_OF_THE_VOLUME * np.prod(image.shape):
         raise too_much("Narrow the grey range.")
     kept = within_size(found, settings, voxel_um)
@@ -107,6 +118,17 @@ def wand(
     ranked = renumbered(kept, np.argsort(np.argsort(-scores, kind="stable")) + 1)
     table = pd.DataFrame({"score": np.sort(scores)[::-1], "likely": True}, ranked.labels)
     return Proposals(ranked, table)
+
+
+def _without(rows: np.ndarray, occupied: Array) -> tuple[np.ndarray, np.ndarray]:
+    if not len(rows):
+        return np.empty(0, np.uint64), rows
+    voxels = run_voxels(rows)
+    box = bounding_box(voxels)
+    taken, local = read(occupied, box), within(voxels, box)
+    mask = np.zeros(taken.shape, bool)
+    mask[local] = taken[local] == 0
+    return block_runs(mask, box)
 
 
 def within_grey(blurred: np.ndarray, settings: Wand) -> np.ndarray:

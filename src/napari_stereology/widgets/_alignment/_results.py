@@ -9,23 +9,22 @@ from qtpy.QtWidgets import QWidget
 from ..._arrays import Box
 from ..._errors import StereologyError
 from ...alignment import prepare
-from ...io import read_alignment, write_alignment, write_stack
+from ...io import read_alignment, write_alignment
 from .._model import layers
 from .._model.aligning import TRACINGS, Series
+from .._model.saving import SAVED_FORMATS, stack_saver
 from .._model.shapes import rectangle_in, rectangle_of
 from .._parts.controls import column, heading, number, row
 from .._parts.dock import Dock
 from .._parts.inputs import LayerChoice
 from ._automatic import Show
 
-_STACKS = "OME-TIFF (*.ome.tif);;OME-Zarr (*.ome.zarr)"
-
 
 class Results(QWidget):
     def __init__(self, dock: Dock, show: Show) -> None:
         super().__init__()
         self._dock, self._session, self._show = dock, dock.session, show
-        tip = "Write the chosen stack at full size, as OME-TIFF or OME-Zarr."
+        tip = "Write the chosen stack at full size. If it stops, choose the same name to go on."
         self.export = dock.button("Export the stack…", tip, self._export, main=True)
         tip = "Draw the largest rectangle inside all sections, for the brick or a crop."
         self.frame = dock.button("Common frame", tip, self._frame)
@@ -60,9 +59,7 @@ class Results(QWidget):
         series, layer = Series(self._session), self._session.need_image()
         if series.is_pending or (layer is series.raw and not layers.note(layer, "prepared")):
             layer = series.need_aligned()
-        data, shrinkage = layers.stack_data(layer), layers.shrinkage(layer)
-        spacing = layers.spacing_um(layer) if layers.is_calibrated(layer) else None
-        if not (path := self._dock.ask_save_path("aligned.ome.tif", _STACKS)):
+        if not (path := self._dock.ask_save_path("aligned.ome.tif", SAVED_FORMATS)):
             return
         for source in self._session.layers(Image):
             if (
@@ -72,10 +69,10 @@ class Results(QWidget):
                 raise StereologyError(
                     f"{source.name!r} is read from that file. Choose another name."
                 )
-        unknown = [] if spacing else ["It has no voxel size, as none is set."]
+        unknown = [] if layers.is_calibrated(layer) else ["It has no voxel size, as none is set."]
         self._dock.jobs.submit(
             "Writing",
-            lambda p: write_stack(path, data, spacing=spacing, shrinkage=shrinkage, progress=p),
+            stack_saver(layer, path),
             lambda _: self._dock.say(f"Wrote {layer.name} to {path.name}.", unknown),
         )
 

@@ -47,7 +47,9 @@ class Objects:
         self.layer, self.history = layer, history
         self.tracker = Tracker(layer, view)
         self.selected: tuple[int, ...] = ()
-        self._highest_given, self._is_writing = 0, False
+        self._highest_given = 0
+        #: The queue of each write that has yet to end.
+        self._writers: list[Jobs] = []
         self.tracker.changed.connect(self._announce)
         layer.events.features.connect(self._announce)
         layer.events.paint.connect(self._painted)
@@ -141,23 +143,39 @@ class Objects:
             fill(data, coming)
 
         def replay(leaving: Runs, coming: Runs) -> None:
-            swap(leaving, coming)
-            self._redraw_all()
+            self._in_turn(jobs, "Restoring", partial(swap, leaving, coming), self._redraw_all)
 
-        def write(_: Progress) -> None:
-            try:
-                swap(remove, add)
-            finally:
-                self._is_writing = False
-
-        def finish(_: None) -> None:
+        def finish() -> None:
             with self.history.step("a search"):
                 self.history.record("", partial(replay, add, remove), partial(replay, remove, add))
                 then()
             self._redraw_all()
 
-        self._is_writing, self.layer.mode = True, "pan_zoom"
-        jobs.submit("Adding", write, finish, must_end=True)
+        self._in_turn(jobs, "Adding", partial(swap, remove, add), finish)
+
+    def _in_turn(
+        self, jobs: Jobs, title: str, work: Callable[[], object], then: Callable[[], object]
+    ) -> None:
+        """Write in a worker, after any writes that wait. Other edits are refused meanwhile."""
+
+        def attempt(_: Progress) -> Exception | None:
+            try:
+                work()
+            except Exception as error:  # The layer must not stay locked.
+                return error
+            return None
+
+        def finish(error: Exception | None) -> None:
+            self._writers.pop()
+            if error is not None:
+                self._redraw_all()
+                raise error
+            then()
+
+        jobs = self._writers[0] if self._writers else jobs
+        self._writers.append(jobs)
+        self.layer.mode = "pan_zoom"
+        jobs.submit(title, attempt, finish, must_end=True)
 
     def _redraw_all(self) -> None:
         self.tracker.doubt()
@@ -190,7 +208,12 @@ class Objects:
 
     def _record(self, name: str, indices: Indices, before: Any, after: Any) -> None:
         def swap(old: Any, new: Any) -> None:
-            if self.layer.data is data:
+            if self.layer.data is not data:
+                return
+            if self._writers:  # An undo must not overtake that of a search.
+                work = partial(_exchange, data, indices, old, new)
+                self._in_turn(self._writers[0], "Restoring", work, self._redraw_all)
+            else:
                 self._write(indices, old, new)
 
         data = self.layer.data
@@ -199,19 +222,15 @@ class Objects:
     def _write(self, indices: Indices, old: Any, new: Any) -> np.ndarray:
         if not len(indices[0]):
             return np.zeros(0, bool)
-        data, box = self.editable_data(), bounding_box(indices)
-        block, local = np.array(read(data, box)), within(indices, box)
-        changed = block[local] == old
-        block[tuple(axis[changed] for axis in local)] = new[changed] if np.ndim(new) else new
-        data[box] = block
-        self.tracker.edited(box)
+        changed = _exchange(self.editable_data(), indices, old, new)
+        self.tracker.edited(bounding_box(indices))
         with self.tracker.own_refresh():
             self.layer.refresh(extent=False)
         return changed
 
     def editable_data(self) -> Any:
-        if self._is_writing:
-            raise StereologyError("Proposals are being added. Try again in a moment.")
+        if self._writers:
+            raise StereologyError("Proposals are being written. Try again in a moment.")
         data = stack_data(self.layer)
         is_locked = isinstance(data, np.ndarray) and not data.flags.writeable
         if self.layer.multiscale or hasattr(data, "dask") or is_locked:
@@ -232,6 +251,16 @@ class Objects:
                 self._highest_given = max(self._highest_given, int(np.max(after)))
         axes = zip(*(stroke[0] for stroke in strokes), strict=True)
         self.tracker.edited(bounding_box(tuple(map(np.concatenate, axes))))
+
+
+def _exchange(data: Any, indices: Indices, old: Any, new: Any) -> np.ndarray:
+    """Put ``new`` in those of the voxels that hold ``old``, and tell which they are."""
+    box = bounding_box(indices)
+    block, local = np.array(read(data, box)), within(indices, box)
+    changed = block[local] == old
+    block[tuple(axis[changed] for axis in local)] = new[changed] if np.ndim(new) else new
+    data[box] = block
+    return changed
 
 
 def _stroke(atom: Any) -> tuple[Indices, Any, Any]:

@@ -13,7 +13,7 @@ from qtpy.QtCore import QTimer
 from ..._arrays import Box, Progress, Triple
 from ..._errors import StereologyError
 from ...objects import Runs, measure, scan
-from ...objects._runs import assemble, rescan
+from ...objects._runs import alike, assemble, rescan
 from .jobs import Jobs
 from .layers import spacing_um, stack_data
 
@@ -112,7 +112,7 @@ class Tracker:
         def work(progress: Progress) -> tuple[Runs, pd.DataFrame | None]:
             if whole or runs is None:
                 new = scan(data, progress=progress)
-                if runs is None or not _alike(new, runs):
+                if runs is None or not alike(new, runs):
                     return new, _remeasure(new, None, set(), spacing)
             new, changed = rescan(runs, data, edited)
             return new, _remeasure(new, measures, changed, spacing)
@@ -136,10 +136,6 @@ class Tracker:
     def _fail(self, problem: str) -> None:
         self.runs, self.measures, self.problem = None, None, problem
         self.changed.emit()
-
-
-def _alike(a: Runs, b: Runs) -> bool:
-    return all(np.array_equal(getattr(a, n), getattr(b, n)) for n in ("values", "offsets", "rows"))
 
 
 def _remeasure(

@@ -7,12 +7,13 @@ import pandas as pd
 from qtpy.QtWidgets import QWidget
 
 from ..._arrays import Progress
+from ...io import write_tables
 from ...io._counts import with_features
-from ...io._csv import write_csv
+from ...io._tables import TABLE_FORMATS
 from ...objects import measure, measure_surfaces, scan
 from .._model import layers
 from .._model.objects import Objects
-from .._model.saving import labels_saver
+from .._model.saving import SAVED_FORMATS, labels_saver
 from .._parts.controls import column, row, text
 from .._parts.dock import Dock
 from .._parts.table import Table
@@ -32,7 +33,7 @@ class Listing(QWidget):
         tip = "Save the objects with their classes and voxel size, to go on later."
         self.save = dock.button("Save objects…", tip, self._save)
         self.export = dock.button(
-            "Export table…", "Write all objects' measures as CSV.", self._export
+            "Export table…", "Write all objects' measures, as CSV or xlsx.", self._export
         )
         tip = "Add surface area, apposition area and perforations to the table."
         self.areas = dock.button("Add areas", tip, self._measure_surfaces)
@@ -105,7 +106,7 @@ class Listing(QWidget):
 
     def _save(self) -> None:
         layer = self._session.need_objects().layer
-        if path := self._dock.ask_save_path("objects.ome.tif", "OME-TIFF (*.ome.tif)"):
+        if path := self._dock.ask_save_path("objects.ome.tif", SAVED_FORMATS):
             work = labels_saver(layer, path)
             self._dock.jobs.submit("Saving", work, lambda _: self._dock.say(f"Saved {path.name}."))
 
@@ -113,13 +114,13 @@ class Listing(QWidget):
         objects = self._session.need_objects()
         data, spacing = layers.stack_data(objects.layer), layers.spacing_um(objects.layer)
         features = objects.table
-        if not (path := self._dock.ask_save_path("objects.csv", "CSV (*.csv)")):
+        if not (path := self._dock.ask_save_path("objects.csv", TABLE_FORMATS)):
             return
 
         def work(progress: Progress) -> None:
             runs = scan(data, progress=progress)
             areas = measure_surfaces(runs, spacing=spacing, progress=progress)
             table = measure(runs, spacing=spacing).join(areas)
-            write_csv(path, with_features(table, features).reset_index())
+            write_tables(path, {"objects": with_features(table, features)})
 
         self._dock.jobs.submit("Measuring", work, lambda _: self._dock.say(f"Wrote {path.name}."))

@@ -1,0 +1,46 @@
+"""``napari-stereology measure``"""
+
+import argparse
+from typing import Any
+
+from ._shared import (
+    add_shrinkage,
+    add_spacing,
+    calibration,
+    check_output,
+    open_stack,
+    progress_bar,
+    runs_on_cluster,
+)
+
+
+def add_parser(commands: Any) -> None:
+    parser = commands.add_parser("measure", help="measure every labelled object")
+    add = parser.add_argument
+    add("labels", help="a label stack")
+    add("--output", "-o", required=True, help="the table to write: .csv or .xlsx")
+    add_spacing(parser)
+    add_shrinkage(parser)
+    add("--split", action="store_true", help="measure each connected piece, as for a binary mask")
+    add("--areas", action="store_true", help="add surface and apposition areas, which take longer")
+    runs_on_cluster(parser, run)
+
+
+def run(options: argparse.Namespace) -> None:
+    from .. import io, objects
+    from ..io._counts import with_features
+    from ..objects._pieces import split_pieces
+
+    check_output(options.output, options.labels)
+    stack = open_stack(options.labels, options)
+    spacing, _ = calibration(stack, options.labels, options.shrinkage)
+    with progress_bar("Reading") as progress:
+        runs, features = objects.scan(stack.data, progress=progress), stack.objects
+    if options.split:
+        runs, features = split_pieces(runs), None
+    table = objects.measure(runs, spacing=spacing)
+    if options.areas:
+        with progress_bar("Measuring areas") as progress:
+            table = table.join(objects.measure_surfaces(runs, spacing=spacing, progress=progress))
+    io.write_tables(options.output, {"objects": with_features(table, features)})
+    print(f"Measured {len(table)} objects. The table is in {options.output}.")
