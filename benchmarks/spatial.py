@@ -177,7 +177,7 @@ def validate() -> None:
     rate("Two like groups, of 5 and 7", 1000, groups)
     paper = partial(spheres, rule="redraw")
     rate("The paper's spheres against randomness, by G", 200, test(paper, 199))
-    rate("The same, by G, F and L", 100, test(paper, 199, function="GFL"))
+    rate("The same, by G, F and L", 200, test(paper, 999, function="GFL"))
 
 
 if __name__ == "__main__":

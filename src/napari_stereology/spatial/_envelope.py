@@ -16,6 +16,8 @@ from ._wording import verdict
 
 COMBINED = "GFL"
 _POINTS_PER_BATCH = 20_000
+# With fewer points the time goes to Python, and threads only wait for each other.
+_FEWEST_TO_SHARE = 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,12 +103,20 @@ def repeat(
     points: int,
     progress: Progress | None,
 ) -> np.ndarray:
-    """``work(rng)`` many times on all cores, in batches that are short enough to cancel."""
+    """``work(rng)`` many times, in batches that are short enough to cancel."""
     check_whole(rounds, 1, "The number of simulations")
     size = min(max(_POINTS_PER_BATCH // points, 1), 25)
     batches = [range(first, min(first + size, rounds)) for first in range(0, rounds, size)]
-    done = in_threads(lambda batch: [work(generator(seed, k)) for k in batch], batches, progress)
-    return np.array([result for batch in done for result in batch])
+
+    def run(batch: range) -> list[Any]:
+        return [work(generator(seed, k)) for k in batch]
+
+    results: list[Any] = []
+    for done in in_threads(run, batches) if points >= _FEWEST_TO_SHARE else map(run, batches):
+        results += done
+        if progress is not None:
+            progress(len(results), rounds)
+    return np.array(results)
 
 
 def check_alpha(alpha: float) -> None:
