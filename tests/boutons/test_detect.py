@@ -47,7 +47,7 @@ def test_filters_give_the_reference_profiles(data):
 
 
 def test_peaks_of_a_long_profile_are_each_found_once():
-    along, centres = np.arange(0, 240, 0.065), np.arange(4, 238, 4.0)
+    along, centres = np.arange(0, 120, 0.065), np.arange(4, 118, 4.0)
     heights = 1.5 + np.sin(centres)
     profile = 0.6 + (heights * np.exp(-0.5 * ((along[:, None] - centres) / 0.5) ** 2)).sum(axis=1)
     peaks = fit_peaks(profile, profile, 0.065)

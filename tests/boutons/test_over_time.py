@@ -9,9 +9,11 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 from napari_stereology import StereologyError, boutons, samples
+from napari_stereology.boutons._follow import course, match
 from napari_stereology.boutons._matching import Warp, align, link
 
 STILL = Warp(np.array([0.0, 100.0]), np.array([0.0, 100.0]))
+UNMOVED = boutons.Registration(0, np.zeros(3))
 WEIGHTS = st.floats(0, 50)
 
 
@@ -97,6 +99,16 @@ def test_planted_events_are_found_in_stacks():
     survey = boutons.Survey(dict(zip("ab", axons, strict=True)))
     assert events_found(sample, survey) == {"added": (3, 3, 3), "eliminated": (3, 3, 3)}
     assert survey.by_threshold()["density_per_um"].is_monotonic_decreasing
+
+
+def test_a_bouton_is_never_counted_on_two_sites():
+    sample = samples.time_lapse(axons=1, times=1, length_um=30, alpha=0)
+    found = course([sample.image[0]] * 2, sample.traces[0], SPACING, 0, [UNMOVED], None)
+    whole = match(found)
+    heaviest = whole.boutons.query("time == 1").nlargest(1, "weight")["position_um"].item()
+    parted = match(found, apart=[(1, heaviest)])
+    assert (parted.weights > 2).sum() == (whole.weights > 2).sum()
+    assert boutons.turnover(parted.weights)["called"].tolist() == [1, 1, 0, 0, 2]
 
 
 def test_a_real_axon_is_followed_through_a_turn_and_out_of_view(data):

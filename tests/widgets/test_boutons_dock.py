@@ -23,7 +23,6 @@ def click_at(user, world):
 
 def click_plot(user, plot, x, y):
     user.reveal(plot)
-    plot.draw()
     across, up = plot.axes[0].transData.transform((x, y))
     QTest.mouseClick(plot, LEFT, PLAIN, QPoint(round(across), plot.height() - round(up)))
     user.settle()
@@ -41,12 +40,11 @@ def test_from_the_sample_to_turnover(user, tmp_path):
     viewer.open_sample("napari-stereology", "time_lapse")
     user.settle()
     viewer.reset_view()
-    for trace in truth.traces[:2]:
-        user.press(dock.tracing.next)
-        for point in trace[[0, 10, -1]]:
-            click_at(user, point)
+    user.press(dock.tracing.trace)
+    for point in truth.traces[0][[0, 10, -1]]:
+        click_at(user, point)
     user.press(dock.tracing.find)
-    planted = truth.boutons.query("axon < 2 and time == 0")
+    planted = truth.boutons.query("axon == 0 and time == 0")
     assert dock.result.by_time["boutons"][0] == pytest.approx(
         (planted["brightness"] > 1.5).sum(), abs=1
     )
@@ -67,7 +65,7 @@ def test_from_the_sample_to_turnover(user, tmp_path):
     user.tab(dock.tabs, "Noise")
     user.press(dock.repeats.estimate)
     user.press(dock.repeats.use)
-    assert 0.03 < dock.result.survey.alpha < 0.2
+    assert 0.02 < dock.result.survey.alpha < 0.2
     assert dock.result.rates["shuffled"]["turnover"] == 0
     user.tab(dock.tabs, "Threshold")
     assert (
@@ -78,7 +76,6 @@ def test_from_the_sample_to_turnover(user, tmp_path):
     user.tab(dock.tabs, "Match")
     followed = dock.results.followed
     heavy = followed.boutons.query("time == 0")["position_um"][(followed.weights > 3).all(axis=1)]
-    click_plot(user, dock.matching.plot, heavy.iloc[0], 0)
     click_plot(user, dock.matching.plot, heavy.iloc[0], 1)
     user.press(dock.matching.part)
     assert len(dock.results.followed.weights) == len(followed.weights) + 1

@@ -18,6 +18,7 @@ from ._profile import SHORTEST_UM, Offset, Profile, profile
 SAME_PEAK_UM = 0.5
 #: The change in weights from which an offset is worth a warning.
 NOTABLE_OFFSET = 0.05
+_USUAL_WIDTH_UM = 0.45
 _RELIABLE_UM, _DIM_SHARE, _DIM_UM = 20.0, 0.15, 3.0
 
 
@@ -42,6 +43,8 @@ class Axon:
     #: For each node of the profile: whether it counts, and the LoG response over its mean.
     included: np.ndarray
     log: np.ndarray
+    #: The peaks on that response, as rows of amplitude, position and width.
+    peaks: np.ndarray
     #: The shaft's brightness, as a share of the Gaussian profile's mean.
     shaft: float
     #: The share by which weights would rise if the background were subtracted.
@@ -113,13 +116,13 @@ def weigh(
             "The axon's shaft cannot be seen between the boutons, so they cannot be weighed "
             "against it. Use a channel that fills the axon, and check the offset."
         )
-    amplitude, position_um, origin = _edited(peaks.foreground, along, log, list(add), list(remove))
-    table = bouton_table(profile, position_um, amplitude / shaft, origin, alpha, threshold)
-    table = table[is_included(profile, included, position_um)]
+    kept, origin = _edited(peaks.foreground, along, log, list(add), list(remove))
+    table = bouton_table(profile, kept[:, 1], kept[:, 0] / shaft, origin, alpha, threshold)
+    table = table[is_included(profile, included, kept[:, 1])]
     table = table.sort_values("position_um", ignore_index=True)
     effect = _offset_effect(profile, included, shaft)
     warnings = _doubts(profile, included, table)
-    return Axon(table, profile, included, log, shaft, effect, (*profile.warnings, *warnings))
+    return Axon(table, profile, included, log, kept, shaft, effect, (*profile.warnings, *warnings))
 
 
 def density(axons: Iterable[Axon]) -> Density:
@@ -180,7 +183,7 @@ def _normalised(response: np.ndarray, included: np.ndarray, profile: Profile) ->
 
 def _edited(
     peaks: np.ndarray, along: np.ndarray, log: np.ndarray, add: list[float], remove: list[float]
-) -> tuple[np.ndarray, np.ndarray, list[str]]:
+) -> tuple[np.ndarray, list[str]]:
     if not all(0 <= position <= along[-1] for position in add):
         raise StereologyError(f"Boutons must lie between 0 and {along[-1]:.4g} µm along the axon.")
     for position in (*remove, *add):
@@ -188,7 +191,8 @@ def _edited(
         if len(peaks) and distances.min() < SAME_PEAK_UM:
             peaks = np.delete(peaks, distances.argmin(), axis=0)
     origin = ["fitted"] * len(peaks) + ["by hand"] * len(add)
-    return np.r_[peaks[:, 0], np.interp(add, along, log)], np.r_[peaks[:, 1], add], origin
+    placed = np.column_stack([np.interp(add, along, log), add, np.full(len(add), _USUAL_WIDTH_UM)])
+    return np.r_[peaks, placed], origin
 
 
 def _offset_effect(profile: Profile, included: np.ndarray, shaft: float) -> float:

@@ -14,6 +14,7 @@ from .._errors import StereologyError
 from ._chances import ALPHA, THRESHOLD
 from ._detect import Axon, bouton_table, is_included, offset_warnings, weigh
 from ._matching import Spot, Warp, align, link
+from ._peaks import summed
 from ._profile import Offset, Profile, no_progress, profile
 from ._register import Carried, Registration, carry, register
 from ._volume import Volume, arc_lengths
@@ -86,9 +87,9 @@ def course(
     stacks: Sequence[Array],
     trace: Any,
     spacing: Sequence[float],
-    offset: Offset = 0.0,
-    registrations: Sequence[Registration] | None = None,
-    progress: Progress | None = None,
+    offset: Offset,
+    registrations: Sequence[Registration] | None,
+    progress: Progress | None,
 ) -> Course:
     """The first half of :func:`follow`: all that is read from the images."""
     times = stacks.shape[0] if hasattr(stacks, "shape") else len(stacks)
@@ -214,7 +215,9 @@ def _site_table(
     for time, (axon, peaks) in enumerate(zip(axons, found, strict=True)):
         seen, along = is_found[:, time], axon.profile.position_um
         at_um = np.where(seen, own_um[:, time], warps[time].to_own(site_um)).clip(0, along[-1])
-        height = np.where(seen, peaks["weight"] * axon.shaft, np.interp(at_um, along, axon.log))
+        # A site on the flank of another's peak must not count that bouton again.
+        spare = np.interp(at_um, along, axon.log) - summed(axon.peaks, at_um)
+        height = np.where(seen, peaks["weight"] * axon.shaft, spare)
         origin = np.where(seen, peaks["origin"], "filled")
         parts.append(bouton_table(axon.profile, at_um, height / shaft, origin, alpha, threshold))
         is_kept &= is_included(axon.profile, axon.included, at_um)

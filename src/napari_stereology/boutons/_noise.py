@@ -11,6 +11,8 @@ from .._errors import StereologyError
 from ._turnover import checked_weights
 
 _EDGES = (0, 1, 1.5, 2, 2.5, 3, 4, 6, np.inf)
+# Peaks below the shaft's own brightness are ripples whose size the fit bounds, and so vary less.
+_LEAST_WEIGHT = 1.0
 _LEAST_SITES, _RELIABLE_SITES, _RESAMPLES = 5, 100, 1000
 
 
@@ -29,13 +31,14 @@ class Noise:
 def noise(weights: Any, detected: Any = None, *, seed: int = 0) -> Noise:
     """Estimate α as the mean of (w₁ − w₂)² over the mean weight, for peaks found in both stacks.
 
+    Pairs with a mean weight under 1 are left out.
     ``weights`` and ``detected`` are sites by repeats, as from :func:`follow`.
     """
     weights = checked_weights(weights)
     detected = np.ones(weights.shape, bool) if detected is None else np.asarray(detected, bool)
     a, b = np.array(list(combinations(range(weights.shape[1]), 2))).T
     means = (weights[:, a] + weights[:, b]) / 2
-    is_pair = detected[:, a] & detected[:, b] & (means > 0)
+    is_pair = detected[:, a] & detected[:, b] & (means >= _LEAST_WEIGHT)
     ratios = is_pair * (weights[:, a] - weights[:, b]) ** 2 / np.where(is_pair, means, 1)
     sums, pairs = (values.sum(axis=1)[is_pair.any(axis=1)] for values in (ratios, is_pair))
     if len(sums) < _LEAST_SITES:

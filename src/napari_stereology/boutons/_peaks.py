@@ -91,13 +91,13 @@ def _fit_shaft(
     along, wide = np.arange(len(gaussian)) * step, background * (1, 1, 2)
     # Started lower, the shaft is sometimes swallowed by foreground peaks that widen first.
     wide[:, 0] += 1e-3
-    wide[:, 0] *= max(np.median(gaussian), 0) / _summed(wide, along).mean()
+    wide[:, 0] *= max(np.median(gaussian), 0) / summed(wide, along).mean()
     peaks = np.r_[wide, foreground]
     descend(gaussian, step, peaks, len(wide), _bounds(gaussian, along[-1], 3.0), False)
-    return _summed(peaks[: len(wide)], along)
+    return summed(peaks[: len(wide)], along)
 
 
-def _summed(peaks: np.ndarray, along: np.ndarray) -> np.ndarray:
+def summed(peaks: np.ndarray, along: np.ndarray) -> np.ndarray:
     amplitude, centre, width = peaks.T
     t = (along[:, None] - centre) / width
     return (amplitude * np.exp(-t * t / 2) * (np.abs(t) <= 4)).sum(axis=1)

@@ -23,6 +23,12 @@ _RING_UM, _DOT_UM, _DOT_STRIDE = 2.4, 0.3, 10
 _Line = tuple[int, np.ndarray, Any]
 
 
+def place_like(layer: Points, image: Any) -> None:
+    place(layer, placed_like(image, image.ndim))
+    # napari goes on slicing in a layer's former units until another part of its placing is set.
+    layer.translate = layer.translate
+
+
 def _in_layer(series: Series, time: int, points_um: np.ndarray) -> np.ndarray:
     first = series.layers[0]
     return (series.to_world(time, points_um) - first.translate) / first.scale
@@ -30,11 +36,10 @@ def _in_layer(series: Series, time: int, points_um: np.ndarray) -> np.ndarray:
 
 def draw_boutons(layer: Points, series: Series, result: Result) -> None:
     """The points are the rows of the result's table of boutons, in order."""
-    table, first = result.boutons, series.layers[0]
+    table = result.boutons
     data = np.empty((len(table), layer.ndim))
     for time, rows in table.groupby("time"):
         data[rows.index] = _in_layer(series, time, rows[ZYX].to_numpy())
-    place(layer, placed_like(first, first.ndim))
     layer.selected_data, layer.data = set(), data
     layer.features = table.drop(columns=ZYX)
     if len(table):

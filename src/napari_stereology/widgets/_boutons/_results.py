@@ -10,7 +10,7 @@ from qtpy.QtCore import QObject, QTimer, Signal
 
 from ..._errors import StereologyError
 from ...boutons import Followed
-from .._model.layers import place, placed_like, shrinkage
+from .._model.layers import shrinkage
 from .._model.overlays import find_overlay, remove_overlay
 from .._parts.dock import Dock
 from . import _display
@@ -106,7 +106,8 @@ class Results(QObject):
         series, state = self._inputs()
         if self._is_seen(state):
             return
-        if state[0] != self._seen[0]:
+        is_same_series = state[0] == self._seen[0]
+        if not is_same_series:
             self._memory = {}
         self._dock.jobs.cancel(_TOPIC)
         self.series, self.result, self._seen, plan = series, None, state, state[1]
@@ -118,7 +119,9 @@ class Results(QObject):
         else:
             self._adopt(series)
             self.reason = self._start(series, plan)
-        self._draw_traces()
+        # The centred traces need not flick back to the rough ones at every edit.
+        if not is_same_series or self.reason != MEASURING:
+            self._draw_traces()
         self.changed.emit()
 
     def _withdraw(self) -> None:
@@ -134,7 +137,7 @@ class Results(QObject):
             self._dock.listen(layer.events.visible, self._follow_time)
         self._watched.update(series.layers)
         if (points := self.work.layer) is not None:
-            place(points, placed_like(first, first.ndim))
+            _display.place_like(points, first)
             if points not in self._watched:
                 self._watched.add(points)
                 points.events.data.connect(self._points_changed)
@@ -160,6 +163,7 @@ class Results(QObject):
     def _jobs_ended(self) -> None:
         if self.reason == MEASURING:
             self.reason = "Stopped. Press Find boutons to go on."
+            self._draw_traces()
             self.changed.emit()
 
     def _show(self, started_from: _State, result: Result | str) -> None:
@@ -170,8 +174,8 @@ class Results(QObject):
         elif self.series is not None:
             _display.draw_boutons(started_from[2], self.series, result)
             self.result, self.reason, self._drawn_in = result, "", started_from[2]
-            self._draw_traces()
             self._publish(result, [*self.series.layers, started_from[2]])
+        self._draw_traces()
         self.changed.emit()
 
     def _publish(self, result: Result, layers: list[Layer]) -> None:

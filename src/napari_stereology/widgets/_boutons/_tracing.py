@@ -45,7 +45,7 @@ class Tracing(QWidget):
         )
         self.projection = tick("All planes at once", "Show the brightest voxel of each column.")
         self.projection.toggled.connect(dock.guarded(self._project))
-        self.projection.clicked.connect(lambda: setattr(self, "_is_chosen", True))
+        self.projection.clicked.connect(self._note_choice)
         self.axon = choice("The axon that is plotted below, and yellow on the image.")
         self.time = choice("The time point on show.")
         self.delete = dock.button("Delete", "Delete this axon. U brings it back.", self._delete)
@@ -77,6 +77,9 @@ class Tracing(QWidget):
 
     def _show_time(self) -> None:
         self._results.need_series().show_time(self._dock.viewer, self.time.currentData())
+
+    def _note_choice(self) -> None:
+        self._is_chosen = True
 
     def _project(self) -> None:
         dims = self._dock.viewer.dims
