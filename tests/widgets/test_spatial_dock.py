@@ -18,7 +18,7 @@ def answer_nm():
         return QTimer.singleShot(20, answer_nm)
     for box in question.units:
         box.setCurrentText("nm")
-    question.ok.click()
+    question.ok.click() if question.ok.isEnabled() else question.reject()
 
 
 def test_real_synapses_from_file_to_figure(user, data, tmp_path):
