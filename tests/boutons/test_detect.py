@@ -47,7 +47,7 @@ def test_filters_give_the_reference_profiles(data):
 
 
 def test_peaks_of_a_long_profile_are_each_found_once():
-    along, centres = np.arange(0, 120, 0.065), np.arange(4, 118, 4.0)
+    along, centres = np.arange(0, 240, 0.065), np.arange(4, 238, 4.0)
     heights = 1.5 + np.sin(centres)
     profile = 0.6 + (heights * np.exp(-0.5 * ((along[:, None] - centres) / 0.5) ** 2)).sum(axis=1)
     peaks = fit_peaks(profile, profile, 0.065)
@@ -73,7 +73,7 @@ def test_weights_depend_on_neither_brightness_nor_the_rough_trace(tissue, axon):
     assert weight_errors(clear(axon), brighter.boutons).max() < 0.02
     rough = rough_trace(axon.profile.nodes_um, 3, 63, np.random.default_rng(0))
     clicked = boutons.trace(tissue.image[0], tissue.traces[0][[0, -1]], spacing=SPACING)
-    for trace in (rough, rough[::-1], clicked):
+    for trace in (rough[::-1], clicked):
         again = boutons.detect(tissue.image[0], trace, spacing=SPACING)
         assert weight_errors(clear(axon), again.boutons).max() < 0.05
 

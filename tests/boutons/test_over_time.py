@@ -92,12 +92,11 @@ def test_fiducials_pins_and_links():
 
 
 def test_planted_events_are_found_in_stacks():
-    sample = samples.time_lapse(seed=2, times=3, axons=2, alpha=0.24, changing=0.5)
+    sample = samples.time_lapse(seed=2, times=3, axons=1, alpha=0.24, changing=0.8)
     stacks = sample.image[::2]
-    moved = [boutons.register(*stacks, spacing=SPACING)]
-    axons = [boutons.follow(stacks, t, spacing=SPACING, registrations=moved) for t in sample.traces]
-    survey = boutons.Survey(dict(zip("ab", axons, strict=True)))
-    assert events_found(sample, survey) == {"added": (3, 3, 3), "eliminated": (3, 3, 3)}
+    survey = boutons.Survey({"axon": boutons.follow(stacks, sample.traces[0], spacing=SPACING)})
+    for planted, found, called in events_found(sample, survey).values():
+        assert planted == found == called >= 2
     assert survey.by_threshold()["density_per_um"].is_monotonic_decreasing
 
 

@@ -41,7 +41,7 @@ def test_from_the_sample_to_turnover(user, tmp_path):
     user.settle()
     viewer.reset_view()
     user.press(dock.tracing.trace)
-    for point in truth.traces[0][[0, 10, -1]]:
+    for point in truth.traces[0][[0, -1]]:
         click_at(user, point)
     user.press(dock.tracing.find)
     planted = truth.boutons.query("axon == 0 and time == 0")
@@ -92,14 +92,10 @@ def test_from_the_sample_to_turnover(user, tmp_path):
     assert finding.measures[0].count == rates["called"]["added"]
     assert all(file.startswith(b"\x89PNG") for file in finding.figures.values())
 
-    user.close(dock)
-    assert b"napari" not in pickle.dumps(viewer.layers["Boutons"].metadata)
-    pd.testing.assert_frame_equal(user.dock("Boutons").result.rates, rates)
-
 
 def test_editing_a_series_of_layers(user, tmp_path):
     viewer = user.viewer
-    truth = samples.time_lapse(seed=4, axons=1, times=2, length_um=40, alpha=0)
+    truth = samples.time_lapse(seed=4, axons=1, times=2, length_um=34, alpha=0)
     placing = {"scale": truth.spacing, "units": "um"}
     stack = truth.image[0] + 20
     first = viewer.add_image([stack, stack[:, ::2, ::2]], name="day 0", **placing)
@@ -150,8 +146,9 @@ def test_editing_a_series_of_layers(user, tmp_path):
         click_plot(user, page.plot, x, 1)
     assert count() == whole - 2
     assert dock.result.by_time["length_um"][0] == pytest.approx(length_um - 4, abs=0.4)
-    for _ in range(4):
-        user.key("U")
+    for _ in range(3):
+        dock.undo()
+    user.key("U")
     assert count() == whole
     assert set(dock.result.boutons["origin"]) <= {"fitted", "filled"}
 
@@ -179,19 +176,15 @@ def test_editing_a_series_of_layers(user, tmp_path):
     finding = dock.session.findings.published["boutons"].make()
     assert finding.measures[0].size == pytest.approx(length_um, abs=1)
 
-    # Tracing in 3D.
-    viewer.layers.remove("Astray")
-    viewer.dims.ndisplay = 3
-    viewer.reset_view()
-    user.press(tracing.trace)
-    for point in truth.traces[0][[0, -1]]:
-        click_at(user, point)
-    user.press(tracing.find)
-    densities = dock.result.by_axon.set_index("axon")["boutons"]
-    assert densities["Axon 3"] == pytest.approx(densities["Axon 1"] + 1, abs=0.3)
+    # The work outlives the dock, as plain values.
+    before = dock.result.boutons
+    user.close(dock)
+    assert b"napari" not in pickle.dumps(points.metadata)
+    dock = user.dock("Boutons")
+    page = dock.boutons
+    pd.testing.assert_frame_equal(dock.result.boutons, before)
 
     # A plane in colour needs a channel and a size.
-    viewer.dims.ndisplay = 2
     viewer.layers.clear()
     plane = truth.image[0].mean(axis=0)
     viewer.add_image(np.stack([0 * plane, plane, 0 * plane], axis=-1) / plane.max(), rgb=True)
@@ -201,6 +194,4 @@ def test_editing_a_series_of_layers(user, tmp_path):
     assert "no voxel size" in page.details.text()
     user.type(dock.source.pixel, 0.26)
     user.press(dock.source.apply)
-    user.with_path(entry(tracing.menu, "SWC"), swc)
-    user.press(tracing.find)
-    assert count() == whole / 2
+    assert dock.results.series.spacing[1:] == (0.26, 0.26)

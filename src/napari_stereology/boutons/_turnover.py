@@ -50,6 +50,8 @@ def turnover(
         )
     expected = event_chances(first, last, alpha, threshold).sum(axis=1)
     low, high = np.transpose([gamma_interval(n, n) for n in called]) / boutons
+    # Only additions can outnumber the boutons that they are a share of.
+    high[1:] = np.minimum(high, np.maximum(called / boutons, 1))[1:]
     control = weights if repeats is None else checked_weights(repeats)
     pairs = np.array(list(permutations(range(control.shape[1]), 2)))
     middle = (first + last) / 2

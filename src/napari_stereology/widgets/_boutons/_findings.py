@@ -30,8 +30,8 @@ def turnover_words(result: Result, rates: pd.DataFrame) -> tuple[str, str]:
     row, called = rates.loc["turnover"], rates["called"]
     return (
         f"Turnover {row['rate']:.1%}",
-        f"95% interval {row['low']:.1%} to {row['high']:.1%}. From time {result.before} "
-        f"to {result.after}, {called['added']} added and {called['eliminated']} eliminated, "
+        f"95% interval {row['low']:.1%} to {row['high']:.1%}. Between times {result.before} "
+        f"and {result.after}: {called['added']} added and {called['eliminated']} eliminated, "
         f"of {rates['boutons'].iloc[0]:.1f} boutons.",
     )
 
