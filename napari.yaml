@@ -22,6 +22,12 @@ contributions:
     - id: napari-stereology.boutons
       title: Boutons
       python_name: napari_stereology.widgets:BoutonsDock
+    - id: napari-stereology.study
+      title: Study
+      python_name: napari_stereology.widgets:StudyDock
+    - id: napari-stereology.read_study
+      title: Open a study
+      python_name: napari_stereology.widgets._keeping._reader:get_reader
     - id: napari-stereology.read
       title: Open a stack with its voxel size
       python_name: napari_stereology.widgets._files:get_reader
@@ -59,6 +65,8 @@ contributions:
       display_name: Spatial statistics
     - command: napari-stereology.boutons
       display_name: Boutons
+    - command: napari-stereology.study
+      display_name: Study
   readers:
     - command: napari-stereology.read
       filename_patterns: [
@@ -69,6 +77,8 @@ contributions:
       accepts_directories: true
     - command: napari-stereology.read_series
       filename_patterns: ["*.ser", "*.jser"]
+    - command: napari-stereology.read_study
+      filename_patterns: ["*.stereology"]
   writers:
     - command: napari-stereology.write_labels
       display_name: Objects with classes and voxel size
@@ -111,3 +121,4 @@ contributions:
       - command: napari-stereology.dendrite
       - command: napari-stereology.spatial
       - command: napari-stereology.boutons
+      - command: napari-stereology.study

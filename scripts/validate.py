@@ -1,4 +1,7 @@
-"""Print the tables of docs/validation.md. Run it with the test environment's Python."""
+"""Print the tables of docs/validation.md, or with ``dendrites`` that of docs/dendrites.md.
+
+Run it with the test environment's Python.
+"""
 
 import sys
 from concurrent.futures import ProcessPoolExecutor
@@ -6,11 +9,13 @@ from pathlib import Path
 
 import numpy as np
 
-from napari_stereology import counting
+from napari_stereology import counting, dendrites
+from napari_stereology.samples._dendrite import spiny_dendrite
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
 
 import simulation as sim
+from scoring import origin_f1
 
 REPEATS = 2000
 # These count few objects, and need more repeats for the same precision.
@@ -42,6 +47,33 @@ def single_sections() -> None:
         print(print_row(f"`{method}`", counts.mean(), counts.var(), counts.mean() / expected - 1))
 
 
+def dendrite_errors(spacing: tuple[float, float, float], seed: int) -> tuple[float, float]:
+    rng = np.random.default_rng(seed)
+    truth = spiny_dendrite(
+        seed=seed,
+        spacing=spacing,
+        direction=rng.normal(size=3),
+        radius_um=rng.uniform(0.3, 0.55),
+        rounded=seed % 2 == 1,
+    )
+    found = dendrites.from_labels(truth.labels, spacing=spacing)
+    return found.length_um / truth.length_um - 1, origin_f1(found.origins, truth.spines.iloc[:, :3])
+
+
+def lengths_and_origins() -> None:
+    print("| Voxel, µm | Length, mean error | Worst | Origins, mean F1 | Worst |")
+    print("|---|---|---|---|---|")
+    for z, side in ((0.05, 0.05), (0.05, 0.02), (0.15, 0.015), (0.25, 0.025), (0.4, 0.04)):
+        errors, f1 = np.transpose([dendrite_errors((z, side, side), n) for n in range(2000, 2020)])
+        print(
+            f"| {z} × {side} × {side} | {errors.mean():+.1%} | {max(errors, key=abs):+.1%} "
+            f"| {f1.mean():.2f} | {f1.min():.2f} |"
+        )
+
+
 if __name__ == "__main__":
-    estimators()
-    single_sections()
+    if sys.argv[1:] == ["dendrites"]:
+        lengths_and_origins()
+    else:
+        estimators()
+        single_sections()

@@ -1,7 +1,9 @@
 from pathlib import Path
+from uuid import uuid4
 
 import numpy as np
 import pytest
+from damage import survives_damage  # noqa: F401
 from hypothesis import settings
 from scipy import ndimage
 
@@ -9,6 +11,14 @@ from napari_stereology import io, samples
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("quick")
+
+
+@pytest.fixture(autouse=True)
+def autosaves(tmp_path_factory, monkeypatch):
+    """A folder of the test's own, away from the user's."""
+    folder = tmp_path_factory.getbasetemp() / "autosaves" / uuid4().hex
+    monkeypatch.setenv("NAPARI_STEREOLOGY_AUTOSAVE", str(folder))
+    return folder
 
 
 @pytest.fixture(scope="session")

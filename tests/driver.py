@@ -1,13 +1,14 @@
 """Drives napari as a user does, with mouse and key events."""
 
 import time
+from contextlib import contextmanager
 from unittest import mock
 
 import numpy as np
-from qtpy.QtCore import QEvent, QPoint, QPointF, Qt
+from qtpy.QtCore import QEvent, QPoint, QPointF, Qt, QTimer
 from qtpy.QtGui import QMouseEvent
 from qtpy.QtTest import QTest
-from qtpy.QtWidgets import QApplication, QFileDialog, QScrollArea
+from qtpy.QtWidgets import QApplication, QFileDialog, QMessageBox, QScrollArea
 
 LEFT, PLAIN = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
 SHIFT, CONTROL = Qt.KeyboardModifier.ShiftModifier, Qt.KeyboardModifier.ControlModifier
@@ -122,17 +123,41 @@ class Driver:
         QTest.mouseClick(table.viewport(), LEFT, modifier, table.visualRect(cell).center())
         self.settle()
 
-    def with_path(self, control, path):
-        """Use a button or menu entry, and answer its file dialog."""
+    def picking(self, path):
+        """Answer file dialogs."""
         answers = {
             "getSaveFileName": lambda *_: (str(path), ""),
             "getOpenFileName": lambda *_: (str(path), ""),
+            "getOpenFileNames": lambda *_: ([str(n) for n in np.atleast_1d(path)], ""),
             "getExistingDirectory": lambda *_: str(path),
         }
-        with mock.patch.multiple(QFileDialog, **answers):
+        return mock.patch.multiple(QFileDialog, **answers)
+
+    def with_path(self, control, path):
+        """Use a button or menu entry, and answer its file dialog."""
+        with self.picking(path):
             control.trigger() if hasattr(control, "trigger") else self.press(control)
         self.settle()
         return path
+
+    @contextmanager
+    def answering(self, *answers):
+        """Press these buttons in the questions that come up. Gives the questions' texts."""
+        left, asked, timer = list(answers), [], QTimer(interval=10)
+
+        def answer():
+            if isinstance(box := QApplication.activeModalWidget(), QMessageBox):
+                asked.append(box.text())
+                wanted = left.pop(0) if left else "Cancel"
+                QTest.mouseClick(next(n for n in box.buttons() if n.text() == wanted), LEFT)
+
+        timer.timeout.connect(answer)
+        timer.start()
+        try:
+            yield asked
+        finally:
+            timer.stop()
+        assert len(asked) == len(answers), asked
 
     def shoot(self, path):
         QTest.qWait(300)

@@ -13,6 +13,8 @@ GUI = {"napari", "magicgui", "qtpy", "superqt", "PyQt6", "PySide6", "vispy", "wi
 
 def imported_names(path):
     for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom) and (node.module, node.level) == ("io", 0):
+            continue  # The standard library's.
         if isinstance(node, ast.ImportFrom) and node.module:
             yield node.module.split(".")[0]
         elif isinstance(node, ast.Import | ast.ImportFrom):

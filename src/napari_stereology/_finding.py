@@ -20,6 +20,8 @@ class Measure:
     interval: tuple[float, float] | None = None
     count: float | None = None
     size: float | None = None
+    #: For one class of many, the quantity that is all of them. A sample without it has none.
+    part_of: str = ""
 
 
 @dataclass(frozen=True)

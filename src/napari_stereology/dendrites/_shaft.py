@@ -212,8 +212,9 @@ def end_overhang(body: Body, tube: Tube, side: int, is_cut: bool) -> float:
     tip = _Tip(body, tube, side)
     # A hemisphere reaches 0.35 radii further in its middle than toward its rim. A cut does not.
     bulge = tip.mean_end(0, 0.6) - tip.mean_end(0.6)
-    is_rounded = bulge > 0.25 * tip.radius and not is_cut
-    return tip.mean_end() - 2 / 3 * tip.radius * is_rounded
+    # Thick sections leave some ends in doubt, and there the middle way errs least.
+    roundness = 0 if is_cut else float(np.interp(bulge / tip.radius, (0.13, 0.35), (0, 1)))
+    return tip.mean_end() - 2 / 3 * tip.radius * roundness
 
 
 def between(tube: Tube, start: float, stop: float) -> Tube:

@@ -25,7 +25,8 @@ def open_archive(
         members = archive.infolist()
         check_limit(path, len(members), MOST_MEMBERS, "members")
         # Members that share their bytes would add up to more than the file.
-        if sum(member.compress_size for member in members) > path.stat().st_size:
+        size = path.stat().st_size if source is None else source.seek(0, 2)
+        if sum(member.compress_size for member in members) > size:
             raise damaged(path, "its members claim more data than it holds")
         for member in members:
             if member.compress_type not in (ZIP_STORED, ZIP_DEFLATED):

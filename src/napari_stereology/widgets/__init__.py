@@ -10,6 +10,7 @@ _HOMES = {
     "DendriteDock": "_dendrite",
     "SegmentationDock": "_segmentation",
     "SpatialDock": "_spatial",
+    "StudyDock": "_study",
 }
 
 __all__ = [
@@ -19,6 +20,7 @@ __all__ = [
     "DendriteDock",
     "SegmentationDock",
     "SpatialDock",
+    "StudyDock",
 ]
 
 

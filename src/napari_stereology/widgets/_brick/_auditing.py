@@ -1,6 +1,6 @@
 """The audited count: correct a few tiles of an automatic result, and get an unbiased density."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -10,29 +10,20 @@ from ..._arrays import Box, Progress, box_start, box_stop
 from ..._errors import StereologyError
 from ...counting import Audit, AuditedCount, start_audit
 from ...io import write_audit
+from ...io._tables import TABLE_FORMATS
 from ...objects import Runs, scan
 from .._model import layers
+from .._model.audit import AuditProgress
 from .._model.objects import Objects, meeting
 from .._parts.controls import column, headline, number, row, seed_box, text
 from .._parts.dock import WARNING_STYLE, Dock, show_warnings
+from ._findings import audit_finding
 from ._setup import Setup
 
 _HOW = (
     "An automatic search misses some objects and invents others. Correct a random few tiles "
     "completely, and the density is unbiased all the same."
 )
-
-
-@dataclass(frozen=True)
-class _Progress:
-    audit: Audit
-    current: int
-    done: frozenset[int] = frozenset()
-    warnings: tuple[str, ...] = ()
-
-    @property
-    def box(self) -> Box:
-        return self.audit.automatic._sample.boxes[self.current]
 
 
 class Auditing(QWidget):
@@ -56,7 +47,7 @@ class Auditing(QWidget):
         self.copy = dock.button(
             "Copy methods", "Copy a paragraph for a methods section.", self._copy
         )
-        self.export = dock.button("Export CSV…", "Write the result and every tile.", self._export)
+        self.export = dock.button("Export…", "Write the result and every tile.", self._export)
         column(
             text(_HOW),
             row("Tile", self.tile_um, "Audit", self.share),
@@ -70,10 +61,10 @@ class Auditing(QWidget):
             on=self,
         )
 
-    def _state(self) -> _Progress | None:
+    def _state(self) -> AuditProgress | None:
         return self._session.labels and layers.note(self._session.labels, "audit")
 
-    def _need_state(self) -> _Progress:
+    def _need_state(self) -> AuditProgress:
         if (state := self._state()) is None:
             raise StereologyError("Press 'Start an audit' first.")
         return state
@@ -81,8 +72,8 @@ class Auditing(QWidget):
     def tile(self) -> Box | None:
         return state.box if (state := self._state()) else None
 
-    def _set(self, objects: Objects, state: _Progress) -> None:
-        def put(value: _Progress | None) -> None:
+    def _set(self, objects: Objects, state: AuditProgress) -> None:
+        def put(value: AuditProgress | None) -> None:
             layers.notes(objects.layer)["audit"] = value
             self._session.announce()
 
@@ -121,7 +112,7 @@ class Auditing(QWidget):
             )
 
         def begin(audit: Audit) -> None:
-            self._set(objects, _Progress(audit, audit.sampled[0], warnings=where.warnings))
+            self._set(objects, AuditProgress(audit, audit.sampled[0], warnings=where.warnings))
             self._dock.say(
                 "In the Seeded segmentation dock, review this tile's proposals. Then go through "
                 "its sections and click what was missed."
@@ -145,7 +136,7 @@ class Auditing(QWidget):
             )
         self._go_on(replace(state, done=state.done | {state.current}))
 
-    def _go_on(self, state: _Progress) -> None:
+    def _go_on(self, state: AuditProgress) -> None:
         left = [n for n in state.audit.sampled if n not in state.done]
         self._set(
             self._session.need_objects(), replace(state, current=left[0] if left else state.current)
@@ -164,6 +155,7 @@ class Auditing(QWidget):
     def refresh(self) -> None:
         state, self.result = self._state(), None
         self._dock.jobs.cancel("audit")
+        self._session.findings.withdraw("audit")
         self.warnings.hide()
         self.density.setText("No audited density yet")
         self.position.setText("" if state is None else _position(state))
@@ -185,6 +177,9 @@ class Auditing(QWidget):
             f"Missed: {missed}; false: {false}. {result.advice}"
         )
         show_warnings(self.warnings, result.warnings)
+        layer = self._session.need_objects().layer
+        make = partial(audit_finding, result, layers.spacing_um(layer), layers.shrinkage(layer))
+        self._session.findings.publish("audit", make, [layer])
 
     def _copy(self) -> None:
         if self.result is None:
@@ -203,7 +198,7 @@ class Auditing(QWidget):
             layers.spacing_um(layer),
             layers.shrinkage(layer),
         )
-        if path := self._dock.ask_save_path("audit.csv", "CSV (*.csv)"):
+        if path := self._dock.ask_save_path("audit.csv", TABLE_FORMATS):
             self._dock.jobs.submit(
                 "Exporting",
                 lambda p: write_audit(
@@ -217,7 +212,7 @@ class Auditing(QWidget):
             )
 
 
-def _position(state: _Progress) -> str:
+def _position(state: AuditProgress) -> str:
     drawn, sections = state.audit.sampled, state.box[0]
     return (
         f"Tile {drawn.index(state.current) + 1} of {len(drawn)}, sections {sections.start} to "
@@ -226,7 +221,7 @@ def _position(state: _Progress) -> str:
 
 
 def _estimate(
-    state: _Progress, unreviewed: list[int], spacing: tuple[float, ...], runs: Runs
+    state: AuditProgress, unreviewed: list[int], spacing: tuple[float, ...], runs: Runs
 ) -> AuditedCount:
     # A finished tile holds no proposal, unless a later search put one there.
     result = state.audit.estimate(runs.only(runs.labels.difference(unreviewed)), spacing=spacing)

@@ -1,5 +1,6 @@
 """The density in words, by class, and as a file."""
 
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -11,11 +12,13 @@ from ..._errors import StereologyError
 from ...counting import Count
 from ...io import write_count
 from ...io._counts import with_features
+from ...io._tables import TABLE_FORMATS
 from ...objects import measure, scan
 from .._model import layers
 from .._parts.controls import column, headline, text
 from .._parts.dock import WARNING_STYLE, Dock, show_warnings
 from .._parts.table import Table
+from ._findings import count_finding
 from ._setup import Setup
 
 
@@ -31,7 +34,7 @@ class Reading(QWidget):
         self.density, self.details, self.warnings = headline(), text(), text(style=WARNING_STYLE)
         self.table = Table("The count for each class, with its 95% interval.", fit_rows=True)
         tip = "Write the result, the bricks, the calibration and every object."
-        self.export = dock.button("Export CSV…", tip, self._export, main=True)
+        self.export = dock.button("Export…", tip, self._export, main=True)
         column(self.density, self.details, self.warnings, self.table, self.export, on=self)
 
     def recount(self) -> None:
@@ -53,6 +56,7 @@ class Reading(QWidget):
 
         # If this is cancelled, the earlier number must not be left standing.
         self.result, self.extras = None, {}
+        self._session.findings.withdraw("count")
         self.density.setText("Counting…")
         self._dock.jobs.cancel("count")
         self._dock.jobs.submit("Counting", work, self._show, topic="count")
@@ -71,10 +75,22 @@ class Reading(QWidget):
         self.table.show_frame(result.by_class.set_axis(["count", "per µm³", "from", "to"], axis=1))
         self._session.show_counted(None if by_marks else result.weights)
         self.changed.emit()
+        self._dock.guarded(partial(self._publish, result))()
+
+    def _publish(self, result: Count) -> None:
+        setup, objects = self._setup, self._session.objects
+        stack, is_marked = setup.placing.stack, setup.counts_marks
+        sizes = None if is_marked or objects is None else objects.tracker.measures
+        settings = setup.where().settings | self.extras
+        make = partial(count_finding, result, layers.shrinkage(stack), settings, sizes)
+        counted = setup.marks if is_marked else self._session.labels
+        masks = (box.layer for box in setup.parts.values())
+        self._session.findings.publish("count", make, [stack, counted, *masks])
 
     def show_nothing(self, reason: str) -> None:
         self._dock.jobs.cancel("count")
         self.result, self.extras = None, {}
+        self._session.findings.withdraw("count")
         self.density.setText("No density yet")
         self.details.setText(reason)
         self.warnings.hide()
@@ -97,7 +113,7 @@ class Reading(QWidget):
             objects = self._session.need_objects()
             data, features = layers.stack_data(objects.layer), objects.table
             settings["labels"] = objects.layer.name
-        if not (path := self._dock.ask_save_path("count.csv", "CSV (*.csv)")):
+        if not (path := self._dock.ask_save_path("count.csv", TABLE_FORMATS)):
             return
 
         def work(progress: Progress) -> Count:

@@ -1,10 +1,12 @@
 """What to count, where and how: gathered on the GUI thread, for use in a worker."""
 
+import zlib
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from napari.layers import Labels, Layer, Points, Shapes
 
@@ -48,6 +50,11 @@ class Where:
     settings: dict[str, Any]
     #: Changes when the region or a mask does.
     masks: Any
+
+
+def _checksum(values: np.ndarray) -> int:
+    """It outlasts saving and opening, as the identity of an array does not."""
+    return zlib.crc32(values.tobytes())
 
 
 class Setup:
@@ -106,9 +113,11 @@ class Setup:
         if isinstance(layer, Labels):
             layers.check_same_grid(layer, self.placing.stack)
             runs = self._session.objects_in(layer).runs
-            return runs, id(runs)
+            return runs, _checksum(runs.rows)
         self.watch(layer)
-        return Outlined(layer, self.placing.stack, reach), [shape.tobytes() for shape in layer.data]
+        return Outlined(layer, self.placing.stack, reach), [
+            _checksum(shape) for shape in layer.data
+        ]
 
     def watch(self, layer: Layer) -> None:
         if layer not in self._watched:
@@ -125,7 +134,13 @@ class Setup:
             layers.check_same_grid(self.placing.stack, self._session.need_image())
             image = layers.stack_data(self._session.need_image())
         guard_um = self.guard.value()
-        key = ({name: pair[1] for name, pair in found.items()}, id(image), guard_um, spacing)
+        key = (
+            {name: pair[1] for name, pair in found.items()},
+            image is not None,
+            guard_um,
+            spacing,
+            id(image),
+        )
 
         def build(progress: Progress) -> Space:
             if self._built is None or self._built[0] != key:

@@ -11,12 +11,13 @@ from qtpy.QtWidgets import QWidget
 from ..._arrays import Progress
 from ..._errors import StereologyError
 from ...counting import PointGrid, cavalieri, point_grid, volume_fraction
-from ...io._csv import write_csv
+from ...io._tables import TABLE_FORMATS, write_tables
 from .._model import layers
 from .._model.shapes import Outlined
 from .._parts.controls import column, headline, lettered, number, row, seed_box, text
 from .._parts.dock import Dock
 from .._parts.inputs import LayerChoice
+from ._findings import volume_finding
 from ._setup import Setup
 
 _COLOURS = {"structure": "#ff5cf4", "reference": "#00d5ff", "outside": "#808080"}
@@ -47,7 +48,7 @@ class Volumes(QWidget):
         }
         self.volume, self.details = headline(), text()
         self.export = dock.button(
-            "Export CSV…", "Write the estimates and the grid's settings.", self._export
+            "Export…", "Write the estimates and the grid's settings.", self._export
         )
         column(
             row("Step, µm", *lettered(self.step)),
@@ -169,9 +170,14 @@ class Volumes(QWidget):
             "{reference_volume_um3:.3g} µm³ (CE {reference_ce:.1%}): {points_on_structure} of "
             "{points_on_reference} points.".format(**found)
         )
+        layer, words = self._points(), f"{self.volume.text()}. {self.details.text()}"
+        make = partial(
+            volume_finding, found, words, layers.spacing_um(layer), layers.shrinkage(layer)
+        )
+        self._session.findings.publish("volume", make, [layer])
 
     def _export(self) -> None:
         found = self._estimates()
-        if path := self._dock.ask_save_path("volume.csv", "CSV (*.csv)"):
-            write_csv(path, pd.DataFrame([found]))
+        if path := self._dock.ask_save_path("volume.csv", TABLE_FORMATS):
+            write_tables(path, {"volume": pd.DataFrame([found])})
             self._dock.say(f"Wrote {path.name}.")

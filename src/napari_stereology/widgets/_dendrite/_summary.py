@@ -12,6 +12,7 @@ from ..._errors import StereologyError
 from ..._figures import figure_file
 from ..._finding import Finding, Measure, calibration_text
 from ...dendrites import LengthCount, pool
+from ...dendrites._count import ORIGINS, SYNAPSES
 from ...dendrites._path import SMOOTHING_UM, length
 from .._model.colours import EXCLUDED, INCLUDED
 from .._model.dendrites import Drawn
@@ -117,6 +118,12 @@ def _draw_all(summary: Summary, figure: Any) -> None:
     axes.set_xlabel("µm along the shaft")
 
 
+def _whole_of(kind: str) -> str:
+    """Where no synapse is marked, none may have been looked for, so that is not taken for zero."""
+    whole = SYNAPSES if kind.startswith(SYNAPSES) else ORIGINS
+    return "" if kind == whole else f"Per length: {whole}"
+
+
 def finding(summary: Summary) -> Finding:
     result = summary.pooled
     assert result is not None
@@ -138,6 +145,7 @@ def finding(summary: Summary) -> Finding:
             (n.low_per_um, n.high_per_um),
             n["count"],
             result.length_um,
+            _whole_of(kind),
         )
         for kind, n in result.by_type.iterrows()
     )

@@ -54,13 +54,26 @@ class History:
             assert self._open is not None
             self._open.parts.append((undo, redo))
 
-    def _replay(self, actions: Iterable[Callable[[], None]]) -> None:
+    @property
+    def is_used(self) -> bool:
+        return bool(self._done or self._undone)
+
+    def clear(self) -> None:
+        self._done, self._undone = [], []
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """What happens inside is not the user's doing."""
         self.is_replaying = True
         try:
-            for action in actions:
-                action()
+            yield
         finally:
             self.is_replaying = False
+
+    def _replay(self, actions: Iterable[Callable[[], None]]) -> None:
+        with self.paused():
+            for action in actions:
+                action()
 
     def undo(self) -> str:
         if not self._done:

@@ -135,7 +135,7 @@ def calibrate(
 ) -> None:
     """Give a stack and the layers on it a voxel size. Shrinkage enters here, and only here."""
     scale = np.array(correct_shrinkage(measured_um, factors))
-    translate = np.array(stack.translate) / stack.scale * scale
+    translate = np.array(stack.translate[-3:]) / stack.scale[-3:] * scale
     for layer in (stack, *others):
         n = min(layer.ndim, 3)
         notes(layer)["shrinkage"] = as_triple(factors)

@@ -62,7 +62,13 @@ class Session:
         self.keys: list[Any] = []
         #: Set by the brick dock while it is open, for the chosen labels.
         self.weights: pd.Series | None = None
+        self.docks: list[Any] = []
+        #: Saves and opens the study. The first dock makes it.
+        self.keeper: Any = None
+        #: Counts changes of voxels, which are too many to compare.
+        self.edits = 0
         self._objects: dict[Labels, Objects] = {}
+        self._runs: dict[Labels, Any] = {}
         self.colouring = QTimer(singleShot=True, interval=30)
         self.colouring.timeout.connect(self._recolour_now)
         for layer in viewer.layers:
@@ -132,6 +138,9 @@ class Session:
             return
         for event in ("name", "scale", "units", "translate", "affine"):
             getattr(layer.events, event).connect(self.announce)
+        for event in ("data", "paint"):
+            if isinstance(layer, Image | Labels) and event in layer.events.emitters:
+                layer.events[event].connect(lambda event: self._edited(event.source))
         if isinstance(layer, Image):
             layer.events.data.connect(self.announce)
             # A grating or an overview must not displace the stack.
@@ -193,7 +202,7 @@ class Session:
     def objects_in(self, layer: Labels) -> Objects:
         if layer not in self._objects:
             self._objects[layer] = objects = Objects(layer, self.history, self._view)
-            objects.changed.connect(self._objects_changed)
+            objects.changed.connect(partial(self._objects_changed, layer))
             objects.selection_changed.connect(self._selection_changed)
         return self._objects[layer]
 
@@ -211,7 +220,23 @@ class Session:
         dims = self.viewer.dims
         return dims.point, dims.order, dims.ndisplay
 
-    def _objects_changed(self) -> None:
+    def _edited(self, layer: Layer) -> None:
+        self.edits += 1
+        self.findings.outdate(layer)
+
+    def clear(self) -> None:
+        """Make room for another sample."""
+        with self.history.paused():
+            self.viewer.layers.clear()
+        self.history.clear()
+        self._objects, self._runs, self.own_classes, self.review_box = {}, {}, [], None
+
+    def _objects_changed(self, layer: Labels) -> None:
+        if layer not in self._objects:
+            return
+        before, self._runs[layer] = self._runs.get(layer), self._objects[layer].tracker.runs
+        if before is not None and before is not self._runs[layer]:
+            self._edited(layer)
         self.objects_changed.emit()
         self._recolour()
 

@@ -17,6 +17,7 @@ from qtpy.QtWidgets import (
 )
 
 from ..._errors import StereologyError
+from .._keeping._bar import StudyBar
 from .._model.jobs import Jobs
 from .._model.keys import Keys
 from .._model.session import session_of
@@ -33,6 +34,9 @@ def show_warnings(label: Any, warnings: Iterable[str]) -> None:
 
 
 class Dock(QWidget):
+    #: Whether saving should wait for this dock's jobs.
+    keeps_work = True
+
     def __init__(self, viewer: Any) -> None:
         super().__init__()
         self.session = session_of(viewer)
@@ -40,6 +44,9 @@ class Dock(QWidget):
         self.keys = Keys(self.session)
         self.status = text()
         self._on_close: list[Callable[[], object]] = [self.keys.release]
+        self.session.docks.append(self)
+        self.on_close(lambda: self.session.docks.remove(self))
+        self.study = StudyBar(self, WARNING_STYLE)
         self._bar = QProgressBar()
         self.cancel = self.button("Cancel", "Stop, and leave everything as it was.", self._stop)
         self._busy_row = row(self._bar, self.cancel)
@@ -81,7 +88,8 @@ class Dock(QWidget):
         scroll.setWidgetResizable(True)
         scroll.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         scroll.setWidget(body)
-        column(scroll, self._busy_row, self.status, on=self)
+        column(self.study.offer, scroll, self._busy_row, row(self.status, self.study.save), on=self)
+        self.study.refresh()
         self.layout().setContentsMargins(4, 2, 4, 2)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
         self.setMinimumWidth(350)
@@ -97,6 +105,10 @@ class Dock(QWidget):
     def complain(self, message: str) -> None:
         self.status.setStyleSheet(_ERROR_STYLE)
         self.status.setText(message)
+
+    def _clear_complaint(self) -> None:
+        if self.status.styleSheet() == _ERROR_STYLE:
+            self.say("")
 
     def guarded(self, action: Callable[[], object]) -> Callable[..., None]:
         """A slot for any signal, which shows a user's error as a message."""
@@ -116,6 +128,7 @@ class Dock(QWidget):
         # Keys go on reaching the image after a press.
         button.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         button.setStyleSheet("font-weight: bold;" if main else "")
+        button.clicked.connect(self._clear_complaint)
         button.clicked.connect(self.guarded(action))
         return button
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from napari.layers import Image, Labels, Layer, Points
+from napari.layers import Image, Labels, Layer
 from qtpy.QtWidgets import QComboBox, QFileDialog, QMenu, QWidget
 
 from ..._errors import StereologyError
@@ -208,9 +208,7 @@ def apply_calibration(dock: Dock, targets: list[Layer], measured_um: Any, factor
         dock.session.announce()
 
     before = placing()
-    # The place is taken from the three axes of space, which a time series has after its first.
-    space = Points(ndim=3, **layers.placed_like(stack))
-    change(lambda: layers.calibrate(space, [stack, *others], measured_um, factors))
+    change(lambda: layers.calibrate(stack, others, measured_um, factors))
     dock.session.history.record("a change of voxel size", before, placing())
     names = [n.name for n in (stack, *others) if not layers.note(n, "overlay")]
     dock.say(f"Voxel size set for {', '.join(names)}.")

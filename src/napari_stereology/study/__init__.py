@@ -1,0 +1,19 @@
+"""Saved work, pooling over samples and animals, and the report."""
+
+from .._finding import Finding, Measure
+from ._file import read_study, write_study
+from ._pooling import Pooled, pool
+from ._report import write_report
+from ._study import Sample, Study
+
+__all__ = [
+    "Finding",
+    "Measure",
+    "Pooled",
+    "Sample",
+    "Study",
+    "pool",
+    "read_study",
+    "write_report",
+    "write_study",
+]

@@ -1,0 +1,125 @@
+"""The study file: a ZIP archive of ``study.json``, and each sample's results and layers."""
+
+import json
+import os
+import zipfile
+from os import PathLike
+from pathlib import Path, PureWindowsPath
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import pandas as pd
+
+from .. import __version__
+from .._errors import StereologyError
+from .._finding import Finding, Measure
+from ..io._archive import open_archive, read_member
+from ..io._atomic import replacing
+from ..io._limits import MOST_BYTES
+from ..io._stack import check_version
+from ._packing import pack, unpack
+from ._records import RESULTS
+from ._study import Sample, Study
+
+SUFFIX = ".stereology"
+_FORMAT, _VERSION, _INDEX = "napari-stereology study", 1, "study.json"
+_WORDS = ("name", "animal", "group", "code")
+#: Most samples have not changed since the last save.
+_packed: "WeakKeyDictionary[Sample, bytes]" = WeakKeyDictionary()
+
+
+def write_study(path: str | PathLike[str], study: Study) -> None:
+    """Save a study. Until the new file is whole, any earlier one stays as it was."""
+    home = Path(path).absolute().parent
+    index = {"format": _FORMAT, "version": _VERSION, "written_by": __version__}
+    index |= {"paired": study.paired, "blind": study.blind, "current": study.current}
+    index["samples"] = [_entry(sample, home) for sample in study.samples]
+    with replacing(path) as partial, zipfile.ZipFile(partial, "w") as archive:
+        archive.writestr(_INDEX, json.dumps(index, indent=1))
+        for n, sample in enumerate(study.samples):
+            if sample not in _packed:
+                _packed[sample] = pack(dict(sample.findings), RESULTS)
+            archive.writestr(f"{n}/results.zip", _packed[sample])
+            if sample.work is not None:
+                _check_size(sample)
+                archive.writestr(f"{n}/layers.zip", sample.work)
+
+
+def _check_size(sample: Sample) -> None:
+    if len(sample.work or b"") > MOST_BYTES:
+        raise StereologyError(
+            f"The layers of {sample.name} take over {MOST_BYTES >> 20} MiB, too much for a study. "
+            "Save large images as files of their own, and open them from there."
+        )
+
+
+def _entry(sample: Sample, home: Path) -> dict[str, Any]:
+    files = [{"relative": _relative(n, home), "absolute": str(n.absolute())} for n in sample.files]
+    words = {key: getattr(sample, key) for key in _WORDS}
+    return words | {"left_out": list(sample.left_out), "files": files}
+
+
+def _relative(file: Path, home: Path) -> str | None:
+    try:
+        return Path(os.path.relpath(file, home)).as_posix()
+    except ValueError:  # It lies on another drive.
+        return None
+
+
+def read_study(path: str | PathLike[str]) -> Study:
+    """Open a study. Raw images are not read, and nothing in the file is run or unpacked to disk."""
+    file = Path(path).absolute()
+    with open_archive(file) as archive:
+        index = json.loads(read_member(archive, _INDEX, file))
+        if index.get("format") != _FORMAT:
+            raise StereologyError(f"{file.name} is not a study. Choose a {SUFFIX} file.")
+        check_version(index["version"], _VERSION, file)
+        samples = tuple(_sample(archive, n, own, file) for n, own in enumerate(index["samples"]))
+        current = min(max(int(index["current"]), 0), max(len(samples) - 1, 0))
+        return Study(samples, bool(index["paired"]), bool(index["blind"]), current)
+
+
+def _sample(archive: zipfile.ZipFile, n: int, entry: dict[str, Any], file: Path) -> Sample:
+    findings = unpack(read_member(archive, f"{n}/results.zip", file), RESULTS, file)
+    if not all(map(_is_sound, findings.values())):
+        raise ValueError("a result has the wrong form")
+    has_work = f"{n}/layers.zip" in archive.NameToInfo
+    return Sample(
+        findings=findings,
+        left_out=tuple(map(str, entry["left_out"])),
+        files=tuple(_found(own, file) for own in entry["files"]),
+        work=read_member(archive, f"{n}/layers.zip", file) if has_work else None,
+        **{key: str(entry[key]) for key in _WORDS},
+    )
+
+
+def _is_sound(finding: Any) -> bool:
+    return (
+        isinstance(finding, Finding)
+        and all(
+            isinstance(n, Measure) and isinstance(n.value, int | float) for n in finding.measures
+        )
+        and all(isinstance(n, pd.DataFrame) for n in finding.tables.values())
+        and all(isinstance(n, bytes) for n in finding.figures.values())
+    )
+
+
+def _found(own: dict[str, str], file: Path) -> Path:
+    """Beside the study as before, or else where it was: a study may be moved without its images."""
+    relative, absolute = own["relative"], own["absolute"]
+    if relative is not None and not PureWindowsPath(relative).anchor:
+        beside = Path(os.path.normpath(file.parent / relative))
+        if beside.exists() or is_remote(absolute, file) or not Path(absolute).exists():
+            return beside
+    # A study from a stranger must not make this computer call on a server.
+    return (
+        file.parent / PureWindowsPath(absolute).name
+        if is_remote(absolute, file)
+        else Path(absolute)
+    )
+
+
+def is_remote(path: str, study: Path) -> bool:
+    """Whether a path names a server other than the study's own."""
+    drive = PureWindowsPath(path).drive
+    return drive.startswith("\\\\") and drive != PureWindowsPath(study).drive

@@ -1,0 +1,159 @@
+"""One HTML page that needs nothing else, and a workbook with the same tables."""
+
+from base64 import b64encode
+from datetime import date
+from importlib import metadata, resources
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from .. import __version__
+from .._arrays import Progress
+from .._errors import StereologyError
+from .._figures import figure_file
+from ..io import write_tables
+from ..io._atomic import replacing
+from ._plot import comparison_text, draw_groups
+from ._pooling import Pooled, pool
+from ._study import Study
+
+#: A longer table is in the workbook alone.
+_MOST_ROWS = 40
+
+
+def write_report(
+    path: str | PathLike[str],
+    study: Study,
+    *,
+    title: str = "Study",
+    progress: Progress | None = None,
+) -> tuple[Path, Path]:
+    """Write the report as HTML, and its tables as an .xlsx beside it. Returns both paths."""
+    if not any(sample.reported for sample in study.samples):
+        raise StereologyError("The study has no result yet. Count something in a dock first.")
+    page = Path(path)
+    page = page if page.suffix.lower() in (".html", ".htm") else page.with_name(f"{page.name}.html")
+    pooled = pool(study)
+    context = {
+        "title": title,
+        "today": date.today().isoformat(),
+        "study": study,
+        "warnings": _warnings(study, pooled),
+        "methods": _methods(study, pooled),
+        "quantities": _quantities(pooled, progress),
+        "most_rows": _MOST_ROWS,
+    }
+    html = _template().render(context)
+    write_tables(page.with_suffix(".xlsx"), _tables(study, pooled, context))
+    with replacing(page) as partial:
+        partial.write_text(html, encoding="utf-8", errors="replace")
+    return page, page.with_suffix(".xlsx")
+
+
+def _template() -> Any:
+    from jinja2 import Environment, StrictUndefined
+
+    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
+    environment.filters |= {
+        "png": lambda data: b64encode(data).decode(),
+        "cell": _cell,
+        "flat": _flat,
+    }
+    return environment.from_string(
+        resources.files(__package__).joinpath("_report.html").read_text("utf-8")
+    )
+
+
+def _cell(value: Any) -> str:
+    if pd.api.types.is_scalar(value) and pd.isna(value):
+        return ""
+    if isinstance(value, float):
+        return f"{value:.4g}" if abs(value) < 1e4 else f"{value:.0f}"
+    return str(value)
+
+
+def _flat(table: pd.DataFrame) -> pd.DataFrame:
+    named = [name for name in table.index.names if name is not None and name not in table]
+    return (table.reset_index(named) if named else table).reset_index(drop=True)
+
+
+def _quantities(pooled: Pooled, progress: Progress | None) -> list[dict[str, Any]]:
+    found = []
+    for done, name in enumerate(pooled.quantities):
+        tables = {"Groups": pooled.groups, "Animals": pooled.animals, "Samples": pooled.samples}
+        tables = {key: table[table["quantity"] == name] for key, table in tables.items()}
+        unit, is_many = tables["Samples"]["unit"].iloc[0], len(tables["Samples"]) > 1
+
+        def draw(figure: Any, name: str = name) -> None:
+            draw_groups(figure.subplots(), pooled, name)
+
+        shown = {
+            k: t.drop(columns=["quantity", "unit"]).dropna(axis=1, how="all")
+            for k, t in tables.items()
+        }
+        found.append(
+            {
+                "name": name,
+                "unit": unit,
+                "figure": figure_file(draw) if is_many else None,
+                "sentences": comparison_text(pooled, name),
+                "tables": {
+                    k: t for k, t in shown.items() if len(t) and (is_many or k == "Samples")
+                },
+            }
+        )
+        if progress is not None:
+            progress(done + 1, len(pooled.quantities))
+    return found
+
+
+def _shared(study: Study, texts: Any) -> list[tuple[str, str]]:
+    """Each text once, with the samples that it holds for."""
+    homes: dict[str, list[str]] = {}
+    for sample in study.samples:
+        for text in dict.fromkeys(
+            n for finding in sample.reported.values() for n in texts(finding)
+        ):
+            homes.setdefault(text, []).append(sample.name)
+    everyone = len(study.samples)
+    return [("" if len(own) == everyone else ", ".join(own), text) for text, own in homes.items()]
+
+
+def _warnings(study: Study, pooled: Pooled) -> list[tuple[str, str]]:
+    return [("", text) for text in pooled.warnings] + _shared(study, lambda n: n.warnings)
+
+
+def _methods(study: Study, pooled: Pooled) -> list[tuple[str, str]]:
+    libraries = ", ".join(
+        f"{name} {metadata.version(name)}" for name in ("napari", "numpy", "scipy")
+    )
+    closing = f"The analysis used napari-stereology {__version__}, with {libraries}."
+    if len(pooled.animals) > len(pooled.quantities):
+        closing = (
+            "Within an animal, densities and rates were pooled as the sum of counts over the sum "
+            "of sizes, and other values as a mean. The animal was the unit: a group's mean and its "
+            "95% t interval are over animals. Groups were compared in pairs by t-tests, with "
+            f"Holm's correction over the pairs of each quantity, but not over quantities. {closing}"
+        )
+    return [*_shared(study, lambda finding: [finding.method]), ("", closing)]
+
+
+def _tables(study: Study, pooled: Pooled, context: dict[str, Any]) -> dict[str, pd.DataFrame]:
+    tables = {
+        name.capitalize(): getattr(pooled, name)
+        for name in ("groups", "comparisons", "animals", "samples")
+    }
+    for name in ("warnings", "methods"):
+        tables[name.capitalize()] = pd.DataFrame(context[name], columns=["samples", "text"])
+    details: dict[str, list[pd.DataFrame]] = {}
+    for sample in study.samples:
+        for kind, finding in sample.reported.items():
+            for caption, table in finding.tables.items():
+                own = _flat(table).rename(columns={"sample": "sample in table"})
+                own.insert(0, "sample", sample.name)
+                details.setdefault(f"{kind} {caption}", []).append(
+                    own.loc[:, ~own.columns.duplicated()]
+                )
+    return tables | {name: pd.concat(parts, ignore_index=True) for name, parts in details.items()}

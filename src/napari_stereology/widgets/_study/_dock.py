@@ -1,0 +1,153 @@
+"""The Study dock: samples, animals and groups, and the report."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from qtpy.QtCore import QTimer
+from qtpy.QtWidgets import QCheckBox
+
+from ..._errors import StereologyError
+from ...study import Pooled, pool, write_report
+from ...study._plot import comparison_text, draw_groups
+from .._keeping._dialogs import STUDY_FORMATS
+from .._keeping._keeper import keeper_of
+from .._parts.controls import choice, column, heading, headline, refill, row, text, tick
+from .._parts.dock import WARNING_STYLE, Dock, show_warnings
+from .._parts.plot import Plot
+from .._parts.table import Table
+from ._samples import Samples
+
+
+class StudyDock(Dock):
+    keeps_work = False
+
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer)
+        self.keeper = keeper_of(self.session)
+        self.pooled: Pooled | None = None
+        self._is_behind = True
+        self.title = headline()
+        self.open = self.button("Open…", "Open a study that was saved.", self._open)
+        tip = "Save the study under another name."
+        self.save_as = self.button("Save as…", tip, partial(self.keeper.save, ask=True))
+        self.samples = Samples(self, self.keeper)
+        self.included: dict[str, QCheckBox] = {}
+        self._included = column()
+        self.quantity = choice("The result to compare.")
+        tip = "An animal's name in two groups is one animal, as for two layers. Tests are paired."
+        self.paired = tick("Same animals in each group", tip)
+        tip = "Dots are samples, rings are animals, and bars are means with 95% intervals."
+        self.plot = Plot(self, tip, lambda _: None)
+        self.groups = Table(
+            "The mean of each group's animals, with its 95% interval.", fit_rows=True
+        )
+        self.details, self.warnings = text(), text(style=WARNING_STYLE)
+        tip = "Write results, figures and methods as one HTML page, and the tables as xlsx."
+        self.report = self.button("Report…", tip, self._report, main=True)
+        self._results = column(row("Compare", self.quantity), self.plot, self.groups, self.paired)
+        self.lay_out(
+            row(self.title, self.open, self.save_as),
+            self.samples,
+            self._included,
+            self.report,
+            self._results,
+            self.details,
+            self.warnings,
+        )
+        self.quantity.activated.connect(self.guarded(self._draw))
+        self.paired.clicked.connect(self.guarded(self._set_paired))
+        self._soon, self._gathering = (QTimer(self, singleShot=True, interval=n) for n in (0, 150))
+        self._soon.timeout.connect(self.guarded(self._refresh))
+        self._gathering.timeout.connect(self.guarded(self.keeper.refresh))
+        self.listen(self.keeper.changed, self._soon.start)
+        self.listen(self.session.findings.changed, self._results_changed)
+        self.on_close(self._soon.stop)
+        self.on_close(self._gathering.stop)
+        self._soon.start()
+
+    @property
+    def busy(self) -> bool:
+        return (
+            self._soon.isActive()
+            or self._gathering.isActive()
+            or self.keeper.jobs.busy
+            or super().busy
+        )
+
+    def paintEvent(self, event: Any) -> None:
+        """A dock gets no other sign that its tab has come to the front."""
+        if self._is_behind:
+            self._is_behind = False
+            self._gathering.start()
+        super().paintEvent(event)
+
+    def _results_changed(self) -> None:
+        # Gathering reads all labels, which is not worth doing behind another dock's tab.
+        self._is_behind = self.visibleRegion().isEmpty()
+        if not self._is_behind:
+            self._gathering.start()
+
+    def _refresh(self) -> None:
+        study, path = self.keeper.study, self.keeper.path
+        self.title.setText(path.stem if path else "New study")
+        self.samples.refresh()
+        self._list_results()
+        self.paired.setChecked(study.paired)
+        self.pooled = None if study.blind else pool(study)
+        names = [] if self.pooled is None else self.pooled.quantities
+        refill(self.quantity, ((name, name) for name in names), self.quantity.currentData())
+        self._results.setVisible(bool(names))
+        show_warnings(self.warnings, () if self.pooled is None else self.pooled.warnings)
+        empty = "Results of the other docks gather here. Give each sample its animal and group."
+        self.details.setText("Groups are hidden while you count blind." if study.blind else empty)
+        if names:
+            self._draw()
+
+    def _list_results(self) -> None:
+        layout, sample = self._included.layout(), self.keeper.sample
+        while layout.count():
+            layout.takeAt(0).widget().deleteLater()
+        self.included = {}
+        if sample.findings:
+            layout.addWidget(heading("Results of the sample on show"))
+        for kind, finding in sample.findings.items():
+            tip = "Untick to leave this out of the pooling and the report."
+            self.included[kind] = box = tick(finding.title, tip, kind not in sample.left_out)
+            box.clicked.connect(self.guarded(self._set_included))
+            layout.addWidget(box)
+
+    def _set_included(self) -> None:
+        study = self.keeper.study
+        left_out = tuple(kind for kind, box in self.included.items() if not box.isChecked())
+        self.keeper.edit(study.changed(study.current, left_out=left_out))
+
+    def _set_paired(self) -> None:
+        self.keeper.edit(replace(self.keeper.study, paired=self.paired.isChecked()))
+
+    def _draw(self) -> None:
+        assert self.pooled is not None
+        name, groups = self.quantity.currentData(), self.pooled.groups
+        draw_groups(self.plot.cleared()[0], self.pooled, name)
+        self.plot.restyle()
+        own = groups.loc[groups["quantity"] == name, ["group", "animals", "mean", "low", "high"]]
+        self.groups.show_frame(own.rename(columns={"low": "from", "high": "to"}))
+        self.details.setText("\n".join(comparison_text(self.pooled, name)))
+
+    def _open(self) -> None:
+        if path := self.ask_open_path(STUDY_FORMATS):
+            self.keeper.open(path)
+
+    def _report(self) -> None:
+        if self.keeper.study.blind:
+            raise StereologyError("A report shows names and groups. Untick 'Count blind' first.")
+        study, home = self.keeper.gather(), self.keeper.path
+        suggested = str(home.with_suffix(".html")) if home else "report.html"
+        if path := self.ask_save_path(suggested, "Web page (*.html)"):
+            self.jobs.submit(
+                "Writing the report",
+                lambda p: write_report(
+                    path, study, title=home.stem if home else "Study", progress=p
+                ),
+                lambda written: self.say(f"Wrote {written[0].name} and {written[1].name}."),
+            )

@@ -1,0 +1,107 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from napari_stereology import StereologyError, study
+from napari_stereology.cli import main
+
+
+def sample(animal, group, count, size, name="s", **classes):
+    measures = [study.Measure("Density", "per µm³", count / size, None, count, size)]
+    measures += [
+        study.Measure(k, "per µm³", n / size, None, n, size, "Density") for k, n in classes.items()
+    ]
+    finding = study.Finding(
+        "Count", "<i>summary</i>", "Seed 7.", tuple(measures), warnings=("Mind <this>.",)
+    )
+    return study.Sample(name, animal, group, {"count": finding})
+
+
+def two_groups():
+    counts = {"WT": (10, 12, 17), "KO": (20, 26, 23, 30)}
+    return study.Study(tuple(sample(f"{g}{n}", g, n, 10) for g, own in counts.items() for n in own))
+
+
+def test_an_animal_is_its_sum_over_its_sum_however_it_is_spelt():
+    samples = (
+        sample("M1", "WT", 10, 1, rare=5),
+        sample(" m1", "wt ", 10, 9),
+        sample("", "WT", 9, 1, "x"),
+    )
+    pooled = study.pool(study.Study(samples))
+    assert pooled.animals.set_index("quantity")["value"].to_dict() == {"Density": 2, "rare": 0.5}
+    assert "No animal is given for x" in pooled.warnings[0]
+
+
+def test_groups_are_compared_by_welchs_test_on_animals():
+    pooled = study.pool(two_groups())
+    wt, ko = np.array([1, 1.2, 1.7]), np.array([2, 2.6, 2.3, 3])
+    a, b = wt.var(ddof=1) / 3, ko.var(ddof=1) / 4
+    freedom, row = (a + b) ** 2 / (a**2 / 2 + b**2 / 3), pooled.comparisons.iloc[0]
+    assert (row["group"], row["difference"]) == ("KO", pytest.approx(1.175))
+    assert row["p"] == pytest.approx(2 * stats.t.sf(1.175 / np.sqrt(a + b), freedom))
+    assert pooled.groups["high"][0] == pytest.approx(1.3 + 4.302653 * np.sqrt(a))
+
+
+def test_many_samples_of_few_animals_do_not_make_a_difference_up():
+    rng, samples = np.random.default_rng(0), []
+    for animal in range(8):
+        # Each of 200 quantities is a study of its own, in which the groups do not differ.
+        rates = rng.gamma(16, 200 / 16, 200)
+        for _ in range(5):
+            measures = [
+                study.Measure(str(k), "", n, None, n, 1) for k, n in enumerate(rng.poisson(rates))
+            ]
+            findings = {"count": study.Finding("", "", "", tuple(measures))}
+            samples.append(study.Sample("", str(animal), "AB"[animal % 2], findings))
+    tests = study.pool(study.Study(tuple(samples))).comparisons
+    assert len(tests) == 200
+    assert 0.01 < (tests["p"] < 0.05).mean() < 0.08
+
+
+def test_an_animal_in_two_groups_is_never_guessed_at():
+    counts = {"L2": (10, 20, 30), "L5": (12, 21, 33)}
+    both = study.Study(
+        tuple(sample(str(k), g, n, 1) for g, own in counts.items() for k, n in enumerate(own))
+    )
+    assert study.pool(both).comparisons.empty
+    assert "several groups" in study.pool(both).warnings[0]
+    row = study.pool(replace(both, paired=True)).comparisons.iloc[0]
+    assert row["p"] == pytest.approx(2 * stats.t.sf(2 * np.sqrt(3), 2))
+
+
+def test_three_groups_get_holms_correction():
+    third = tuple(sample(f"x{n}", "Het", n, 10) for n in (14, 19, 18))
+    tests = study.pool(study.Study(two_groups().samples + third)).comparisons.sort_values("p")
+    assert tests["p_holm"].tolist() == pytest.approx(
+        np.maximum.accumulate(tests["p"] * [3, 2, 1]).tolist()
+    )
+
+
+def test_the_report_keeps_names_as_text(tmp_path, capsys):
+    whole = two_groups().changed(0, name="=1+1").changed(1, name="<b>x</b>", group="$a_$")
+    study.write_study(path := tmp_path / "s.stereology", replace(whole, blind=True))
+    assert main(["report", str(path)]) == 2
+    assert "--unblind" in capsys.readouterr().err
+    assert main(["report", str(path), "--unblind"]) == 0
+    page = (tmp_path / "s.html").read_text("utf-8")
+    for words in (
+        "&lt;b&gt;x&lt;/b&gt;",
+        "Mind &lt;this&gt;.",
+        "Seed 7.",
+        "KO minus WT",
+        "numpy",
+        "data:image/png",
+    ):
+        assert words in page
+    assert not any(words in page for words in ("<b>x", "<i>", "http://", "https://", "<script"))
+    sheets = pd.read_excel(tmp_path / "s.xlsx", None)
+    assert sheets["Samples"]["sample"].tolist()[:2] == ["=1+1", "<b>x</b>"]
+    assert sheets["Groups"]["mean"].tolist() == pytest.approx(
+        study.pool(whole).groups["mean"].tolist()
+    )
+    with pytest.raises(StereologyError, match="no result yet"):
+        study.write_report(tmp_path / "a.html", study.Study((study.Sample("a"),)))

@@ -1,0 +1,226 @@
+import shutil
+from dataclasses import fields
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from driver import LEFT, PLAIN
+from qtpy.QtTest import QTest
+
+from napari_stereology import io, samples, study
+from napari_stereology.study._records import RESULTS
+from napari_stereology.widgets._keeping import _recovery
+from napari_stereology.widgets._keeping._capture import RECORDS
+
+SPACING = (0.05, 0.02, 0.02)
+
+
+def write_stack(path, seed=0):
+    """Sections that drift, with 36 dark blocks. Returns labels for these, and for a dendrite."""
+    rng = np.random.default_rng(seed)
+    labels = np.zeros((12, 96, 160), np.uint8)
+    for n, (z, y, x) in enumerate(np.ndindex(2, 3, 6), 1):
+        y, x = 18 + 14 * y + rng.integers(6), 24 + 20 * x + rng.integers(8)
+        labels[3 + 4 * z : 5 + 4 * z, y : y + 5, x : x + 5] = n
+    texture = np.kron(rng.normal(170, 15, (24, 40)), np.ones((4, 4)))
+    image = np.stack([np.roll(texture - 110 * (own > 0), z % 2, 1) for z, own in enumerate(labels)])
+    path.parent.mkdir(exist_ok=True)
+    io.write_stack(path, image.clip(1, 255).astype(np.uint8), spacing=SPACING)
+    return labels
+
+
+def results(path):
+    """Every number of every result in a file."""
+    return [
+        {
+            kind: [(n.quantity, n.value, n.interval) for n in own.measures]
+            for kind, own in sample.findings.items()
+        }
+        for sample in study.read_study(path).samples
+    ]
+
+
+def type_into(user, dock, row, column, words):
+    table = dock.samples.table
+    user.reveal(table)
+    where = table.visualRect(table.model().index(row, column)).center()
+    QTest.mouseClick(table.viewport(), LEFT, PLAIN, where)
+    QTest.mouseDClick(table.viewport(), LEFT, PLAIN, where)
+    editor = table.focusWidget()
+    QTest.keyClicks(editor, words)
+    user.key("Return", on=editor)
+
+
+def use_the_five_em_docks(user, path):
+    labels, viewer = write_stack(path), user.viewer
+    viewer.open(path, plugin="napari-stereology")
+    user.press(user.dock("Alignment").automatic.run)
+    aligned = viewer.layers[f"{path.stem} aligned"]
+    viewer.add_labels(labels, name="synapses", scale=SPACING, units="um")
+    segmentation = user.dock("Seeded segmentation")
+    user.click_row(segmentation.listing.table, 0)
+    user.key("9")
+    brick = user.dock("Counting brick")
+    user.tab(brick.tabs, "Audit")
+    user.type(brick.auditing.tile_um, 0.5)
+    user.press(brick.auditing.start)
+    while brick.auditing.result is None:
+        user.press(brick.auditing.done)
+    user.tab(brick.tabs, "Volume")
+    user.choose(brick.volumes.structure, "synapses")
+    user.press(brick.volumes.place)
+    dendrite = user.dock("Dendrite per length")
+    user.press(dendrite.adding.trace)
+    for voxel in ((4, 80, 10), (6, 80, 150)):
+        user.click(aligned, voxel)
+    user.tab(dendrite.tabs, "Origins")
+    user.press(dendrite.origins.mark)
+    user.click(aligned, (5, 70, 60))
+    spatial = user.dock("Spatial statistics")
+    spatial.tabs.simulations.setValue(19)
+    user.press(spatial.tabs.run["Test"])
+    return brick, dendrite, spatial
+
+
+def use_the_boutons_dock(user, path):
+    truth = samples.time_lapse(axons=1, times=2, length_um=30)
+    placing = {"scale": (1, *truth.spacing), "units": ("pixel", "um", "um", "um")}
+    user.viewer.add_image(truth.image, name="axons", axis_labels=list("tzyx"), **placing)
+    dock = user.dock("Boutons")
+    rows = (f"{n + 1} 2 {x} {y} {z} 1 {n or -1}\n" for n, (z, y, x) in enumerate(truth.traces[0]))
+    path.write_text("".join(rows))
+    dock.tracing.menu.aboutToShow.emit()
+    user.with_path(dock.tracing.menu.actions()[0], path)
+    user.press(dock.tracing.find)
+    return dock
+
+
+def test_a_study_of_all_six_docks_reopens_with_identical_results(user, tmp_path):
+    brick, dendrite, spatial = use_the_five_em_docks(user, tmp_path / "a/m1.tif")
+    dock = user.dock("Study")
+    type_into(user, dock, 0, 1, "Mouse 1")
+    user.with_path(dock.samples.add_empty, "")
+    assert not user.viewer.layers
+    boutons = use_the_boutons_dock(user, tmp_path / "axon.swc")
+    user.dock("Study")
+    user.with_path(dock.save_as, tmp_path / "a/first.stereology")
+    shutil.move(tmp_path / "a", tmp_path / "b")
+    saved = results(tmp_path / "b/first.stereology")
+    assert set(saved[0]) == {"alignment", "count", "audit", "volume", "dendrite", "spatial"}
+    assert {"boutons", "turnover"} <= set(saved[1])
+
+    user.with_path(dock.open, tmp_path / "b/first.stereology")
+    assert boutons.result is not None
+    assert not dock.keeper.is_unsaved
+    user.click_row(dock.samples.table, 0)
+    user.press(dock.samples.work_on)
+    assert dock.keeper.sample.animal == "Mouse 1"
+    assert not dock.keeper.is_unsaved
+    # What was only carried over is dropped, so that each dock must work its result out again.
+    for kind in ("count", "audit", "volume", "spatial"):
+        dock.session.findings.withdraw(kind)
+    user.dock("Counting brick")
+    for title in ("Audit", "Volume", "Brick"):
+        user.tab(brick.tabs, title)
+    user.dock("Spatial statistics")
+    user.press(spatial.tabs.run["Test"])
+    user.press(spatial.study.save)
+    np.testing.assert_equal(results(tmp_path / "b/first.stereology"), saved)
+    assert (dendrite.result.count, brick.result.classes[1]) == (1, "symmetric")
+
+
+def test_counting_blind_comparing_groups_and_reporting(user, tmp_path):
+    paths = [tmp_path / f"{name}.tif" for name in ("wt1", "wt2", "ko1", "ko2")]
+    labels = [write_stack(path, n) for n, path in enumerate(paths)]
+    brick, dock = user.dock("Counting brick"), user.dock("Study")
+    user.with_path(dock.samples.add_files, paths)
+    for row, path in enumerate(paths):
+        type_into(user, dock, row, 1, path.stem)
+        type_into(user, dock, row, 2, path.stem[:2])
+    user.press(dock.samples.blind)
+    densities, table = {}, dock.samples.table
+    for row in range(4):
+        user.click_row(table, row)
+        user.press(dock.samples.work_on)
+        on_show = [n.name for n in user.viewer.layers] + [
+            table.item(row, n).text() for n in range(3)
+        ]
+        assert not any(word in name for word in ("wt", "ko") for name in on_show)
+        n = dock.keeper.study.current
+        user.viewer.add_labels(labels[n] * (labels[n] < 36 - 5 * n), scale=SPACING, units="um")
+        user.settle()
+        densities[paths[n].stem] = brick.result.density_per_um3
+    user.press(dock.report)
+    assert "Untick" in dock.status.text()
+    with user.answering("Show"):
+        user.press(dock.samples.blind)
+    assert user.viewer.layers[0].name == paths[n].stem
+    assert "ko minus wt" in dock.details.text()
+    user.with_path(dock.report, tmp_path / "report.html")
+    written = pd.read_excel(tmp_path / "report.xlsx", "Animals").query("quantity == 'Density'")
+    assert written.set_index("animal")["value"].to_dict() == pytest.approx(densities)
+    assert "0.05 × 0.02 × 0.02 µm" in (tmp_path / "report.html").read_text("utf-8")
+
+
+def test_autosave_recovery_moved_images_and_closing(user, tmp_path):
+    viewer, path = user.viewer, tmp_path / "raw/m1.tif"
+    labels = write_stack(path)
+    viewer.open(path, plugin="napari-stereology")
+    dock = user.dock("Study")
+    keeper = dock.keeper
+    assert not keeper.is_unsaved
+    viewer.add_labels(labels, name="traced", scale=SPACING, units="um")
+    viewer.add_shapes([[(0, 0), (9, 9)]], shape_type="line", metadata={"other": object(), "n": 1})
+    viewer.add_points(name="none yet", ndim=3)
+    keeper.timer.timeout.emit()
+    user.settle()
+    assert _recovery.abandoned() is None
+    with user.answering("Cancel") as asked:
+        keeper.window.close()
+    assert "unsaved work" in asked[0]
+    assert keeper.window.isVisible()
+
+    # As after a crash: the lock is free, and a new keeper finds the file.
+    keeper.autosaved.release()
+    keeper.autosaved, keeper.offer = _recovery.Autosave.new(), _recovery.abandoned()
+    keeper.changed.emit()
+    viewer.layers.clear()
+    shutil.move(tmp_path / "raw", tmp_path / "moved")
+    with user.answering("Discard", "Go on without"):
+        user.press(dock.study.recover)
+    assert [n.name for n in viewer.layers] == ["m1", "traced", "Shapes", "none yet"]
+    np.testing.assert_array_equal(viewer.layers["traced"].data, labels)
+    assert viewer.layers["Shapes"].metadata["n"] == 1
+    user.with_path(dock.study.save, tmp_path / "s.stereology")
+    assert not list(_recovery.folder().iterdir())
+
+    with user.answering("Find the folder…") as asked, user.picking(tmp_path / "moved"):
+        viewer.open(tmp_path / "s.stereology", plugin="napari-stereology")
+        assert user.sees(lambda: len(viewer.layers) == 4 and np.any(viewer.layers[0].data[0]))
+    assert "m1.tif" in asked[0]
+    assert keeper.is_unsaved, "the image's new place is worth saving"
+
+
+def test_no_field_is_forgotten():
+    for record in (*RECORDS, *RESULTS):
+        if record.split is None:
+            assert set(record.fields) == {field.name for field in fields(record.kind)}, record.name
+
+
+def test_a_study_of_version_1_opens_whole(user):
+    path = Path(__file__).parents[1] / "study" / "v1.stereology"
+    saved, dock = study.read_study(path).samples[0].findings, user.dock("Study")
+    user.with_path(dock.open, path)
+    boutons = user.dock("Boutons")
+    assert boutons.result.by_time["boutons"].sum() > 5
+    user.close(boutons)
+    dock.keeper.switch(0)
+    assert [n.name for n in user.viewer.layers][:3] == ["v1", "v1 aligned", "synapses"]
+    brick, dendrite = user.dock("Counting brick"), user.dock("Dendrite per length")
+    assert brick.result.density_per_um3 == pytest.approx(saved["count"].measures[0].value)
+    assert brick.result.classes[1] == "symmetric"
+    assert dendrite.result.length_um == pytest.approx(saved["dendrite"].measures[0].size)
+    user.dock("Counting brick")
+    user.tab(brick.tabs, "Audit")
+    assert brick.auditing.result.interval == pytest.approx(saved["audit"].measures[0].interval)
