@@ -1,6 +1,7 @@
 """Chunked work gives what work in memory gives, and exports resume."""
 
 import shutil
+from functools import partial
 
 import dask
 import dask.array as da
@@ -15,12 +16,14 @@ from scipy import ndimage
 
 from napari_stereology import StereologyError, _arrays, _lazy, alignment, counting, io, objects
 from napari_stereology._arrays import in_threads, read
+from napari_stereology._chunks import packed_zeros
 from napari_stereology.io import _tiff
-from napari_stereology.objects._runs import alike, lazy_labels, rescan
+from napari_stereology.objects._runs import alike, fill, lazy_labels, rescan
 
 SPACING, SHAPE = (0.05, 0.01, 0.01), (7, 18, 23)
-seeds = st.integers(0, 10**6)
+seeds, ends = st.integers(0, 10**6), st.none() | st.integers(-9, 25)
 chunkings = st.tuples(st.integers(2, 7), st.integers(5, 18), st.integers(3, 23))
+STORES = [zarr.array, partial(zarr.array, zarr_format=2), da.from_array]
 
 
 def blobs(seed, step=1):
@@ -32,7 +35,7 @@ def blobs(seed, step=1):
 
 
 @settings(max_examples=15)
-@given(seeds, chunkings, st.sampled_from([1, 2**60]), st.sampled_from([zarr.array, da.from_array]))
+@given(seeds, chunkings, st.sampled_from([1, 2**60]), st.sampled_from(STORES))
 def test_chunks_change_no_measure_or_count(seed, chunks, step, chunked):
     labels, brick = blobs(seed, step), counting.default_brick(SHAPE, spacing=SPACING)
     with pytest.MonkeyPatch.context() as patch:
@@ -62,13 +65,28 @@ def test_runs_after_edits_are_those_of_a_fresh_scan(seed, step):
     assert changed >= {*before[before != labels].tolist(), *labels[before != labels].tolist()} - {0}
 
 
-@given(st.lists(st.integers(-7, 6) | st.slices(7), min_size=1, max_size=3))
+@given(st.lists(st.integers(-7, 6) | st.builds(slice, ends, ends), min_size=1, max_size=3))
 def test_a_lazy_stack_is_read_as_numpy_reads_it(key):
     labels = blobs(0)
     lazy = _lazy.lazy_sections(labels.__getitem__, SHAPE, labels.dtype)
     assert _arrays.stored_behind(lazy) is not None
     np.testing.assert_array_equal(read(lazy, tuple(key)), labels[tuple(key)], strict=True)
+    packed = zarr.array(labels, chunks=(2, 3, 4), zarr_format=2)
+    np.testing.assert_array_equal(read(packed, tuple(key)), labels[tuple(key)], strict=True)
     np.testing.assert_array_equal(read(lazy + 1, 2), labels[2] + 1)
+
+
+@settings(max_examples=15)
+@given(seeds, chunkings)
+def test_zarr_reads_what_is_written_past_it(seed, chunks):
+    first, second = blobs(seed), blobs(seed + 1) * np.uint64(9)
+    labels = packed_zeros(SHAPE, (1 + seed % 2, *chunks[1:]), np.uint32)
+    labels[2:] = first[2:]
+    fill(labels, objects.scan(first))
+    fill(labels, objects.scan(second))
+    np.testing.assert_array_equal(labels[:], np.where(first > 0, first, second))
+    fill(labels, objects.scan(second), erase=True)
+    np.testing.assert_array_equal(labels[:], first)
 
 
 def test_a_deep_chunk_is_unpacked_once_for_all_its_sections(tmp_path):
@@ -162,6 +180,15 @@ def test_an_export_keeps_nothing_that_has_changed_since(tmp_path, name):
     interrupted(path, shifted(raw))
     zarr.open_array(raw / "0")[2] = edited[2]
     np.testing.assert_array_equal(finished(path, shifted(raw)), edited)
+
+
+@pytest.mark.parametrize("table", [None, pd.DataFrame()])
+def test_zarr_itself_reads_an_export_of_several_chunks(tmp_path, table):
+    labels = np.zeros((2, 1030, 1100), np.uint16)
+    labels[0, 1000:, 900:], labels[1, 5, 7] = np.arange(200), 9
+    io.write_stack(tmp_path / "a.zarr", labels, spacing=SPACING, objects=table)
+    np.testing.assert_array_equal(zarr.open_array(tmp_path / "a.zarr/0")[:], labels)
+    assert alike(objects.scan(io.read_stack(tmp_path / "a.zarr").data), objects.scan(labels))
 
 
 def test_sections_that_a_power_cut_lost_are_written_again(tmp_path):

@@ -12,6 +12,7 @@ from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
+from ._chunks import chunks_of, packed_zeros
 from ._errors import StereologyError
 
 #: Anything with ``shape`` and ``dtype`` that can be sliced.
@@ -44,6 +45,10 @@ class Stored:
 
     def identity(self) -> str | None:
         """A text that changes whenever the voxels may have, if there is one."""
+        return None
+
+    def pieces(self, box: Box) -> Iterable[tuple[Box, np.ndarray]] | None:
+        """As for :func:`pieces`, if it knows where it is empty."""
         return None
 
 
@@ -89,7 +94,7 @@ def as_triple(values: Iterable[float]) -> Triple:
 
 def read(array: Array, key: Any) -> np.ndarray:
     """Part of an array in memory, in a type that compiled kernels accept. May be a view."""
-    block = _part(array, key)
+    block = sliced(array, key)
     if block.dtype == bool:
         return block.view(np.uint8)
     if block.dtype == np.float16:
@@ -97,9 +102,10 @@ def read(array: Array, key: Any) -> np.ndarray:
     return block if block.dtype.isnative else block.astype(block.dtype.newbyteorder("="))
 
 
-def _part(array: Array, key: Any) -> np.ndarray:
+def sliced(array: Array, key: Any) -> np.ndarray:
+    """``array[key]`` in memory, by the shortest way."""
     sides = key if isinstance(key, tuple) else (key,)
-    if (stored := stored_behind(array)) is not None and all(map(_is_plain, sides)):
+    if (stored := stored_behind(array) or chunks_of(array)) and all(map(_is_plain, sides)):
         # A graph takes longer to build than a click's window takes to read.
         part = np.asarray(stored[sides])
         return part if part.flags.writeable else part.copy()  # It must not keep a file mapped.
@@ -113,6 +119,45 @@ def _part(array: Array, key: Any) -> np.ndarray:
 
 def _is_plain(side: Any) -> bool:
     return isinstance(side, int | np.integer) or (isinstance(side, slice) and side.step is None)
+
+
+def pieces(array: Array, box: Box) -> Iterable[tuple[Box, np.ndarray]]:
+    """A box's voxels in parts, each with its own box. Parts that are all zero may be left out.
+
+    Use each before taking the next.
+    """
+    stored = stored_behind(array) or chunks_of(array)
+    found = stored and stored.pieces(box)
+    return [(box, read(array, box))] if found is None else found
+
+
+def exchange(array: Array, indices: Indices, old: Any, new: Any) -> np.ndarray:
+    """Put ``new`` in those of the voxels that hold ``old``, and tell which they are."""
+    changed = np.zeros(len(indices[0]), bool)
+
+    def change(block: np.ndarray, local: Indices, own: Any) -> np.ndarray:
+        before, after = (value[own] if np.ndim(value) else value for value in (old, new))
+        changed[own] = hit = block[local] == before
+        block[tuple(axis[hit] for axis in local)] = after[hit] if np.ndim(after) else after
+        return block
+
+    chunks = chunks_of(array)
+    if chunks is None or not chunks.is_editable:
+        box = bounding_box(indices)
+        array[box] = change(np.array(read(array, box)), within(indices, box), np.s_[:])
+        return changed
+    places, local = zip(*map(np.divmod, indices, chunks.size), strict=True)
+    for own in grouped(np.ravel_multi_index(places, array.shape)):
+        chunk = chunks.get(place := tuple(int(axis[own[0]]) for axis in places))
+        block = np.zeros(chunks.size, chunks.dtype) if chunk is None else chunk.copy()
+        chunks.put(place, change(block, tuple(axis[own] for axis in local), own))
+    return changed
+
+
+def grouped(keys: np.ndarray) -> list[np.ndarray]:
+    """For each value among the keys, ascending, the places that hold it."""
+    order = np.argsort(keys, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(keys[order])) + 1) if len(keys) else []
 
 
 def box_between(low: Iterable[int], high: Iterable[int], shape: Sequence[int]) -> Box:
@@ -218,9 +263,7 @@ def empty_labels(
     """Editable labels. Large ones are chunked, so that empty tissue takes no memory."""
     if np.prod(shape) <= _MOST_DENSE_VOXELS:
         return np.zeros(shape, dtype)
-    import zarr
-
-    return zarr.zeros(tuple(shape), chunks=tuple(chunks), dtype=dtype)
+    return packed_zeros(tuple(shape), tuple(chunks), dtype)
 
 
 def tiles(shape: Sequence[int], size: Sequence[int]) -> list[Box]:

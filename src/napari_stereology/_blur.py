@@ -13,14 +13,14 @@ def blur_radius(sigma: float) -> int:
 
 def blur(block: np.ndarray, sigmas: Iterable[float]) -> np.ndarray:
     """A 3D block blurred by ``sigmas`` voxels, as float32. Edge values are repeated outward."""
-    wz, wy, wx = (_weights(sigma) for sigma in sigmas)
+    wz, wy, wx = (blur_weights(sigma) for sigma in sigmas)
     block = np.ascontiguousarray(block, np.float32)
     result = np.empty_like(block)
     _blur(block, wz, wy, wx, result)
     return result
 
 
-def _weights(sigma: float) -> np.ndarray:
+def blur_weights(sigma: float) -> np.ndarray:
     offsets = np.arange(-blur_radius(sigma), blur_radius(sigma) + 1)
     weights = np.exp(-0.5 * (offsets / max(sigma, 1e-6)) ** 2)
     return (weights / weights.sum()).astype(np.float32)

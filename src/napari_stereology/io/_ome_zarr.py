@@ -1,6 +1,7 @@
 """OME-Zarr images. Version 0.4 is written, as the most widely read; 0.5 opens too."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arrays import Array, Progress, Stored, Triple, as_triple, read
+from .._arrays import Array, Box, Progress, Stored, Triple, as_triple, pieces, read, sliced
+from .._chunks import Chunks, label_packing
 from .._errors import StereologyError
 from .._lazy import identity_of, lazy_stored
 from ._axes import in_order, is_stack
@@ -136,12 +138,20 @@ class _Guarded(Stored):
     def identity(self) -> str | None:
         return identity_of(self._stored)
 
-    def __getitem__(self, key: Any) -> np.ndarray:
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
         with reading(self._path):
-            part = self._stored[key]
+            yield
             # Chunks that cannot be found read as empty: on a lost drive, or another machine.
             (self._path / self._stored.path).stat()
-            return part
+
+    def __getitem__(self, key: Any) -> np.ndarray:
+        with self._reading():
+            return sliced(self._stored, key)
+
+    def pieces(self, box: Box) -> Iterator[tuple[Box, np.ndarray]]:
+        with self._reading():
+            yield from pieces(self._stored, box)
 
 
 def write_ome_zarr(
@@ -187,7 +197,11 @@ class _Group:
             "0",
             shape=self.shape,
             dtype=self.dtype,
-            chunks=(1, 1024, 1024),
+            chunks=(1, *(min(n, 1024) for n in self.shape[1:])),
+            fill_value=0,
+            order="C",
+            filters=None,
+            compressors=label_packing() if "image-label" in self.attributes else "auto",
             chunk_key_encoding={"name": "v2", "separator": "/"},
         )
 
@@ -197,10 +211,10 @@ class _Group:
         return zarr.open_array(path / "0", mode="r+", zarr_format=2)
 
     def put(self, path: Path, z: int, section: np.ndarray) -> None:
-        self._level(path)[z] = section
+        Chunks(self._level(path)).put_section(z, section)
 
     def get(self, path: Path, z: int) -> np.ndarray:
-        return self._level(path)[z]
+        return sliced(self._level(path), z)
 
     def set_complete(self, path: Path, is_complete: bool) -> None:
         import zarr

@@ -8,7 +8,6 @@ import hashlib
 import os
 import re
 import shutil
-import zlib
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -165,7 +164,10 @@ def _sound(folder: Path, layout: Layout) -> dict[int, int]:
 
 
 def _checksum(section: np.ndarray | bytes) -> int:
-    return zlib.crc32(section if isinstance(section, bytes) else np.ascontiguousarray(section).data)
+    from imagecodecs import deflate_crc32  # Ten times as quick as zlib's.
+
+    plain = section if isinstance(section, bytes) else np.ascontiguousarray(section).data
+    return int(deflate_crc32(np.frombuffer(plain, np.uint8)))
 
 
 def _fill(

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numba
 import numpy as np
@@ -20,9 +20,13 @@ from .._arrays import (
     box_stop,
     check_stack,
     empty_labels,
-    read,
+    exchange,
+    grouped,
+    in_threads,
+    pieces,
     within,
 )
+from .._chunks import chunks_of
 from .._cluster import on_workers
 from .._errors import StereologyError
 from .._lazy import lazy_sections
@@ -118,8 +122,17 @@ def scan(labels: Array, *, progress: Progress | None = None) -> Runs:
             f"Labels must be whole numbers, but these are {labels.dtype}. "
             "Choose a label image, or convert this one to integers."
         )
-    parts = on_workers(lambda b: block_runs(read(labels, b), b), blocks(labels), labels, progress)
+    parts = on_workers(partial(_runs_in, labels), blocks(labels), labels, progress)
     return assemble(labels.shape, list(parts))
+
+
+def _runs_in(labels: Array, box: Box) -> tuple[np.ndarray, np.ndarray]:
+    return _together([block_runs(piece, at) for at, piece in pieces(labels, box)])
+
+
+def _together(parts: Sequence[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:
+    values = np.concatenate([np.empty(0, np.uint64), *(part[0] for part in parts)])
+    return values, np.concatenate([_NO_ROWS, *(part[1] for part in parts)])
 
 
 def rescan(runs: Runs, labels: Array, boxes: Sequence[Box]) -> tuple[Runs, set[int]]:
@@ -127,7 +140,7 @@ def rescan(runs: Runs, labels: Array, boxes: Sequence[Box]) -> tuple[Runs, set[i
     changed: set[int] = set()
     for box in boxes:
         box = box_between(box_start(box), box_stop(box), runs.shape)
-        fresh = block_runs(read(labels, box), box)
+        fresh = _runs_in(labels, box)
         meets = np.all((runs.boxes[:, 0] < box_stop(box)) & (runs.boxes[:, 1] > box_start(box)), 1)
         touched = np.union1d(runs.values[meets], fresh[0])
         old = runs.only(touched)
@@ -176,8 +189,7 @@ def _replaced(runs: Runs, leaving: np.ndarray, new: Runs) -> Runs:
 
 def assemble(shape: Sequence[int], parts: Sequence[tuple[np.ndarray, np.ndarray]]) -> Runs:
     """Sort (values, rows) from any blocks by object, and join the runs that blocks have cut."""
-    values = np.concatenate([np.empty(0, np.uint64), *(part[0] for part in parts)])
-    rows = np.concatenate([_NO_ROWS, *(part[1] for part in parts)])
+    values, rows = _together(parts)
     if (highest := int(values.max(initial=0))) < min(_MOST_DIRECT_VALUE, 8 * len(values)):
         kinds, places = np.arange(highest + 1, dtype=np.uint64), values.astype(np.int64)
     else:
@@ -293,21 +305,15 @@ def _is_empty(row: np.ndarray) -> bool:
 
 def fill(labels: Array, runs: Runs, *, erase: bool = False) -> None:
     """Write runs into the empty voxels of an array, or take them out again, a section at a time."""
-    order = np.argsort(runs.rows[:, 0], kind="stable")
-    rows, values = runs.rows[order], runs.value_per_run[order]
+    rows, values = runs.rows, runs.value_per_run
 
     def write(own: np.ndarray) -> None:
         voxels, value = run_voxels(rows[own]), np.repeat(values[own], rows[own, 3] - rows[own, 2])
-        box = bounding_box(voxels)
-        block, local = np.array(labels[box]), within(voxels, box)
-        old, new = (value, 0) if erase else (0, value)
-        block[local] = np.where(block[local] == old, new, block[local])
-        labels[box] = block
+        exchange(labels, voxels, *((value, 0) if erase else (0, value)))
 
-    # In turn, since sections may share a chunk.
-    for own in np.split(np.arange(len(rows)), np.flatnonzero(np.diff(rows[:, 0])) + 1):
-        if len(own):
-            write(own)
+    # Sections that may share a chunk or a file are written in turn.
+    chunks, sections = chunks_of(labels), grouped(rows[:, 0])
+    list(in_threads(write, sections) if chunks and chunks.size[0] == 1 else map(write, sections))
 
 
 def _label_type(runs: Runs) -> type:

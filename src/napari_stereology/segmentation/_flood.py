@@ -1,10 +1,15 @@
 """A priority flood: one pass yields the region around a seed for every tolerance."""
 
-import heapq
 from dataclasses import dataclass
 
 import numba
 import numpy as np
+
+from ._patches import SHIFT, Patches, fill_patch
+from ._window import Window
+
+_QUEUED, _TAKEN = 1, 2
+_MORE, _WHOLE, _FULL, _AT_SIDE = range(4)
 
 
 @dataclass(frozen=True)
@@ -28,62 +33,132 @@ class Flood:
 
 
 def flood(
-    grey: np.ndarray, seed: np.ndarray, *, top: float, most: int, open_sides: np.ndarray
+    window: Window, sign: int, seed: np.ndarray, *, top: float, most: int, open_sides: np.ndarray
 ) -> Flood:
-    """Flood face-connected voxels of ``grey`` up to the level ``top``.
+    """Flood face-connected voxels, of blurred grey times ``sign``, up to the level ``top``.
 
-    Infinite voxels are walls. ``open_sides``, shape (2, 3), marks the low and high sides beyond
-    which the image goes on: reaching one cuts the flood, as does holding ``most`` voxels.
+    ``open_sides``, shape (2, 3), marks the low and high sides beyond which the image goes on:
+    reaching one cuts the flood, as does holding ``most`` voxels.
     """
-    start = int(np.ravel_multi_index(tuple(seed), grey.shape))
-    return Flood(*_flood(grey, start, float(top), min(most, grey.size), open_sides))
+    walls = window.walls
+    start, most = int(np.ravel_multi_index(tuple(seed), walls.shape)), min(most, walls.size)
+    level = sign * window.blurred(tuple(slice(n, n + 1) for n in seed)).item()
+    given = (window.patches, np.float32(sign), walls.ravel(), start, level, float(top), most)
+    order, levels, edges, level, ending = _flood(*given, open_sides)
+    return Flood(order, levels, edges, np.inf if ending == _WHOLE else level, ending == _AT_SIDE)
 
 
 @numba.njit(cache=True, nogil=True)
 def _flood(
-    grey: np.ndarray, start: int, top: float, most: int, open_sides: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, float, bool]:
-    queued, taken = 1, 2
-    _, height, width = grey.shape
-    strides = (height * width, width, 1)
-    flat = grey.ravel()
-    state = np.zeros(flat.size, np.uint8)
-    order, levels, edges = np.empty(most, np.int64), np.empty(most), np.empty(most, np.float32)
+    patches: Patches,
+    sign: np.float32,
+    walls: np.ndarray,
+    start: int,
+    level: float,
+    top: float,
+    most: int,
+    open_sides: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, float, int]:
+    """Patches are blurred out here: a call inside the loop would count references at each voxel."""
+    room = min(6 * most + 1, len(walls))
     # Voxels at or below the level need no sorting, and a plain queue spreads evenly over them.
-    below, next_below = [start], 0
-    above = [(np.float32(0), 0) for _ in range(0)]
-    level, step_sum, faces, n = float(flat[start]), 0.0, 0, 0
+    below, above = np.empty(room, np.int64), np.empty(room, np.int64)
+    below[0], state = start, np.zeros(len(walls), np.uint8)
+    order, levels, edges = np.empty(most, np.int64), np.empty(most), np.empty(most, np.float32)
+    image = (patches.blurred.ravel(), patches.blurred.shape, patches.is_done, sign, walls)
+    queues, result = (below, above, state), (order, levels, edges)
+    reached = (np.int64(0), np.int64(0), np.int64(1), np.int64(0), np.int64(0), 0.0, level)
     while True:
-        if next_below < len(below):
-            i = below[next_below]
-            next_below += 1
-        elif above and above[0][0] <= top:
-            i = heapq.heappop(above)[1]
-            level = float(flat[i])
-        else:
-            return order[:n], levels[:n], edges[:n], np.inf, False
-        if n == most:
-            return order, levels, edges, level, False
-        state[i] = taken
-        position = (i // strides[0], i // width % height, i % width)
+        ending, patch, reached = _advance(image, queues, result, reached, top, open_sides)
+        if ending != _MORE:
+            n = reached[0]
+            return order[:n], levels[:n], edges[:n], reached[-1], ending
+        fill_patch(patches, patch[0], patch[1], patch[2])
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy")
+def _advance(
+    image: tuple, queues: tuple, result: tuple, reached: tuple, top: float, open_sides: np.ndarray
+) -> tuple[int, tuple[int, int, int], tuple]:
+    """Take voxels until the flood ends, or needs a patch that is not yet blurred."""
+    grey, shape, is_done, sign, walls = image
+    (below, above, state), (order, levels, edges) = queues, result
+    n, next_below, n_below, n_above, faces, step_sum, level = reached
+    strides, ending, patch = (shape[1] * shape[2], shape[2], 1), _MORE, (0, 0, 0)
+    while True:
+        if next_below == n_below:
+            if n_above == 0:
+                ending = _WHOLE
+                break
+            below[n_below] = _pop(above, n_above) & 0xFFFFFFFF
+            level = float(sign * grey[below[n_below]])
+            n_below, n_above = n_below + 1, n_above - 1
+        i = below[next_below]
+        z, rest = np.uint32(i) // np.uint32(strides[0]), np.uint32(i) % np.uint32(strides[0])
+        y, x = rest // np.uint32(shape[2]), rest % np.uint32(shape[2])
+        position, patch = (np.int64(z), np.int64(y), np.int64(x)), (-1, 0, 0)
         for side in range(2):
             for axis in range(3):
-                if position[axis] == side * (grey.shape[axis] - 1):
-                    if open_sides[side, axis]:
-                        return order[:n], levels[:n], edges[:n], level, True
-                    continue
-                j = i + (2 * side - 1) * strides[axis]
-                if flat[j] == np.inf:
+                if position[axis] != side * (shape[axis] - 1):
+                    beside = _patch_beside(position, axis, 2 * side - 1)
+                    if not is_done[beside]:
+                        patch = beside
+                elif open_sides[side, axis]:
+                    ending = _AT_SIDE
+        ending = _FULL if n == len(order) else ending
+        if ending != _MORE or patch[0] >= 0:
+            break
+        next_below, state[i] = next_below + 1, _TAKEN
+        for side in range(2):
+            for axis in range(3):
+                j = np.uint64(i + (2 * side - 1) * strides[axis])
+                if position[axis] == side * (shape[axis] - 1) or walls[j]:
                     continue
                 # Steps between sections say more about the cutting than about the object.
                 if axis > 0:
-                    step_sum += flat[j] - flat[i]
-                    faces += -1 if state[j] == taken else 1
+                    step_sum += sign * (grey[j] - grey[i])
+                    faces += -1 if state[j] == _TAKEN else 1
                 if state[j] == 0:
-                    state[j] = queued
-                    if flat[j] <= level:
-                        below.append(j)
-                    else:
-                        heapq.heappush(above, (flat[j], j))
+                    state[j] = _QUEUED
+                    if sign * grey[j] <= level:
+                        below[n_below] = j
+                        n_below += 1
+                    elif sign * grey[j] <= top:
+                        _push(above, n_above, _key(sign * grey[j], np.int64(j)))
+                        n_above += 1
         order[n], levels[n], edges[n] = i, level, step_sum / max(faces, 1)
         n += 1
+    return ending, patch, (n, next_below, n_below, n_above, faces, step_sum, level)
+
+
+@numba.njit(cache=True, nogil=True)
+def _patch_beside(voxel: tuple[int, int, int], axis: int, step: int) -> tuple[int, int, int]:
+    y, x = voxel[1] + step * (axis == 1), voxel[2] + step * (axis == 2)
+    return voxel[0] + step * (axis == 0), y >> SHIFT, x >> SHIFT
+
+
+@numba.njit(cache=True, nogil=True)
+def _key(grey: np.float32, index: int) -> int:
+    """One integer that sorts as (grey, index) does."""
+    bits = np.int64(np.float32(grey).view(np.int32))
+    return (bits if bits >= 0 else -(bits & 0x7FFFFFFF)) << 32 | index
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy")
+def _push(heap: np.ndarray, n: int, key: int) -> None:
+    while n > 0 and heap[(n - 1) >> 1] > key:
+        heap[n] = heap[(n - 1) >> 1]
+        n = (n - 1) >> 1
+    heap[n] = key
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy")
+def _pop(heap: np.ndarray, n: int) -> int:
+    """The hole sinks to a leaf without a branch on the keys, and the last key rises from there."""
+    lowest, hole = heap[0], 0
+    while 2 * hole + 2 < n:
+        child = 2 * hole + 1 + (heap[np.uint64(2 * hole + 2)] < heap[np.uint64(2 * hole + 1)])
+        heap[np.uint64(hole)] = heap[np.uint64(child)]
+        hole = child
+    _push(heap, hole, heap[n - 1])
+    return lowest

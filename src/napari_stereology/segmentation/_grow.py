@@ -155,36 +155,39 @@ class _Grower:
     def _sign(self, window: Window, polarity: str) -> int:
         if polarity != "auto":
             return 1 if polarity == "dark" else -1
-        at_click = window.blurred[tuple(self.click - box_start(window.box))]
-        return 1 if at_click <= np.percentile(window.blurred[:, ::4, ::4], (5, 95)).mean() else -1
+        local = self.click - box_start(window.box)
+        at_click = window.blurred(box_between(local, local + 1, window.walls.shape)).item()
+        return 1 if at_click <= window.blurred_percentiles((5, 95)).mean() else -1
 
     def _use(self, window: Window) -> None:
-        """From here on objects are dark, whatever they are in the image."""
-        self.box = window.box
-        self.grey = np.where(window.walls, np.float32(np.inf), self.sign * window.blurred)
-        self.top = -np.inf
+        self.window, self.box, self.top = window, window.box, -np.inf
 
     def _settle(self, window: Window) -> None:
-        """Snap to the darkest voxel nearby, and measure its contrast with the background."""
+        """Snap to the darkest voxel nearby, and measure its contrast with the background.
+
+        From here on greys are multiplied by the sign, so that objects are dark.
+        """
         self._use(window)
         local = self.click - box_start(self.box)
-        near = box_between(local - self.snap, local + self.snap + 1, self.grey.shape)
-        darkest = np.unravel_index(self.grey[near].argmin(), self.grey[near].shape)
+        near = box_between(local - self.snap, local + self.snap + 1, window.walls.shape)
+        grey = np.where(window.walls[near], np.inf, self.sign * window.blurred(near))
+        darkest = np.unravel_index(grey.argmin(), grey.shape)
         self.seed = box_start(self.box) + box_start(near) + darkest
-        self.seed_grey = float(self.grey[near].min())
-        median, light = np.percentile(self.sign * window.blurred[:, ::4, ::4], (50, 95))
+        self.seed_grey = float(grey.min())
+        median, light = window.blurred_percentiles((50, 95), self.sign)
         # An object that fills most of the window sets the median itself.
         self.contrast = float(max(median - self.seed_grey, (light - self.seed_grey) / 2, 0))
 
     def _drop_needless_blur(self, window: Window) -> None:
         """A blur rounds corners and thickens sheets, so clean images are better off without."""
-        raw = self.sign * window.raw
-        own = float(raw[tuple(self.seed - box_start(self.box))])
-        background = float(np.percentile(raw[:, ::4, ::4], 75))
-        self.clean = own < background and stands_out_unblurred(raw, own, background)
+        sign, background = self.sign, window.raw_percentile(75, self.sign)
+        own = sign * float(window.raw[tuple(self.seed - box_start(self.box))])
+        self.clean = own < background and stands_out_unblurred(
+            window, sign * own, sign * background
+        )
         if self.clean:
             self.sigmas = np.zeros(3)
-            self._use(self._read())
+            self._use(window.unblurred() if window.is_intact else self._read())
             self.seed_grey, self.contrast = own, background - own
 
     def _flood_to(self, tolerance: float) -> Flood:
@@ -192,7 +195,9 @@ class _Grower:
         if top > self.top:
             sides = np.array([box_start(self.box) > 0, box_stop(self.box) < self.image.shape])
             seed = self.seed - box_start(self.box)
-            self.flood = flood(self.grey, seed, top=top, most=self.most, open_sides=sides)
+            self.flood = flood(
+                self.window, self.sign, seed, top=top, most=self.most, open_sides=sides
+            )
             self.top = top
         return self.flood
 
@@ -224,8 +229,8 @@ class _Grower:
         while self._flood_to(tolerance).cut_at <= level and self._widen():
             pass
         order = np.sort(self.flood.order[: self.flood.size_at(level)])
-        local = np.unravel_index(order, self.grey.shape)
-        leaked = bool(self.flood.cut_at <= level or len(order) > 0.9 * self.grey.size)
+        local = np.unravel_index(order, self.window.walls.shape)
+        leaked = bool(self.flood.cut_at <= level or len(order) > 0.9 * self.window.walls.size)
         warning = (
             f"The object leaked, and stopped at the size limit of {self.max_size_um:g} µm. "
             "Lower the tolerance, or raise the limit if the object is that large."

@@ -1,53 +1,125 @@
 """The part of an image around a click, prepared for flooding."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import product
 
+import numba
 import numpy as np
 from scipy import ndimage
 
-from .._arrays import Array, Box, box_between, box_start, padded, read
-from .._blur import blur, blur_radius
+from .._arrays import Array, Box, box_between, box_start, box_stop, padded, read
+from .._blur import blur_radius, blur_weights
+from ._patches import SHIFT, Patches, fill_patch, sampled, unfilled
 
 _EMPTY_PATCH = (1, 15, 15)
+_SAMPLE_STEP = 4
 
 
 @dataclass(frozen=True)
 class Window:
     box: Box
-    raw: np.ndarray
-    blurred: np.ndarray
+    #: The box with a halo, and where the box lies in that.
+    outer: np.ndarray
+    inner: Box
+    sigmas: np.ndarray
     #: Voxels that no region may take.
     walls: np.ndarray
+    #: Whether all of it is tissue, with its own values.
+    is_intact: bool
+
+    @property
+    def raw(self) -> np.ndarray:
+        return self.outer[self.inner]
+
+    @cached_property
+    def patches(self) -> Patches:
+        corner, weights = box_start(self.inner).tolist(), map(blur_weights, self.sigmas)
+        return unfilled(self.outer, tuple(corner), self.walls.shape, tuple(weights))
+
+    def blurred(self, box: Box) -> np.ndarray:
+        """Part of the window, just as if the whole image had been blurred."""
+        shifts = np.array([0, SHIFT, SHIFT])
+        firsts, lasts = box_start(box) >> shifts, (box_stop(box) - 1) >> shifts
+        for patch in product(*map(range, firsts, lasts + 1)):
+            if not self.patches.is_done[patch]:
+                fill_patch(self.patches, *patch)
+        return self.patches.blurred[box]
+
+    @cached_property
+    def _blurred_sample(self) -> np.ndarray:
+        return np.sort(sampled(self.patches, _SAMPLE_STEP), axis=None)
+
+    def blurred_percentiles(self, percents: Sequence[float], sign: int = 1) -> np.ndarray:
+        return _percentiles(self._blurred_sample, percents, sign)
+
+    def raw_percentile(self, percent: float, sign: int) -> float:
+        sample = self.raw[:, ::_SAMPLE_STEP, ::_SAMPLE_STEP].astype(np.float32).ravel()
+        sample.sort()
+        return float(_percentiles(sample, [percent], sign)[0])
+
+    def unblurred(self) -> "Window":
+        return replace(self, sigmas=np.zeros(3))
+
+
+def _percentiles(ascending: np.ndarray, percents: Sequence[float], sign: int) -> np.ndarray:
+    """Of the values times ``sign``. Sorting once is quicker than numpy's selection."""
+    values, at = ascending[::sign], np.divide(percents, 100) * (len(ascending) - 1)
+    low, high = (values[rounded(at).astype(int)].astype(float) for rounded in (np.floor, np.ceil))
+    return sign * (low + at % 1 * (high - low))
 
 
 def read_window(
     image: Array, occupied: Array | None, click: np.ndarray, half: np.ndarray, sigmas: np.ndarray
 ) -> Window:
-    """The voxels within ``half`` of a click, blurred just as the whole image would be."""
+    """The voxels within ``half`` of a click."""
     box = box_between(click - half, click + half + 1, image.shape)
     outer, inner = padded(box, [blur_radius(sigma) for sigma in sigmas], image.shape)
-    raw = read(image, outer).astype(np.float32)
-    walls = _without_tissue(raw, click - box_start(outer)) if sigmas.any() else ~np.isfinite(raw)
-    if walls.any():
-        raw[walls] = 0 if walls.all() else np.median(raw[~walls][::7])
-    walls = walls[inner] if occupied is None else walls[inner] | (read(occupied, box) != 0)
-    return Window(box, raw[inner], blur(raw, sigmas)[inner], walls)
+    raw = read(image, outer)
+    raw = np.array(raw, np.uint8 if raw.dtype == np.uint8 else np.float32, order="C")
+    lacking = _without_tissue(raw, click - box_start(outer), black_too=bool(sigmas.any()))
+    shape = tuple(box_stop(box) - box_start(box))
+    walls = np.zeros(shape, bool)
+    if occupied is not None:
+        np.not_equal(read(occupied, box), 0, out=walls)
+    if lacking is not None:
+        raw = raw.astype(np.float32, copy=False)
+        raw[lacking] = 0 if lacking.all() else np.median(raw[~lacking][::7])
+        walls |= lacking[inner]
+    return Window(box, raw, inner, sigmas, walls, lacking is None)
 
 
-def _without_tissue(raw: np.ndarray, click: np.ndarray) -> np.ndarray:
+def _without_tissue(raw: np.ndarray, click: np.ndarray, *, black_too: bool) -> np.ndarray | None:
     """Missing values, and the black that registration pads with: it is darker than any synapse."""
-    missing = ~np.isfinite(raw)
-    black = raw == 0
+    parts = [~np.isfinite(raw)] if raw.dtype.kind == "f" else []
     # In a dark field, or under a saturated object, black is part of the picture.
-    if black[tuple(click)] or not 0.005 < black.mean() < 0.7:
-        return missing
-    return missing | ndimage.grey_opening(black, _EMPTY_PATCH)
+    if black_too and raw[tuple(click)] != 0 and 0.005 < 1 - np.count_nonzero(raw) / raw.size < 0.7:
+        parts.append(ndimage.grey_opening(raw == 0, _EMPTY_PATCH))
+    return np.any(parts, axis=0) if any(part.any() for part in parts) else None
 
 
-def stands_out_unblurred(raw: np.ndarray, object_grey: float, background_grey: float) -> bool:
+def stands_out_unblurred(window: Window, object_grey: float, background_grey: float) -> bool:
     """Whether hardly any voxel lies midway between object and background."""
     if object_grey == background_grey:
         return False
-    share = (raw[:, ::2, ::2] - object_grey) / (background_grey - object_grey)
-    midway = np.count_nonzero((share > 0.35) & (share < 0.65))
-    return bool(midway < 0.05 * np.count_nonzero(share <= 0.35))
+    ends = box_start(window.inner), box_stop(window.inner)
+    like_object, midway = _tally(window.outer, *ends, object_grey, background_grey)
+    return bool(midway < 0.05 * like_object)
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy")
+def _tally(
+    raw: np.ndarray, start: np.ndarray, stop: np.ndarray, own: float, background: float
+) -> tuple[int, int]:
+    """How many of every second row's and column's voxels are like the object, and are midway."""
+    like_object = nearer = 0
+    origin, span = np.float32(own), np.float32(background - own)
+    for z in range(start[0], stop[0]):
+        for y in range(start[1], stop[1], 2):
+            row = raw[z, y, start[2] : stop[2]]
+            for x in range((len(row) + 1) // 2):
+                share = (np.float32(row[2 * x]) - origin) / span
+                like_object += share <= np.float32(0.35)
+                nearer += share < np.float32(0.65)
+    return like_object, nearer - like_object

@@ -9,7 +9,7 @@ import pandas as pd
 from napari.layers import Labels
 from psygnal import Signal
 
-from ..._arrays import Box, Indices, Progress, bounding_box, read, within
+from ..._arrays import Box, Indices, Progress, bounding_box, exchange, read, within
 from ..._errors import StereologyError
 from ...counting._brick import HIGH
 from ...counting._result import class_per_label
@@ -211,7 +211,7 @@ class Objects:
             if self.layer.data is not data:
                 return
             if self._writers:  # An undo must not overtake that of a search.
-                work = partial(_exchange, data, indices, old, new)
+                work = partial(exchange, data, indices, old, new)
                 self._in_turn(self._writers[0], "Restoring", work, self._redraw_all)
             else:
                 self._write(indices, old, new)
@@ -222,7 +222,7 @@ class Objects:
     def _write(self, indices: Indices, old: Any, new: Any) -> np.ndarray:
         if not len(indices[0]):
             return np.zeros(0, bool)
-        changed = _exchange(self.editable_data(), indices, old, new)
+        changed = exchange(self.editable_data(), indices, old, new)
         self.tracker.edited(bounding_box(indices))
         with self.tracker.own_refresh():
             self.layer.refresh(extent=False)
@@ -251,16 +251,6 @@ class Objects:
                 self._highest_given = max(self._highest_given, int(np.max(after)))
         axes = zip(*(stroke[0] for stroke in strokes), strict=True)
         self.tracker.edited(bounding_box(tuple(map(np.concatenate, axes))))
-
-
-def _exchange(data: Any, indices: Indices, old: Any, new: Any) -> np.ndarray:
-    """Put ``new`` in those of the voxels that hold ``old``, and tell which they are."""
-    box = bounding_box(indices)
-    block, local = np.array(read(data, box)), within(indices, box)
-    changed = block[local] == old
-    block[tuple(axis[changed] for axis in local)] = new[changed] if np.ndim(new) else new
-    data[box] = block
-    return changed
 
 
 def _stroke(atom: Any) -> tuple[Indices, Any, Any]:

@@ -1,11 +1,15 @@
 """Compile or load the kernels in the background, so that the first click need not."""
 
 from functools import cache
-from threading import Thread
+from threading import Event, Thread
 
 import numpy as np
 
 from ... import counting, objects, segmentation
+
+_SPACING = (0.05, 0.01, 0.01)
+#: Set once a click on an 8-bit stack needs no compiler.
+can_grow = Event()
 
 
 @cache
@@ -14,9 +18,12 @@ def warm_up() -> None:
 
 
 def _use_every_kernel() -> None:
-    spacing = (0.05, 0.01, 0.01)
-    image = np.random.default_rng(0).random((4, 16, 16))
-    segmentation.grow(image, (1, 8, 8), spacing=spacing)
-    labels = (image > 0.5).astype(np.uint32)
-    objects.measure(labels, spacing=spacing)
-    counting.count(labels, counting.tissue_box(image, spacing=spacing), spacing=spacing)
+    """In the order in which they are needed, since numba compiles one at a time."""
+    image = np.random.default_rng(0).integers(1, 255, (4, 16, 16), np.uint8)
+    segmentation.grow(image, (1, 8, 8), spacing=_SPACING)
+    can_grow.set()
+    labels = (image > 128).astype(np.uint32)
+    objects.measure(labels, spacing=_SPACING)
+    counting.count(labels, counting.tissue_box(image, spacing=_SPACING), spacing=_SPACING)
+    # Stacks of all other types are grown on as float32.
+    segmentation.grow(image.astype(np.float32), (1, 8, 8), spacing=_SPACING)
