@@ -41,7 +41,7 @@ class Edits:
         return {kind: [edit for edit in axon[kind] if not concerns(edit)] for kind in kinds}
 
     def _append(self, what: str, kind: str, new: list[Any], others: dict[str, Any]) -> None:
-        old = others.get(kind, self._work.axon(self._name)[kind])
+        old = (self._work.axon(self._name) | others)[kind]
         self._work.change_axon(what, self._name, **others | {kind: [*old, *new]})
 
     def bouton_near(self, time: int, at_um: float) -> pd.Series:
