@@ -1,11 +1,15 @@
 """Set-up that start.py and test.py share. Standard library only."""
 
+from __future__ import annotations
+
 import hashlib
 import os
 import shlex
 import shutil
 import subprocess
 import sys
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -32,10 +36,25 @@ def run(*command: object) -> None:
         sys.exit(status)
 
 
-def make_environment(extra: str) -> None:
-    """Install the project into .venv, unless it is there already and nothing has changed."""
+def together(*steps: Callable[[], None]) -> None:
+    with ThreadPoolExecutor() as pool:
+        for step in [pool.submit(step) for step in steps]:
+            step.result()
+
+
+def prepare(extra: str, packages: list[str]) -> None:
+    """Install the system's packages, and the project with an extra."""
     if sys.version_info < (3, 11):  # noqa: UP036 - the script must explain itself to older ones
         sys.exit("napari-stereology needs Python 3.11 or newer.")
+    if not _works(PYTHON, "-m", "pip", "--version"):
+        if not _works(sys.executable, "-c", "import ensurepip"):
+            install_system_packages([f"python3.{sys.version_info.minor}-venv"])
+        run(sys.executable, "-m", "venv", ENVIRONMENT)
+    together(lambda: install_system_packages(packages), lambda: _install_project(extra))
+
+
+def _install_project(extra: str) -> None:
+    """Into .venv, unless it is there already and nothing has changed."""
     # An editable install holds a copy of the manifest, so a change to it needs a new install.
     inputs = b"".join((ROOT / name).read_bytes() for name in ("pyproject.toml", "napari.yaml"))
     wanted = hashlib.sha256(inputs + bytes(ROOT)).hexdigest()
@@ -43,11 +62,9 @@ def make_environment(extra: str) -> None:
     if PYTHON.exists() and stamp.exists() and stamp.read_text() == wanted:
         return
     print(f"Installing into {ENVIRONMENT}. The first time takes a few minutes.", flush=True)
-    if not _works(PYTHON, "-m", "pip", "--version"):
-        if not _works(sys.executable, "-c", "import ensurepip"):
-            install_system_packages([f"python3.{sys.version_info.minor}-venv"])
-        run(sys.executable, "-m", "venv", ENVIRONMENT)
-    run(PYTHON, "-m", "pip", "install", "-q", "--disable-pip-version-check", "-e", f".[{extra}]")
+    # Python compiles what it imports, which is a small part of what is installed.
+    options = ("-q", "--disable-pip-version-check", "--no-compile")
+    run(PYTHON, "-m", "pip", "install", *options, "-e", f".[{extra}]")
     stamp.write_text(wanted)
 
 

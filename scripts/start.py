@@ -8,18 +8,17 @@ import _setup
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("stack", nargs="?", type=Path, help="a TIFF or a folder of sections")
+    parser.add_argument("stack", nargs="?", type=Path, help="a stack, a series or a study")
     stack = parser.parse_args().stack
     if stack and not stack.exists():
         parser.error(f"{stack} does not exist.")
     if _setup.has_display():
-        _setup.install_system_packages(_setup.QT_PACKAGES)
         command = ["view", stack.resolve()] if stack else ["view"]
     else:
         instead = f"{stack} cannot be shown" if stack else "napari cannot open"
         print(f"There is no display, so {instead}. Counting the sample instead.", flush=True)
         command = ["demo"]
-    _setup.make_environment("qt")
+    _setup.prepare("qt", _setup.QT_PACKAGES if _setup.has_display() else [])
     _setup.run(_setup.PYTHON, "-m", "napari_stereology.cli", *command)
 
 

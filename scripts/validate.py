@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from napari_stereology import counting, dendrites
-from napari_stereology.samples._dendrite import spiny_dendrite
+from napari_stereology.samples import spiny_dendrite
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
 

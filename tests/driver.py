@@ -66,6 +66,14 @@ class Driver:
         if wait:
             self.settle()
 
+    def click_at(self, world):
+        """A click where a point shows in the usual view, whatever its plane."""
+        camera = self.viewer.scene.camera
+        dy, dx = (np.asarray(world, float)[-2:] - camera.center[1:]) * camera.zoom
+        at = QPoint(round(self.canvas.width() / 2 + dx), round(self.canvas.height() / 2 + dy))
+        QTest.mouseClick(self.canvas, LEFT, PLAIN, at)
+        self.settle()
+
     def drag(self, layer, start, end):
         a, b = self.pixel(layer, start), self.pixel(layer, end)
         QTest.mousePress(self.canvas, LEFT, PLAIN, a)

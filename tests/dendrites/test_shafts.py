@@ -5,7 +5,7 @@ import tifffile
 from scoring import origin_f1
 
 from napari_stereology import StereologyError, dendrites
-from napari_stereology.samples._dendrite import spiny_dendrite
+from napari_stereology.samples import spiny_dendrite
 
 SIDES = (0.06, 0.06, 0.06)
 

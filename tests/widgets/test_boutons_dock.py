@@ -12,15 +12,6 @@ from napari_stereology import samples
 ZYX = ["z_um", "y_um", "x_um"]
 
 
-def click_at(user, world):
-    """A click where a point shows in the usual view, whatever its plane."""
-    camera, canvas = user.viewer.scene.camera, user.canvas
-    dy, dx = (np.asarray(world, float)[-2:] - camera.center[1:]) * camera.zoom
-    at = QPoint(round(canvas.width() / 2 + dx), round(canvas.height() / 2 + dy))
-    QTest.mouseClick(canvas, LEFT, PLAIN, at)
-    user.settle()
-
-
 def click_plot(user, plot, x, y):
     user.reveal(plot)
     across, up = plot.axes[0].transData.transform((x, y))
@@ -42,7 +33,7 @@ def test_from_the_sample_to_turnover(user, tmp_path):
     viewer.reset_view()
     user.press(dock.tracing.trace)
     for point in truth.traces[0][[0, -1]]:
-        click_at(user, point)
+        user.click_at(point)
     user.press(dock.tracing.find)
     planted = truth.boutons.query("axon == 0 and time == 0")
     assert dock.result.by_time["boutons"][0] == pytest.approx(
@@ -131,7 +122,7 @@ def test_editing_a_series_of_layers(user, tmp_path):
     bouton = dock.result.boutons.query("time == 0").nlargest(1, "weight").iloc[0]
     at_um = bouton["position_um"]
     user.press(page.remove)
-    click_at(user, bouton[ZYX])
+    user.click_at(bouton[ZYX])
     assert count() == whole - 2
     user.press(page.add)
     click_plot(user, page.plot, at_um, 1)

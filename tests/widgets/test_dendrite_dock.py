@@ -1,5 +1,3 @@
-import tarfile
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +5,7 @@ from driver import LEFT, PLAIN
 from qtpy.QtCore import QPoint
 from qtpy.QtTest import QTest
 
-from napari_stereology.samples._dendrite import spiny_dendrite
+from napari_stereology.samples import spiny_dendrite
 
 DOCK = "Dendrite per length"
 
@@ -104,21 +102,3 @@ def test_tracing_by_hand_pooling_and_leaving_out(user, blobs, tmp_path):
     assert dock.result.length_um == pytest.approx(2 * first, rel=0.005)
     user.press(dock.segment.delete)
     assert list(dock.summary.drawn) == ["Dendrite 1"]
-
-
-def test_from_a_reconstruct_series_to_synapses_per_length(user, data, tmp_path):
-    with tarfile.open(data / "reconstruct/tnkps/calibration.tar.gz") as archive:
-        archive.extractall(tmp_path, filter="data")
-    user.viewer.open(tmp_path / "calibration.ser", plugin="napari-stereology")
-    dock = user.dock(DOCK)
-    d04 = dock.summary.counts["d04"]
-    assert (d04.count, d04.by_type.loc["synapses", "count"]) == (37, 35)
-    assert d04.length_um == pytest.approx(9.80763, rel=1e-3)
-    assert "d23 has length traces" in dock.warnings.text()
-    user.click_row(dock.dendrites, 5)
-    user.choose(dock.segment.traces, "d23_zlength_")
-    assert (dock.result.count, counts(dock)["synapses"]) == (296, 292)
-
-    brick = user.dock("Counting brick")
-    assert len(brick.result.weights) == 292
-    assert brick.result.count > 0

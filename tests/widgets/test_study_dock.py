@@ -141,6 +141,7 @@ def test_counting_blind_comparing_groups_and_reporting(user, tmp_path):
     user.press(dock.samples.blind)
     densities, table = {}, dock.samples.table
     for row in range(4):
+        user.dock("Study")
         user.click_row(table, row)
         user.press(dock.samples.work_on)
         on_show = [n.name for n in user.viewer.layers] + [
@@ -149,8 +150,9 @@ def test_counting_blind_comparing_groups_and_reporting(user, tmp_path):
         assert not any(word in name for word in ("wt", "ko") for name in on_show)
         n = dock.keeper.study.current
         user.viewer.add_labels(labels[n] * (labels[n] < 36 - 5 * n), scale=SPACING, units="um")
-        user.settle()
+        user.dock("Counting brick")
         densities[paths[n].stem] = brick.result.density_per_um3
+    user.dock("Study")
     user.press(dock.report)
     assert "Untick" in dock.status.text()
     with user.answering("Show"):
@@ -212,10 +214,6 @@ def test_a_study_of_version_1_opens_whole(user):
     path = Path(__file__).parents[1] / "study" / "v1.stereology"
     saved, dock = study.read_study(path).samples[0].findings, user.dock("Study")
     user.with_path(dock.open, path)
-    boutons = user.dock("Boutons")
-    assert boutons.result.by_time["boutons"].sum() > 5
-    user.close(boutons)
-    dock.keeper.switch(0)
     assert [n.name for n in user.viewer.layers][:3] == ["v1", "v1 aligned", "synapses"]
     brick, dendrite = user.dock("Counting brick"), user.dock("Dendrite per length")
     assert brick.result.density_per_um3 == pytest.approx(saved["count"].measures[0].value)
@@ -224,3 +222,5 @@ def test_a_study_of_version_1_opens_whole(user):
     user.dock("Counting brick")
     user.tab(brick.tabs, "Audit")
     assert brick.auditing.result.interval == pytest.approx(saved["audit"].measures[0].interval)
+    dock.keeper.switch(1)
+    assert user.dock("Boutons").result.by_time["boutons"].sum() > 5

@@ -54,7 +54,8 @@ def add_parser(commands: Any) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from ..io._patterns import figure_kind, write_curves, write_figure
+    from ..io._figures import figure_kind, write_figure
+    from ..io._patterns import write_curves
     from ..spatial._reports import Options, analyse
 
     _check_files(options)
@@ -80,7 +81,7 @@ def run(options: argparse.Namespace) -> None:
     if options.output:
         write_curves(options.output, report)
     if options.figure:
-        write_figure(options.figure, report)
+        write_figure(options.figure, report.figure)
 
 
 def _check_files(options: argparse.Namespace) -> None:

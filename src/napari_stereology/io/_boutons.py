@@ -1,21 +1,16 @@
 """Boutons as CSV or xlsx, and their figures."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from .._errors import StereologyError
-from .._figures import figure_file
 from ..boutons import Noise, Survey
 from ..calibration._spacing import NO_SHRINKAGE
-from ._atomic import replacing
 from ._counts import _settings
 from ._tables import write_tables
 
-_FIGURE_KINDS = ("png", "svg", "pdf")
 _PROFILE_STRIDE = 4
 
 
@@ -60,16 +55,6 @@ def write_boutons(
     parts["bouton"] = survey.boutons
     parts["profile"] = _profiles(survey)
     write_tables(path, parts)
-
-
-def write_figure(
-    path: str | PathLike[str], draw: Callable[[Any], object], size_in: tuple[float, float]
-) -> None:
-    kind = Path(path).suffix.lower().lstrip(".")
-    if kind not in _FIGURE_KINDS:
-        raise StereologyError(f"{Path(path).name} must end in .png, .svg or .pdf.")
-    with replacing(path) as partial:
-        partial.write_bytes(figure_file(draw, kind, size_in=size_in, dpi=300))
 
 
 def _rates(survey: Survey, chosen: tuple[int, int], repeats: Any, seed: int) -> pd.DataFrame:

@@ -1,7 +1,6 @@
 """Spatial statistics as files, and the columns of a table that they draw on."""
 
 from os import PathLike
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,14 +8,12 @@ import pandas as pd
 
 from .._errors import StereologyError
 from ..calibration._spacing import um_per_unit
-from ._atomic import replacing
-from ._csv import write_csv
 from ._headings import parse_heading
+from ._tables import write_tables
 
 if TYPE_CHECKING:
     from ..spatial._reports import Report
 
-FIGURE_KINDS = ("svg", "pdf", "png")
 _CLASS_WORDS = ("class", "category", "type")
 _DIAMETER_WORDS = ("enclosing", "feret", "diameter")
 
@@ -53,17 +50,4 @@ def write_curves(path: str | PathLike[str], report: "Report") -> None:
         "method": report.method,
         "warnings": " ".join(report.warnings),
     }
-    write_csv(path, pd.concat([report.table, pd.DataFrame([words])], axis=1))
-
-
-def figure_kind(path: str | PathLike[str]) -> str:
-    if (kind := Path(path).suffix.lower()[1:]) not in FIGURE_KINDS:
-        raise StereologyError(f"The name {Path(path).name!r} must end in .svg, .pdf or .png.")
-    return kind
-
-
-def write_figure(path: str | PathLike[str], report: "Report") -> None:
-    """One column of a journal wide, or two for several panels. PNG has 600 dots per inch."""
-    content = report.figure(figure_kind(path), dpi=600)
-    with replacing(path) as partial:
-        partial.write_bytes(content)
+    write_tables(path, {"curves": pd.concat([report.table, pd.DataFrame([words])], axis=1)})

@@ -1,22 +1,37 @@
 """Start napari with the docks open."""
 
+from pathlib import Path
 from typing import Any
 
 import napari
 from qtpy.QtWidgets import QApplication
 
 PLUGIN = "napari-stereology"
-_DOCKS = ("Seeded segmentation", "Counting brick", "Alignment")
+DOCKS = (
+    "Alignment",
+    "Seeded segmentation",
+    "Counting brick",
+    "Dendrite per length",
+    "Spatial statistics",
+    "Boutons",
+    "Study",
+)
+#: These have readers of their own, and the dock in which work on them starts.
+_STARTS = {".ser": "Dendrite per length", ".jser": "Dendrite per length", ".stereology": "Study"}
 
 
 def open_docks(viewer: Any, stack: str | None) -> None:
     if stack is None:
         viewer.open_sample(PLUGIN, "neuropil")
-    opened = [viewer.window.add_plugin_dock_widget(PLUGIN, name, tabify=True) for name in _DOCKS]
-    frame, first = opened[0]
+    opened = [viewer.window.add_plugin_dock_widget(PLUGIN, name, tabify=True) for name in DOCKS]
+    suffix = Path(stack or "").suffix.lower()
+    frame, first = opened[DOCKS.index(_STARTS.get(suffix, "Seeded segmentation"))]
     frame.show()
     frame.raise_()
-    first.inputs.open_path(stack)
+    if suffix in _STARTS:
+        first.guarded(lambda: viewer.open(stack, plugin=PLUGIN))()
+    else:
+        first.inputs.open_path(stack)
 
 
 def launch(stack: str | None) -> None:

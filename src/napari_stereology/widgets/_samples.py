@@ -31,9 +31,7 @@ def unaligned() -> list[Any]:
 
 
 def spiny_dendrite() -> list[Any]:
-    from ..samples._dendrite import spiny_dendrite
-
-    sample = spiny_dendrite()
+    sample = samples.spiny_dendrite()
     placing = {"scale": sample.spacing, "units": ("um",) * 3}
     synapses = {"name": "Synapses", "features": as_features(sample.synapses[["class"]])}
     synapses["metadata"] = {NOTES: {"on_request": True}}

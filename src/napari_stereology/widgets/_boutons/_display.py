@@ -9,7 +9,6 @@ from napari.layers import Points
 
 from ...boutons._plots import BLUE, ORANGE
 from ...boutons._volume import resampled
-from .._model.layers import place, placed_like
 from .._model.overlays import find_overlay, overlay, remove_overlay
 from ._analysis import Result
 from ._series import Series
@@ -21,12 +20,6 @@ _CHOSEN, _OTHER, _EXCLUDED = "#ffd60a", "#00d5ff", "#ff3b30"
 _RING_UM, _DOT_UM, _DOT_STRIDE = 2.4, 0.3, 10
 # One row of points for display: a time, places in µm, and a colour for each.
 _Line = tuple[int, np.ndarray, Any]
-
-
-def place_like(layer: Points, image: Any) -> None:
-    place(layer, placed_like(image, image.ndim))
-    # napari goes on slicing in a layer's former units until another part of its placing is set.
-    layer.translate = layer.translate
 
 
 def _in_layer(series: Series, time: int, points_um: np.ndarray) -> np.ndarray:

@@ -4,8 +4,11 @@ from functools import partial
 from typing import Any
 
 from ..._errors import StereologyError, first_few
+from ..._figures import figure_file
 from ...boutons import Noise
-from ...io._boutons import write_boutons, write_figure
+from ...io._boutons import write_boutons
+from ...io._figures import FIGURE_FORMATS, write_figure
+from ...io._tables import TABLE_FORMATS
 from .._parts.controls import Tabs, row, text
 from .._parts.dock import WARNING_STYLE, Dock, show_warnings
 from ._analysis import Result
@@ -22,6 +25,8 @@ _MOST_WARNINGS = 4
 
 
 class BoutonsDock(Dock):
+    short_name = "Boutons"
+
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer)
         self.results = results = Results(self)
@@ -41,7 +46,7 @@ class BoutonsDock(Dock):
         )
         self.warnings = text(style=WARNING_STYLE)
         tip = "Write the densities, rates, settings, profiles and every bouton."
-        self.export = self.button("Export CSV…", tip, self._export, main=True)
+        self.export = self.button("Export…", tip, self._export, main=True)
         self.export_figure = self.button(
             "Export figure…", "Save this tab's plot.", self._export_figure
         )
@@ -64,7 +69,7 @@ class BoutonsDock(Dock):
         self.tabs.page.refresh()
         warnings = list(self.result.survey.warnings) if self.result else []
         if (more := len(warnings) - _MOST_WARNINGS) > 0:
-            warnings[_MOST_WARNINGS:] = [f"The exported CSV lists {more} more warnings."]
+            warnings[_MOST_WARNINGS:] = [f"The export lists {more} more warnings."]
         show_warnings(self.warnings, warnings)
 
     def _export(self) -> None:
@@ -87,13 +92,13 @@ class BoutonsDock(Dock):
                 "shuffled": "this series" if plan["control"] is None else "repeats",
             },
         )
-        self._save("boutons.csv", "CSV (*.csv);;Excel (*.xlsx)", write)
+        self._save("boutons.csv", TABLE_FORMATS, write)
 
     def _export_figure(self) -> None:
         if (drawing := self.tabs.page.drawing(self.results.need())) is None:
             raise StereologyError("This tab has no plot yet.")
-        write = partial(write_figure, draw=drawing[0], size_in=drawing[1])
-        self._save("boutons.pdf", "PDF (*.pdf);;SVG (*.svg);;PNG (*.png)", write)
+        write = partial(write_figure, render=partial(figure_file, drawing[0], size_in=drawing[1]))
+        self._save("boutons.pdf", FIGURE_FORMATS, write)
 
     def _save(self, name: str, formats: str, write: Any) -> None:
         if path := self.ask_save_path(name, formats):

@@ -10,7 +10,7 @@ from qtpy.QtCore import QObject, QTimer, Signal
 
 from ..._errors import StereologyError
 from ...boutons import Followed
-from .._model.layers import shrinkage
+from .._model.layers import place, placed_like, shrinkage
 from .._model.overlays import find_overlay, remove_overlay
 from .._parts.dock import Dock
 from . import _display
@@ -137,7 +137,7 @@ class Results(QObject):
             self._dock.listen(layer.events.visible, self._follow_time)
         self._watched.update(series.layers)
         if (points := self.work.layer) is not None:
-            _display.place_like(points, first)
+            place(points, placed_like(first, first.ndim))
             if points not in self._watched:
                 self._watched.add(points)
                 points.events.data.connect(self._points_changed)

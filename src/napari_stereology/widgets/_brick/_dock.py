@@ -20,6 +20,9 @@ from ._volumes import Volumes
 
 
 class BrickDock(Dock):
+    short_name = "Count"
+    passes_clicks = True
+
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer)
         warm_up()
@@ -75,6 +78,11 @@ class BrickDock(Dock):
         # Those two pages give results of their own, which the plain count must not be taken for.
         self.reading.setVisible(page not in (self.auditing, self.volumes))
         try:
+            # A stack that is open for another purpose gets no brick, and no density in its report.
+            if not self.is_in_front and self.placing.plan is None:
+                self.placing.display.hide()
+                self.when_in_front(self._soon.start)
+                return self.reading.show_nothing("")
             tile = self.auditing.tile() if page is self.auditing else None
             self.session.confine_review(tile)
             self.placing.refresh(tile)

@@ -27,6 +27,8 @@ _EMPTY = "Find a dendrite from an object, trace one, or drop a Reconstruct serie
 
 
 class DendriteDock(Dock):
+    short_name = "Dendrite"
+
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer)
         self.summary: Summary | None = None

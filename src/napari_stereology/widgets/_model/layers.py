@@ -68,8 +68,9 @@ def shrinkage(layer: Layer) -> Triple:
 def convert_to_um(layer: Layer) -> None:
     """napari misplaces clicks when layers mix nm and µm."""
     if is_calibrated(layer) and any(f"{unit}" != "micrometer" for unit in layer.units[-3:]):
-        layer.scale, layer.translate = _in_um(layer.scale, layer), _in_um(layer.translate, layer)
+        layer.scale, translate = _in_um(layer.scale, layer), _in_um(layer.translate, layer)
         layer.units = ["um" if unit.is_compatible_with("um") else unit for unit in layer.units]
+        layer.translate = translate
 
 
 def placed_like(layer: Layer, ndim: int = 3) -> dict[str, Any]:
@@ -85,8 +86,10 @@ def placed_like(layer: Layer, ndim: int = 3) -> dict[str, Any]:
 def place(layer: Layer, placing: dict[str, Any]) -> None:
     """Move a layer to where :func:`placed_like` says."""
     notes(layer).update(placing["metadata"][NOTES])
-    for name in ("scale", "translate", "units"):
-        if tuple(getattr(layer, name)) != placing[name]:
+    has_new_units = tuple(layer.units) != placing["units"]
+    # napari goes on slicing in a layer's former units until another part of its placing is set.
+    for name in ("scale", "units", "translate"):
+        if tuple(getattr(layer, name)) != placing[name] or (has_new_units and name == "translate"):
             setattr(layer, name, placing[name])
 
 
@@ -140,8 +143,8 @@ def calibrate(
         n = min(layer.ndim, 3)
         notes(layer)["shrinkage"] = as_triple(factors)
         layer.scale = (*layer.scale[:-n], *scale[-n:])
-        layer.translate = (*layer.translate[:-n], *translate[-n:])
         layer.units = (*layer.units[:-n], *["um"] * n)
+        layer.translate = (*layer.translate[:-n], *translate[-n:])
 
 
 def editable_copy(data: Array, progress: Progress | None = None) -> Array:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from qtpy.QtCore import QEvent, QSize, Qt, QTimer
 from qtpy.QtWidgets import (
+    QDockWidget,
     QFileDialog,
     QProgressBar,
     QPushButton,
@@ -22,6 +23,7 @@ from .._model.jobs import Jobs
 from .._model.keys import Keys
 from .._model.session import session_of
 from .controls import column, row, tamed, text
+from .key_list import show_keys
 
 WARNING_STYLE = "border-left: 3px solid #e3a008; padding-left: 5px;"
 _ERROR_STYLE = "border-left: 3px solid #ff3b30; padding-left: 5px;"
@@ -36,6 +38,10 @@ def show_warnings(label: Any, warnings: Iterable[str]) -> None:
 class Dock(QWidget):
     #: Whether saving should wait for this dock's jobs.
     keeps_work = True
+    #: Whether, with this dock in front, clicks on the image still reach the docks behind it.
+    passes_clicks = False
+    #: For its tab, as seven must fit side by side.
+    short_name = ""
 
     def __init__(self, viewer: Any) -> None:
         super().__init__()
@@ -43,10 +49,13 @@ class Dock(QWidget):
         self.jobs = Jobs()
         self.keys = Keys(self.session)
         self.status = text()
+        self._put_off: list[Callable[[], object]] = []
         self._on_close: list[Callable[[], object]] = [self.keys.release]
         self.session.docks.append(self)
         self.on_close(lambda: self.session.docks.remove(self))
         self.study = StudyBar(self, WARNING_STYLE)
+        self.key_list = self.button("Keys", "List the keys of all docks.", lambda: show_keys(self))
+        self.key_list.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Fixed)
         self._bar = QProgressBar()
         self.cancel = self.button("Cancel", "Stop, and leave everything as it was.", self._stop)
         self._busy_row = row(self._bar, self.cancel)
@@ -88,7 +97,8 @@ class Dock(QWidget):
         scroll.setWidgetResizable(True)
         scroll.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         scroll.setWidget(body)
-        column(self.study.offer, scroll, self._busy_row, row(self.status, self.study.save), on=self)
+        foot = row(self.status, self.key_list, self.study.save)
+        column(self.study.offer, scroll, self._busy_row, foot, on=self)
         self.study.refresh()
         self.layout().setContentsMargins(4, 2, 4, 2)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
@@ -150,12 +160,36 @@ class Dock(QWidget):
             while event.type == "mouse_move":
                 is_left &= np.abs(event.pos - start).max() <= _CLICK_PIXELS
                 yield
-            if is_left:
+            if is_left and self._gets_clicks():
                 self.guarded(lambda: action(event))()
 
         callbacks = self.viewer.mouse_drag_callbacks
         callbacks.append(callback)
         self.on_close(lambda: callbacks.remove(callback))
+
+    @property
+    def is_in_front(self) -> bool:
+        return not self.visibleRegion().isEmpty()
+
+    def when_in_front(self, action: Callable[[], object]) -> None:
+        """Put off work that no one would see behind another dock's tab."""
+        self._put_off = [action]
+        if self.is_in_front:
+            self._catch_up()
+
+    def _catch_up(self) -> None:
+        while self._put_off:
+            self.guarded(self._put_off.pop())()
+
+    def paintEvent(self, event: Any) -> None:
+        """A dock gets no other sign that its tab has come to the front."""
+        self._catch_up()
+        super().paintEvent(event)
+
+    def _gets_clicks(self) -> bool:
+        """A click that is meant for a bouton must not also grow a synapse."""
+        in_front = [dock for dock in self.session.docks if dock.is_in_front]
+        return self in in_front or all(dock.passes_clicks for dock in in_front)
 
     def on_close(self, action: Callable[[], object]) -> None:
         self._on_close.append(action)
@@ -166,7 +200,16 @@ class Dock(QWidget):
             while self._on_close:
                 with suppress(ValueError):
                     self._on_close.pop()()
+        if event.type() == QEvent.Type.Show and self.short_name:
+            self._name_tab()
         return super().event(event)
+
+    def _name_tab(self) -> None:
+        frame = self.parentWidget()
+        while frame is not None and not isinstance(frame, QDockWidget):
+            frame = frame.parentWidget()
+        if frame is not None:
+            frame.setWindowTitle(self.short_name)
 
     def undo(self) -> None:
         self.say(self.session.history.undo())

@@ -44,6 +44,8 @@ def _warm_up() -> None:
 
 
 class SpatialDock(Dock):
+    short_name = "Spatial"
+
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer)
         _warm_up()

@@ -8,15 +8,15 @@ import pandas as pd
 from qtpy.QtWidgets import QWidget
 
 from ..._errors import StereologyError
-from ...io._patterns import write_curves, write_figure
+from ...io._figures import FIGURE_FORMATS, write_figure
+from ...io._patterns import write_curves
+from ...io._tables import TABLE_FORMATS
 from .._parts.controls import column, headline, row, text
 from .._parts.dock import WARNING_STYLE, Dock, show_warnings
 from .._parts.plot import Plot
 from .._parts.table import Table
 from ._display import in_own_coordinates
 from ._requests import Result, is_current
-
-_FIGURES = "SVG (*.svg);;PDF (*.pdf);;PNG (*.png)"
 
 
 class _Figure(Plot):
@@ -46,14 +46,16 @@ class Reading(QWidget):
         self.plot = _Figure(dock, tip, self._fly, height=165)
         self.table = Table("The numbers behind the result.", fit_rows=True)
         self.export_curves = dock.button(
-            "Export CSV…",
+            "Export…",
             "Write the numbers, with the result and the method.",
-            lambda: self._export(write_curves, "spatial.csv", "CSV (*.csv)"),
+            lambda: self._export(write_curves, "spatial.csv", TABLE_FORMATS),
         )
         self.export_figure = dock.button(
             "Export figure…",
             "Write the plot for a paper, as SVG, PDF or PNG.",
-            lambda: self._export(write_figure, "spatial", _FIGURES),
+            lambda: self._export(
+                lambda path, n: write_figure(path, n.figure), "spatial", FIGURE_FORMATS
+            ),
         )
         self._exports = row(self.export_curves, self.export_figure)
         parts = (self.headline, self.details, self.warnings, self.plot, self.table, self._exports)

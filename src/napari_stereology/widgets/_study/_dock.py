@@ -20,13 +20,13 @@ from ._samples import Samples
 
 
 class StudyDock(Dock):
+    short_name = "Study"
     keeps_work = False
 
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer)
         self.keeper = keeper_of(self.session)
         self.pooled: Pooled | None = None
-        self._is_behind = True
         self.title = headline()
         self.open = self.button("Open…", "Open a study that was saved.", self._open)
         tip = "Save the study under another name."
@@ -65,6 +65,7 @@ class StudyDock(Dock):
         self.on_close(self._soon.stop)
         self.on_close(self._gathering.stop)
         self._soon.start()
+        self._results_changed()
 
     @property
     def busy(self) -> bool:
@@ -75,18 +76,8 @@ class StudyDock(Dock):
             or super().busy
         )
 
-    def paintEvent(self, event: Any) -> None:
-        """A dock gets no other sign that its tab has come to the front."""
-        if self._is_behind:
-            self._is_behind = False
-            self._gathering.start()
-        super().paintEvent(event)
-
     def _results_changed(self) -> None:
-        # Gathering reads all labels, which is not worth doing behind another dock's tab.
-        self._is_behind = self.visibleRegion().isEmpty()
-        if not self._is_behind:
-            self._gathering.start()
+        self.when_in_front(self._gathering.start)
 
     def _refresh(self) -> None:
         study, path = self.keeper.study, self.keeper.path
@@ -132,7 +123,12 @@ class StudyDock(Dock):
         self.plot.restyle()
         own = groups.loc[groups["quantity"] == name, ["group", "animals", "mean", "low", "high"]]
         self.groups.show_frame(own.rename(columns={"low": "from", "high": "to"}))
-        self.details.setText("\n".join(comparison_text(self.pooled, name)))
+        alone = [
+            n.summary
+            for n in self.keeper.sample.reported.values()
+            if any(m.quantity == name for m in n.measures)
+        ]
+        self.details.setText("\n".join(comparison_text(self.pooled, name) or alone))
 
     def _open(self) -> None:
         if path := self.ask_open_path(STUDY_FORMATS):

@@ -1,6 +1,7 @@
 """The list of samples, with their animals and groups."""
 
 from dataclasses import replace
+from html import escape
 from pathlib import Path
 
 from qtpy.QtCore import Qt
@@ -71,6 +72,7 @@ class Samples(QWidget):
             words = [sample.code, "", ""] if study.blind else [getattr(sample, k) for k in _WORDS]
             for place, word in enumerate([*words, ", ".join(sample.reported)]):
                 item = QTableWidgetItem(word)
+                item.setToolTip(f"<p>{escape(word)}</p>" if word else "")
                 font = item.font()
                 font.setBold(n == study.current)
                 item.setFont(font)

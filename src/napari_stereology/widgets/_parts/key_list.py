@@ -1,0 +1,38 @@
+"""Every key of every dock. A test holds this list against those that are bound."""
+
+from qtpy.QtWidgets import QMessageBox, QWidget
+
+KEYS = {
+    "All docks": {"U, Ctrl+Z": "Undo", "Ctrl+Shift+Z": "Do again"},
+    "Seeded segmentation": {
+        "G": "Clicks grow objects, or do not",
+        "J, K": "Less or more tolerance",
+        "8, 9, 0": "Asymmetric, symmetric, your own class",
+        "Q, Delete, Backspace": "Delete or reject",
+        "W": "Accept a proposal",
+        "N": "Skip a proposal",
+    },
+    "Counting brick, when marking": {
+        "H": "Flicker with the next section",
+        "[, ]": "The object's first and last section",
+    },
+    "Alignment, while its preview is the active layer": {
+        "Left, Right, Up, Down": "Move the section. Shift makes any step fine",
+        "Q, E": "Rotate",
+        "Z, X": "Scale",
+        "A, D, W, S": "Skew",
+        "C, V, B, N": "Squeeze",
+        "R, T": "Stretch",
+        "F": "Next view",
+        "L": "Lock the section",
+    },
+}
+
+
+def show_keys(parent: QWidget) -> None:
+    rows = [
+        f"<tr><th colspan=2 align=left>{dock}</th></tr>"
+        + "".join(f"<tr><td>{keys}</td><td>{what}</td></tr>" for keys, what in own.items())
+        for dock, own in KEYS.items()
+    ]
+    QMessageBox.information(parent, "Keys", f"<table cellpadding=3>{''.join(rows)}</table>")

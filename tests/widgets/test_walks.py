@@ -1,0 +1,28 @@
+import pandas as pd
+import pytest
+import walks
+
+
+def test_unaligned_sections_to_a_report(user, tmp_path):
+    steps = walks.sections_to_report(user, tmp_path, walks.synthetic_sections, (40, 7, 7))
+    assert list(steps)[-1] == "report"
+
+
+@pytest.mark.slow
+def test_real_sections_to_a_report(user, tmp_path, data, vnc):
+    def open_sections(user):
+        user.with_path(user.dock("Alignment").inputs.open_folder, data / "em/vnc/raw")
+        return vnc[1], pd.Series(), None
+
+    assert (
+        list(walks.sections_to_report(user, tmp_path, open_sections, (47.5, 4.6, 4.6)))[-1]
+        == "report"
+    )
+
+
+def test_a_reconstruct_series_to_synapses_per_length(user, tmp_path, data):
+    assert list(walks.series_to_synapses_per_length(user, tmp_path, data))[-1] == "counted"
+
+
+def test_a_time_lapse_to_bouton_turnover(user, tmp_path):
+    assert list(walks.time_lapse_to_turnover(user, tmp_path))[-1] == "turnover"
