@@ -1,10 +1,12 @@
 """Learning from ten synapses, beside scikit-image's multiscale features with a random forest."""
 
 import sys
+from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
-from _timing import VNC_SPACING, best_time, report, vnc
+from _timing import VNC_SPACING, Row, Run, measured, vnc
 from scipy import ndimage
 from skimage.feature import multiscale_basic_features
 from skimage.transform import downscale_local_mean
@@ -35,15 +37,14 @@ def peer(image: np.ndarray, examples: np.ndarray) -> np.ndarray:
     return pieces.repeat(FACTOR, axis=1).repeat(FACTOR, axis=2)
 
 
-if __name__ == "__main__":
+def searching() -> Iterator[Row]:
     image, truth = vnc()
     find_similar(image[:4], truth[:4], spacing=VNC_SPACING)
-    results = []
-    for seed in range(200, 203):
-        examples = draw_examples(truth, seed)
-        ours_s, ours = best_time(lambda e=examples: find_similar(image, e, spacing=VNC_SPACING))
-        peer_s, theirs = best_time(lambda e=examples: peer(image, e))
-        results.append((ours_s, peer_s, f1(ours, truth, examples), f1(theirs, truth, examples)))
-    ours_s, peer_s, ours_f1, peer_f1 = np.mean(results, axis=0)
-    check = f"F1 {ours_f1:.2f} against {peer_f1:.2f}."
-    report("Learn and search 20×1024×1024", ours_s, "random forest", peer_s, check)
+    draws, means, scores = [draw_examples(truth, seed) for seed in range(200, 203)], [], []
+    for search in (partial(find_similar, spacing=VNC_SPACING), peer):
+        runs = [measured(partial(search, image, examples)) for examples in draws]
+        means.append(Run.mean(runs))
+        scores.append(np.mean([f1(r.result, truth, e) for r, e in zip(runs, draws, strict=True)]))
+    job, answers = "Learn and search 20×1024×1024", "F1 {:.2f} against {:.2f}".format(*scores)
+    name = "scikit-image's features and a random forest, at the same reduced size"
+    yield Row(job, means[0], name, means[1], None, scores[0] >= scores[1], answers)

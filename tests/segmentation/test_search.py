@@ -5,6 +5,8 @@ from scipy import ndimage
 from scoring import draw_examples, f1, matched
 
 from napari_stereology import StereologyError
+from napari_stereology.objects import scan
+from napari_stereology.objects._runs import run_voxels
 from napari_stereology.segmentation import (
     Wand,
     _learn,
@@ -16,13 +18,27 @@ from napari_stereology.segmentation import (
 )
 
 
+def examples_of(runs, seed):
+    """The draw of ``draw_examples``, without a pass over the stack."""
+    return runs.only(np.random.default_rng(seed).choice(runs.values, 10, replace=False))
+
+
+def labelled(*parts):
+    """The values of several Runs at each voxel that any of them has. Scores need no others."""
+    places = [np.ravel_multi_index(run_voxels(part.rows), part.shape) for part in parts]
+    anywhere = np.sort(np.concatenate(places))
+    anywhere = anywhere[np.diff(anywhere, prepend=-1) > 0]
+    values = np.zeros((len(parts), len(anywhere)), int)
+    for row, part, own in zip(values, parts, places, strict=True):
+        row[np.searchsorted(anywhere, own)] = np.repeat(part.values, part.voxels)
+    return values
+
+
 def test_real_synapses_from_ten_examples(vnc):
-    image, truth, spacing = vnc
-    scores = []
+    image, synapses, spacing, scores = vnc[0], scan(vnc[1]), vnc[2], []
     for seed in range(300, 308):
-        examples = draw_examples(truth, seed)
-        found = propose(image, examples, spacing=spacing)
-        queue = found.labels()
+        found = propose(image, drawn := examples_of(synapses, seed), spacing=spacing)
+        queue, truth, examples = labelled(found.runs, synapses, drawn)
         guess = np.where(queue <= found.table["likely"].sum(), queue, 0)
         recall = len(matched(queue, truth, examples)[0]) / 40
         scores.append((f1(guess, truth, examples), recall, len(found.table) / 40))
@@ -55,17 +71,19 @@ def average_precision(queue, truth, known):
 
 
 def test_a_review_teaches_it(vnc):
-    (image, truth, spacing), scores = vnc, []
+    image, synapses, spacing, scores = vnc[0], scan(vnc[1]), vnc[2], []
     for seed in range(3):
-        examples = draw_examples(truth, seed)
-        first = propose(image, examples, spacing=spacing).labels()
-        reviewed = np.where(first <= 25, first, 0)
-        accepted = np.where(np.isin(truth, truth[reviewed > 0]), truth, examples)
-        rejected = np.where(np.isin(reviewed, reviewed[truth > 0]), 0, reviewed)
-        second = propose(image, accepted, spacing=spacing, rejected=rejected).labels()
+        examples = examples_of(synapses, seed)
+        proposed = propose(image, examples, spacing=spacing).runs
+        reviewed, truth = labelled(proposed.only(range(1, 26)), synapses)
+        accepted = synapses.only([*examples.values, *np.unique(truth[reviewed > 0])])
+        wrong = proposed.only(np.setdiff1d(reviewed, reviewed[truth > 0]))
+        again = propose(image, accepted, spacing=spacing, rejected=wrong).runs
+        first, second, rejected, truth = labelled(proposed, again, wrong, synapses)
+        assert rejected.any()
         assert not second[rejected > 0].any()
-        known = accepted[accepted > 0]
-        scores.append([average_precision(q, truth, known) for q in (first - reviewed, second)])
+        rest, known = np.where(first > 25, first, 0), accepted.labels
+        scores.append([average_precision(queue, truth, known) for queue in (rest, second)])
     before, after = np.mean(scores, axis=0)
     print(f"average precision of the rest of the queue: {before:.2f}, relearnt {after:.2f}")
     assert after > before + 0.03

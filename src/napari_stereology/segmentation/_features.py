@@ -11,7 +11,7 @@ import numba
 import numpy as np
 from scipy import ndimage
 
-from .._arrays import Array, Box, Indices, Triple, box_start, in_threads, padded, read
+from .._arrays import Array, Box, Indices, Triple, box_start, grouped, in_threads, padded, read
 from .._blur import blur, shrink
 from ..objects import Runs
 
@@ -63,27 +63,29 @@ class Features:
 
         def channels(sections: np.ndarray) -> np.ndarray:
             fine = _fine(sections, scale, size)[None]
-            return np.stack(list(_responses(fine, plane > 1)))
+            return np.concatenate(list(_responses(fine, plane > 1)))
 
         # Many sections at a time, since a chunk may be many deep.
         step = max(_MOST_READ_VOXELS // (deep * size[0] * size[1]), 1)
-        parts: list[np.ndarray] = []
+        self._planes: list[np.ndarray] = []
         for z in range(outer[0].start, outer[0].stop, step):
             slab = read(image, (slice(z * deep, min(z + step, outer[0].stop) * deep), *sides))
-            parts += in_threads(channels, [slab[n : n + deep] for n in range(0, len(slab), deep)])
-        self._channels = np.concatenate(parts, axis=1)
+            groups = [slab[n : n + deep] for n in range(0, len(slab), deep)]
+            self._planes += in_threads(channels, groups)
 
     def at(self, voxels: Indices) -> np.ndarray:
         """Shape (voxels, features)."""
         z, y, x = (axis - corner for axis, corner in zip(voxels, self._corner, strict=True))
-        places = np.ravel_multi_index((z, y, x), self._channels.shape[1:])
-        return self._channels.reshape(len(self._channels), -1).take(places, axis=1).T
+        found = np.empty((len(self._planes[0]), len(z)), self._planes[0].dtype)
+        for own in grouped(z):
+            found[:, own] = self._planes[z[own[0]]][:, y[own], x[own]]
+        return found.T
 
     def in_plane(self, z: int, box: Box) -> np.ndarray:
         """As :meth:`at`, for all of a box's voxels in one section."""
         sides = zip(box[1:], self._corner[1:], strict=True)
         rows, columns = (slice(side.start - corner, side.stop - corner) for side, corner in sides)
-        plane = self._channels[:, z - self._corner[0], rows, columns]
+        plane = self._planes[z - self._corner[0]][:, rows, columns]
         return plane.reshape(len(plane), -1).T
 
 

@@ -251,10 +251,11 @@ class _Search:
             tile, features = self.tiles[n], self._tiles.features(n)
             near = np.zeros(box_stop(tile) - box_start(tile), bool)
             near[within(_inside(everything, tile), tile)] = True
-            free = np.argwhere(~ndimage.maximum_filter(near, (3, 5, 5))) + box_start(tile)
+            free = np.flatnonzero(~ndimage.maximum_filter(near, (3, 5, 5)))
             drawn = seeds[n].choice(free, min(len(free), _UNLABELLED // len(wanted)), replace=False)
+            voxels = np.unravel_index(drawn, near.shape) + box_start(tile)[:, None]
             places = np.flatnonzero(is_inside(asked, tile))
-            return features.at(tuple(drawn.T)), features.at(_inside(asked, tile)), places
+            return features.at(tuple(voxels)), features.at(_inside(asked, tile)), places
 
         parts = in_threads(
             gather, wanted, lambda done, total: self.report(done / total * len(self.tiles))

@@ -91,6 +91,11 @@ class Tracker:
         self._timer.start()
 
     @property
+    def is_behind(self) -> bool:
+        """Whether an edit has yet to be read. ``changed`` follows once it is."""
+        return bool(self._edited) and self.busy
+
+    @property
     def busy(self) -> bool:
         return self._timer.isActive() or self.jobs.busy
 
@@ -124,7 +129,8 @@ class Tracker:
     def _keep(
         self, runs: Runs, measures: pd.DataFrame | None, spacing: Triple | None, whole: bool
     ) -> None:
-        is_news = runs is not self.runs or measures is not self.measures
+        # Whoever edits may count on an announcement.
+        is_news = bool(self._edited) or runs is not self.runs or measures is not self.measures
         self.runs, self.measures, self._spacing, self.problem = runs, measures, spacing, ""
         self._edited.clear()
         self._doubted &= not whole

@@ -4,6 +4,7 @@ from functools import cache
 from threading import Event, Thread
 
 import numpy as np
+from numba import typed, types
 
 from ... import counting, objects, segmentation
 
@@ -17,10 +18,20 @@ def warm_up() -> None:
     Thread(target=_use_every_kernel, daemon=True).start()
 
 
+def _prepare_colours() -> None:
+    """napari colours labels through such a table, and numba compiles it anew in each process.
+
+    napari's own kernels are left alone: some builds abort if two threads run them at once.
+    """
+    table = typed.Dict.empty(key_type=types.uint32, value_type=types.uint8)
+    table[np.uint32(1)] = np.uint8(1)
+
+
 def _use_every_kernel() -> None:
     """In the order in which they are needed, since numba compiles one at a time."""
     image = np.random.default_rng(0).integers(1, 255, (4, 16, 16), np.uint8)
     segmentation.grow(image, (1, 8, 8), spacing=_SPACING)
+    _prepare_colours()
     can_grow.set()
     labels = (image > 128).astype(np.uint32)
     objects.measure(labels, spacing=_SPACING)

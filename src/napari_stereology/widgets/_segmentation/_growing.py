@@ -136,7 +136,11 @@ class Growing(QWidget):
     def _grown(self, objects: Objects, label: int, how: str, region: Region) -> None:
         growth = _Growth(objects, label)
         self._last = growth, region
-        with self._session.history.step(f"growing object {label}", growth):
+        # The tracker announces the object once it is measured. Until then the window can draw it.
+        with (
+            self._session.history.step(f"growing object {label}", growth),
+            objects.changed.blocked(),
+        ):
             if how == "again":
                 objects.paint(objects.current_indices(label), 0, over=label)
             self._show(growth, region)

@@ -1,0 +1,178 @@
+"""A usual stack in a real window: start-up, opening, memory, and the delay after a click.
+
+Each measurement is a fresh process, which this file is the script of.
+"""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+DEPTH, OBJECTS, CLICKS = 750, 500, 10
+PLUGIN = "napari-stereology"
+
+
+def _in_window(*words: object, **environment: str) -> Any:
+    command = [sys.executable, __file__, *map(str, words)]
+    if sys.platform == "linux" and "DISPLAY" not in os.environ and shutil.which("xvfb-run"):
+        command = ["xvfb-run", "-a", "-s", "-screen 0 1600x1000x24", *command]
+    printed = subprocess.check_output(command, env=os.environ | environment, text=True)
+    return json.loads(printed.splitlines()[-1])
+
+
+def _write_files(folder: Path) -> None:
+    import pandas as pd
+    from _volume import SPACING, lazy_image, middle, synapses
+
+    from napari_stereology import io
+    from napari_stereology.objects._runs import lazy_labels
+
+    runs = synapses(DEPTH, OBJECTS + CLICKS)
+    io.write_stack(folder / "stack.tif", lazy_image(runs, noise=70), spacing=SPACING)
+    known = lazy_labels(runs.only(range(1, OBJECTS + 1)))
+    io.write_stack(folder / "objects.zarr", known, spacing=SPACING, objects=pd.DataFrame())
+    seeds = [middle(runs, OBJECTS + 1 + n) for n in range(CLICKS)]
+    (folder / "seeds.json").write_text(json.dumps(seeds))
+
+
+def figures() -> Iterator[tuple[str, str]]:
+    starts = [[_in_window("start", state) for state in ("with", "without")] for _ in range(3)]
+    with_s, without_s = (min(times) for times in zip(*starts, strict=True))
+    yield "napari's start-up", f"{with_s:.2f} s with the plugin, {without_s:.2f} s without"
+    with tempfile.TemporaryDirectory() as folder:
+        _write_files(Path(folder))
+        cache = {"NUMBA_CACHE_DIR": str(Path(folder) / "kernels")}
+        cold, found = _in_window("brief", folder, **cache), _in_window("work", folder)
+    opening = f"{found['open_s']:.2f} s and {found['open_bytes'] / 2**20:.0f} MiB"
+    yield f"Open a TIFF of {DEPTH}×1536×2048 (2,250 MiB)", opening
+    yield f"Open and measure {OBJECTS} saved objects", f"{found['objects_s']:.1f} s"
+    added = f"{found['peak_bytes'] / 2**20:,.0f} MiB" + " MISSED" * (found["peak_bytes"] > 2**30)
+    yield "Peak memory above an empty napari, with the stack, the objects and two docks", added
+    yield "From the first click to the object on screen", f"{found['first_s']:.2f} s"
+    yield "The same with the objects and both docks (median of ten)", f"{found['shown_s']:.2f} s"
+    yield "From such a click to the new table, count and colours", f"{found['settled_s']:.2f} s"
+    yield "The window's longest pause during the clicks", f"{found['pause_s']:.2f} s"
+    yield "For comparison, napari's own step to another section", f"{found['step_s']:.2f} s"
+    compiled = f"{cold['ready_s']:.1f} s; then the first click takes {cold['first_s']:.2f} s"
+    yield "Once after installing, compiling in the background until a click can grow", compiled
+
+
+def _start(state: str) -> float:
+    from importlib import metadata
+
+    everything = metadata.distributions
+    if state == "without":
+        metadata.distributions = lambda **k: (d for d in everything(**k) if d.name != PLUGIN)
+    else:  # The same filtering, so that its cost is on both sides.
+        metadata.distributions = lambda **k: (d for d in everything(**k) if d.name != "")
+    began_s = time.perf_counter()
+    import napari
+    from npe2 import PluginManager
+    from qtpy.QtWidgets import QApplication
+
+    napari.Viewer()
+    QApplication.processEvents()
+    assert (PLUGIN in PluginManager.instance()) == (state == "with")
+    return time.perf_counter() - began_s
+
+
+class _Window:
+    def __init__(self) -> None:
+        import napari
+
+        sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
+        from driver import Driver
+
+        self.user = Driver(viewer := napari.Viewer())
+        self.viewer, self.pause_s = viewer, 0.0
+        self.user.settle()
+
+    def until(self, happened: Callable[[], object]) -> float:
+        from qtpy.QtWidgets import QApplication
+
+        for _ in range(100_000):
+            before_s = time.perf_counter()
+            QApplication.processEvents()
+            self.pause_s = max(self.pause_s, time.perf_counter() - before_s)
+            if happened():
+                return time.perf_counter()
+            time.sleep(0.002)
+        raise TimeoutError("the window does not get there")
+
+    def is_quiet(self) -> bool:
+        return not any(dock.busy for dock in self.user.frames)
+
+    def drawn_after(
+        self, action: Callable[[], object], shows: Callable[[], object] = lambda: True
+    ) -> float:
+        """The time until the first frame that shows something."""
+        drawn_s: list[float] = []
+
+        def note() -> None:
+            if shows():
+                drawn_s.append(time.perf_counter())
+
+        self.user.canvas.frameSwapped.connect(note)
+        began_s = time.perf_counter()
+        action()
+        self.until(lambda: drawn_s)
+        self.user.canvas.frameSwapped.disconnect(note)
+        return drawn_s[0] - began_s
+
+    def click(self, session: Any, seed: list[int]) -> tuple[float, float, float, float]:
+        """Times to reach the section, to show the object and to rest, and the worst pause."""
+        step_s = self.drawn_after(partial(self.user.pixel, session.image, seed))
+        self.user.settle()
+        self.pause_s, began_s = 0, time.perf_counter()
+        shown_s = self.drawn_after(
+            partial(self.user.click, session.image, seed, wait=False),
+            lambda: session.labels and session.labels._slice.image.raw[seed[1], seed[2]],
+        )
+        return step_s, shown_s, self.until(self.is_quiet) - began_s, self.pause_s
+
+
+def _work(folder: Path, is_brief: bool) -> dict[str, Any]:
+    from _timing import memory_bytes, reset_peak
+
+    window = _Window()
+    viewer, user, empty_bytes = window.viewer, window.user, reset_peak()
+    found = {"open_s": window.drawn_after(lambda: viewer.open(folder / "stack.tif", plugin=PLUGIN))}
+    found["open_bytes"] = memory_bytes("VmHWM") - empty_bytes
+    from napari_stereology.widgets._model.warm_up import can_grow
+
+    began_s = time.perf_counter()
+    dock = user.dock("Seeded segmentation")
+    found["ready_s"] = window.until(can_grow.is_set) - began_s
+    seeds = json.loads((folder / "seeds.json").read_text())
+    viewer.reset_view()
+    found["first_s"] = window.click(dock.session, seeds[0])[1]
+    if is_brief:
+        return found
+    viewer.layers.remove("Objects")
+    began_s = time.perf_counter()
+    dock.inputs.open_path(str(folder / "objects.zarr"))
+    found["objects_s"] = window.until(lambda: len(dock.listing.table.frame) == OBJECTS) - began_s
+    user.dock("Counting brick")
+    user.dock("Seeded segmentation")
+    viewer.layers.selection.active = dock.session.labels
+    *times_s, pauses_s = zip(*(window.click(dock.session, seed) for seed in seeds), strict=True)
+    assert len(dock.listing.table.frame) == OBJECTS + CLICKS
+    found |= dict(zip(("step_s", "shown_s", "settled_s"), map(median, times_s), strict=True))
+    return found | {"pause_s": max(pauses_s), "peak_bytes": memory_bytes("VmHWM") - empty_bytes}
+
+
+if __name__ == "__main__":
+    job, given = sys.argv[1:]
+    print(
+        json.dumps(_start(given) if job == "start" else _work(Path(given), job == "brief")),
+        flush=True,
+    )
+    os._exit(0)  # Closing the window is no part of it.
