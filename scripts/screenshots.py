@@ -1,44 +1,75 @@
 """Remake the pictures in docs/ from the samples. Run it with the test environment's Python."""
 
+import os
 import sys
+import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 
 import napari
+from PIL import Image
 
 from napari_stereology import samples
 
 ROOT = Path(__file__).resolve().parent.parent
 sys.path.insert(0, str(ROOT / "tests"))
 
+import walks  # noqa: E402
 from driver import Driver  # noqa: E402
 
 PICTURES = ROOT / "docs" / "pictures"
 
 
-def counting(user: Driver) -> None:
-    stack, truth = user.viewer.open_sample("napari-stereology", "neuropil")
-    user.dock("Seeded segmentation")
-    user.viewer.reset_view()
-    for _, kind, _, *click in samples.neuropil().synapses.itertuples():
-        user.click(stack, click)
-        user.key("8" if kind == "asymmetric" else "9")
-    user.dock("Counting brick")
-    busiest = 8 + (truth.data[8:36] > 0).sum(axis=(1, 2)).argmax()
-    user.viewer.dims.set_current_step(0, busiest)
-    user.shoot(PICTURES / "counting.png")
+def first_study(user: Driver, folder: Path) -> Iterator[str]:
+    steps = walks.sections_to_report(user, folder, walks.synthetic_sections, (40, 7, 7))
+    return (name for name in steps if name in ("aligning", "reviewing", "counting", "spatial"))
 
 
-def aligning(user: Driver) -> None:
-    user.viewer.open_sample("napari-stereology", "unaligned")
-    dock = user.dock("Alignment")
+def dendrite(user: Driver, _: Path) -> Iterator[str]:
+    dock = walks.open_all_docks(user)[3]
+    user.viewer.open_sample(walks.PLUGIN, "spiny_dendrite")[0].visible = False
+    user.dock("Dendrite per length")
+    user.press(dock.adding.from_object)
+    user.tab(dock.tabs, "Origins")
+    user.choose(dock.origins.synapses, "Synapses")
+    user.press(dock.origins.assign)
+    user.tab(dock.tabs, "Dendrite")
+    user.viewer.dims.ndisplay = 3
     user.viewer.reset_view()
-    user.press(dock.automatic.run)
-    user.shoot(PICTURES / "aligning.png")
+    yield "dendrite"
+
+
+def turnover(user: Driver, folder: Path) -> Iterator[str]:
+    return (name for name in walks.time_lapse_to_turnover(user, folder) if name == "turnover")
+
+
+def study(user: Driver, _: Path) -> Iterator[str]:
+    dock = walks.open_all_docks(user)[-1]
+    for n in range(8):
+        sample = samples.neuropil(shape=(30, 384, 384), seed=n)
+        placing = {"scale": sample.spacing, "units": "um"}
+        user.viewer.add_image(sample.image, name=f"Stack {n + 1}", **placing)
+        user.viewer.add_labels(sample.labels, name="Synapses", **placing)
+        user.dock("Counting brick")
+        keeper = dock.keeper
+        keeper.edit(keeper.study.changed(n, animal=f"Mouse {n * 3 // 4 + 1}", group="AB"[n // 4]))
+        user.dock("Study")
+        if n < 7:
+            user.with_path(dock.samples.add_empty, "")
+    user.viewer.reset_view()
+    dock.say("")
+    yield "study"
 
 
 if __name__ == "__main__":
-    PICTURES.mkdir(exist_ok=True)
-    for scene in (counting, aligning):
-        viewer = napari.Viewer()
-        scene(Driver(viewer))
-        viewer.close()
+    with tempfile.TemporaryDirectory() as scratch:
+        os.environ["NAPARI_STEREOLOGY_AUTOSAVE"] = scratch
+        for scene in (first_study, dendrite, turnover, study):
+            if scene.__name__ not in (sys.argv[1:] or [scene.__name__]):
+                continue
+            user = Driver(napari.Viewer())
+            for name in scene(user, Path(scratch)):
+                user.shoot(path := PICTURES / f"{name}.png")
+                Image.open(path).convert("RGB").quantize(dither=Image.Dither.NONE).save(path)
+            next(iter(user.frames)).session.keeper.autosaved.discard()
+            user.viewer.close()

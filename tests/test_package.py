@@ -1,10 +1,14 @@
 import ast
+import importlib
+import os
 import re
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+
+import napari_stereology
 
 ROOT = Path(__file__).parent.parent
 SOURCE = ROOT / "src" / "napari_stereology"
@@ -34,7 +38,9 @@ def test_imports_run_one_way():
         assert not forbidden & set(imported_names(SOURCE / path)), path
 
 
-@pytest.mark.parametrize("module", ["widgets._files", "cli"])
+@pytest.mark.parametrize(
+    "module", ["widgets._files", "widgets._series", "widgets._keeping._reader", "cli"]
+)
 def test_entry_points_load_no_heavy_library(module):
     check = f"import sys, napari_stereology.{module}; assert 'numpy' not in sys.modules"
     subprocess.run([sys.executable, "-c", check], check=True)
@@ -49,10 +55,41 @@ def test_the_manifest_is_valid():
     assert installed.contributions == manifest.contributions
 
 
-def test_the_examples_in_the_manual_run(tmp_path, monkeypatch):
-    page = (ROOT / "docs" / "scripting.md").read_text(encoding="utf-8")
+PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
+
+
+def examples(page):
+    return re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda n: n.stem)
+def test_the_examples_in_the_manual_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     names = {}
-    for example in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
+    for example in examples(page):
         exec(example, names)
-    assert (tmp_path / "count.csv").exists()
+    assert capsys.readouterr().out
+
+
+def test_the_links_in_the_manual_lead_somewhere():
+    for page in PAGES:
+        for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+            target = page.parent / name if name else page
+            assert target.exists(), (page.name, name)
+            if anchor:
+                titles = re.findall("^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+                slugs = [re.sub(r"[^\w -]", "", n.lower()).replace(" ", "-") for n in titles]
+                assert anchor in slugs, (page.name, name, anchor)
+
+
+def test_the_citation_has_this_version():
+    assert f"\nversion: {napari_stereology.__version__}\n" in (ROOT / "CITATION.cff").read_text(
+        "utf-8"
+    )
+
+
+@pytest.mark.skipif("STEREOLOGY_WHEEL" not in os.environ, reason="the tests are run on the source")
+def test_the_tests_run_on_the_wheel():
+    wheel = Path(os.environ["STEREOLOGY_WHEEL"])
+    assert wheel in Path(napari_stereology.__file__).parents
+    assert wheel in Path(importlib.import_module("napari_stereology_manifest").__path__[0]).parents

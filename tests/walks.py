@@ -11,7 +11,7 @@ import pytest
 from scipy import ndimage
 
 from napari_stereology import counting, samples
-from napari_stereology.widgets._launch import DOCKS
+from napari_stereology.widgets._launch import add_docks
 from napari_stereology.widgets._model.aligning import Series
 
 PLUGIN = "napari-stereology"
@@ -19,7 +19,9 @@ PLUGIN = "napari-stereology"
 
 def open_all_docks(user):
     """As scripts/start.py does."""
-    return [user.dock(name) for name in DOCKS]
+    user.frames |= {dock: frame for frame, dock in add_docks(user.viewer)}
+    user.settle()
+    return list(user.frames)
 
 
 def synthetic_sections(user):
@@ -107,7 +109,7 @@ def series_to_synapses_per_length(user, folder, data):
     assert (found["origins"], found["synapses"]) == (296, 292)
     user.dock("Counting brick")
     assert len(count.result.weights) == 292
-    assert count.result.count > 0
+    assert "only if every synapse" in count.reading.warnings.text()
     yield "counted"
 
 

@@ -79,7 +79,7 @@ def count_as_traced(
     length_um = float(np.mean([length(path) for path in paths]))
     beyond = int(((table["along_um"] - length_um / 2).abs() > length_um / 2 + _SLACK_UM).sum())
     warning = (
-        f"{beyond} origins of {name} lie well beyond its length trace, and are counted. "
+        f"Origins of {name} well beyond its length trace, which are counted: {beyond}. "
         "Check that the trace spans all that was stamped."
     )
     return counted(table, synapses, name, length_um, (warning,) if beyond else ())

@@ -20,10 +20,15 @@ DOCKS = (
 _STARTS = {".ser": "Dendrite per length", ".jser": "Dendrite per length", ".stereology": "Study"}
 
 
+def add_docks(viewer: Any) -> list[Any]:
+    """Each dock's frame, and the dock."""
+    return [viewer.window.add_plugin_dock_widget(PLUGIN, name, tabify=True) for name in DOCKS]
+
+
 def open_docks(viewer: Any, stack: str | None) -> None:
     if stack is None:
         viewer.open_sample(PLUGIN, "neuropil")
-    opened = [viewer.window.add_plugin_dock_widget(PLUGIN, name, tabify=True) for name in DOCKS]
+    opened = add_docks(viewer)
     suffix = Path(stack or "").suffix.lower()
     frame, first = opened[DOCKS.index(_STARTS.get(suffix, "Seeded segmentation"))]
     frame.show()

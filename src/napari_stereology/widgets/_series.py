@@ -9,6 +9,10 @@ if TYPE_CHECKING:
     from .._arrays import Progress
     from ..io._reconstruct_series import Series
 
+_CHOSEN = (
+    "These synapses are named after dendrites. A density per volume is right only if every "
+    "synapse in the brick was traced, and not just theirs."
+)
 _OVERLAP = (
     "Where traces overlap, the smaller object lies on top and may hide another. To count one "
     "kind, make a layer of its names in the Dendrite dock, under Paths from elsewhere."
@@ -76,6 +80,8 @@ def _labels(series: "Series", title: str, names: list[str]) -> Any:
     options = _placing(series, series=str(series.path.absolute()))
     kinds = features["name"].str.replace(r"[\s_-]*\d+[a-z]?$", "", regex=True)
     kinds = kinds.str.replace(r"^d\d+(?=.)", "", regex=True).str.replace("/", " ")
+    if (kinds == "cfa").all():
+        options["metadata"][NOTES]["warnings"] += (_CHOSEN,)
     if kinds.nunique() > 1:
         features["class"] = kinds
         options["metadata"][NOTES]["warnings"] += (_OVERLAP,)
@@ -101,7 +107,7 @@ def series_layer(path: str, pattern: str, progress: "Progress | None" = None) ->
 
 def _z_traces(series: "Series") -> list[Any]:
     paths = {name: path / series.spacing for name, path in series.paths.items() if len(path) > 1}
-    options = _placing(series) | {"name": "Z-traces", "shape_type": "path", "edge_color": "white"}
+    options = _placing(series) | {"name": "Z-traces", "shape_type": "path", "edge_color": "#ffb000"}
     options |= {"features": {"name": list(paths)}, "edge_width": 0.02 / series.spacing[2]}
     return [(list(paths.values()), options, "shapes")] if paths else []
 

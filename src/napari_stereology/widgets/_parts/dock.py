@@ -14,6 +14,7 @@ from qtpy.QtWidgets import (
     QPushButton,
     QScrollArea,
     QSizePolicy,
+    QTabBar,
     QWidget,
 )
 
@@ -111,6 +112,17 @@ class Dock(QWidget):
         warnings = list(warnings)
         self.status.setStyleSheet(WARNING_STYLE if warnings else "")
         self.status.setText(" ".join([message, *warnings]).strip())
+
+    def greet(self, when_empty: str, when_ready: str) -> None:
+        """Say how to begin, until there is something else to say."""
+
+        def update() -> None:
+            if self.status.text() in (when_empty, when_ready):
+                self.say(when_empty if self.session.image is None else when_ready)
+
+        self.say(when_empty)
+        self.listen(self.session.inputs_changed, update)
+        update()
 
     def complain(self, message: str) -> None:
         self.status.setStyleSheet(_ERROR_STYLE)
@@ -210,6 +222,9 @@ class Dock(QWidget):
             frame = frame.parentWidget()
         if frame is not None:
             frame.setWindowTitle(self.short_name)
+            direct = Qt.FindChildOption.FindDirectChildrenOnly
+            for bar in frame.window().findChildren(QTabBar, options=direct):
+                bar.setStyleSheet("QTabBar::tab { padding: 3px 2px; min-width: 0; }")
 
     def undo(self) -> None:
         self.say(self.session.history.undo())
