@@ -66,7 +66,9 @@ def measure() -> Iterator[Row]:
         (shapes.GetPhysicalSize(n), shapes.GetFeretDiameter(n), *shapes.GetCentroid(n))
         for n in shapes.GetLabels()
     ]
-    gap = np.abs(ours.result[["volume_um3", "feret_um", "x_um", "y_um", "z_um"]] / expected - 1)
+    gap = np.abs(
+        ours.result[["volume_um3", "feret_um", "x_um", "y_um", "z_um"]].to_numpy() / expected - 1
+    )
     answers = f"Volume, centroid and Feret differ by {gap.max(axis=None):.0g} at most"
     job, agree = "Measure all objects, with Feret diameter", gap.max(axis=None) < 1e-9
     yield Row(job, ours, "SimpleITK shape statistics", theirs, 10, agree, answers)

@@ -10,15 +10,17 @@ import pandas as pd
 import pytest
 import tifffile
 import zarr
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from scipy import ndimage
 
 from napari_stereology import StereologyError, _arrays, _lazy, alignment, counting, io, objects
 from napari_stereology._arrays import in_threads, read
+from napari_stereology._blur import blur
 from napari_stereology._chunks import packed_zeros
 from napari_stereology.io import _tiff
 from napari_stereology.objects._runs import alike, fill, lazy_labels, rescan
+from napari_stereology.segmentation import grow
 
 SPACING, SHAPE = (0.05, 0.01, 0.01), (7, 18, 23)
 seeds, ends = st.integers(0, 10**6), st.none() | st.integers(-9, 25)
@@ -87,6 +89,23 @@ def test_zarr_reads_what_is_written_past_it(seed, chunks):
     np.testing.assert_array_equal(labels[:], np.where(first > 0, first, second))
     fill(labels, objects.scan(second), erase=True)
     np.testing.assert_array_equal(labels[:], first)
+
+
+@settings(max_examples=20)
+@given(seeds, st.sampled_from([np.uint8, np.float64]), st.sampled_from(["dark", "bright"]))
+def test_an_object_grown_in_patches_is_that_of_the_whole_image_blurred(seed, dtype, polarity):
+    rng, spacing = np.random.default_rng(seed), (0.03, 0.008, 0.008)
+    image = rng.integers(1, 255, (6, 70, 110)).astype(dtype)
+    click, sign = rng.integers(0, image.shape), 1 if polarity == "dark" else -1
+    region = grow(image, click, spacing=spacing, polarity=polarity, tolerance=3, max_size_um=5)
+    assume(not region._grower.clean)
+    grey = sign * blur(image, 0.02 / np.array(spacing))
+    found = np.zeros(image.shape, bool)
+    found[region.indices] = True
+    # The two blurs round differently.
+    fewest, most = (ndimage.label(grey <= grey[region.seed] + t)[0] for t in (2.999, 3.001))
+    assert found[fewest == fewest[region.seed]].all()
+    assert not found[most != most[region.seed]].any()
 
 
 def test_a_deep_chunk_is_unpacked_once_for_all_its_sections(tmp_path):

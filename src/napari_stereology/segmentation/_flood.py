@@ -42,21 +42,30 @@ def flood(
     """
     walls = window.walls
     start, most = int(np.ravel_multi_index(tuple(seed), walls.shape)), min(most, walls.size)
-    level = sign * window.blurred(tuple(slice(n, n + 1) for n in seed)).item()
-    given = (window.patches, np.float32(sign), walls.ravel(), start, level, float(top), most)
-    order, levels, edges, level, ending = _flood(*given, open_sides)
+    grey, is_done = window.for_flooding
+    if window.sigmas.any():
+        window.blurred(tuple(slice(n, n + 1) for n in seed))
+    level = sign * float(grey[tuple(seed)])
+    given = (grey, is_done, np.float32(sign), walls.ravel(), start, level, float(top), most)
+    steps = np.outer((-1, 1), (walls[0].size, walls.shape[2], 1))
+    order, levels, edges, level, ending = _flood(
+        window.patches, *given, steps.ravel(), open_sides.ravel()
+    )
     return Flood(order, levels, edges, np.inf if ending == _WHOLE else level, ending == _AT_SIDE)
 
 
 @numba.njit(cache=True, nogil=True)
 def _flood(
     patches: Patches,
+    grey: np.ndarray,
+    is_done: np.ndarray,
     sign: np.float32,
     walls: np.ndarray,
     start: int,
     level: float,
     top: float,
     most: int,
+    steps: np.ndarray,
     open_sides: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, float, int]:
     """Patches are blurred out here: a call inside the loop would count references at each voxel."""
@@ -65,7 +74,7 @@ def _flood(
     below, above = np.empty(room, np.int64), np.empty(room, np.int64)
     below[0], state = start, np.zeros(len(walls), np.uint8)
     order, levels, edges = np.empty(most, np.int64), np.empty(most), np.empty(most, np.float32)
-    image = (patches.blurred.ravel(), patches.blurred.shape, patches.is_done, sign, walls)
+    image = (grey.ravel(), grey.shape, steps, is_done, sign, walls)
     queues, result = (below, above, state), (order, levels, edges)
     reached = (np.int64(0), np.int64(0), np.int64(1), np.int64(0), np.int64(0), 0.0, level)
     while True:
@@ -81,10 +90,11 @@ def _advance(
     image: tuple, queues: tuple, result: tuple, reached: tuple, top: float, open_sides: np.ndarray
 ) -> tuple[int, tuple[int, int, int], tuple]:
     """Take voxels until the flood ends, or needs a patch that is not yet blurred."""
-    grey, shape, is_done, sign, walls = image
+    grey, shape, steps, is_done, sign, walls = image
     (below, above, state), (order, levels, edges) = queues, result
     n, next_below, n_below, n_above, faces, step_sum, level = reached
-    strides, ending, patch = (shape[1] * shape[2], shape[2], 1), _MORE, (0, 0, 0)
+    area, ending, patch = shape[1] * shape[2], _MORE, (0, 0, 0)
+    is_ready = n == 0 and is_done.all()
     while True:
         if next_below == n_below:
             if n_above == 0:
@@ -94,47 +104,61 @@ def _advance(
             level = float(sign * grey[below[n_below]])
             n_below, n_above = n_below + 1, n_above - 1
         i = below[next_below]
-        z, rest = np.uint32(i) // np.uint32(strides[0]), np.uint32(i) % np.uint32(strides[0])
+        z, rest = np.uint32(i) // np.uint32(area), np.uint32(i) % np.uint32(area)
         y, x = rest // np.uint32(shape[2]), rest % np.uint32(shape[2])
-        position, patch = (np.int64(z), np.int64(y), np.int64(x)), (-1, 0, 0)
-        for side in range(2):
-            for axis in range(3):
-                if position[axis] != side * (shape[axis] - 1):
-                    beside = _patch_beside(position, axis, 2 * side - 1)
-                    if not is_done[beside]:
-                        patch = beside
-                elif open_sides[side, axis]:
-                    ending = _AT_SIDE
+        voxel = (np.int64(z), np.int64(y), np.int64(x))
+        has, patch = _neighbours(voxel, shape), (-1, 0, 0)
+        if not is_ready:
+            patch = _lacking_patch(is_done, voxel, shape)
+        for face in range(6):
+            ending = _AT_SIDE if open_sides[face] & (has >> face & 1 == 0) else ending
         ending = _FULL if n == len(order) else ending
         if ending != _MORE or patch[0] >= 0:
             break
         next_below, state[i] = next_below + 1, _TAKEN
-        for side in range(2):
-            for axis in range(3):
-                j = np.uint64(i + (2 * side - 1) * strides[axis])
-                if position[axis] == side * (shape[axis] - 1) or walls[j]:
-                    continue
-                # Steps between sections say more about the cutting than about the object.
-                if axis > 0:
-                    step_sum += sign * (grey[j] - grey[i])
-                    faces += -1 if state[j] == _TAKEN else 1
-                if state[j] == 0:
-                    state[j] = _QUEUED
-                    if sign * grey[j] <= level:
-                        below[n_below] = j
-                        n_below += 1
-                    elif sign * grey[j] <= top:
-                        _push(above, n_above, _key(sign * grey[j], np.int64(j)))
-                        n_above += 1
+        for face in range(6):
+            j = np.uint64(i + steps[face])
+            if not has >> face & 1 or walls[j]:
+                continue
+            # Steps between sections say more about the cutting than about the object.
+            if face % 3:
+                step_sum += sign * grey[j] - sign * grey[np.uint64(i)]
+                faces += -1 if state[j] == _TAKEN else 1
+            if state[j] == 0:
+                state[j] = _QUEUED
+                if sign * grey[j] <= level:
+                    below[n_below] = j
+                    n_below += 1
+                elif sign * grey[j] <= top:
+                    _push(above, n_above, _key(sign * grey[j], np.int64(j)))
+                    n_above += 1
         order[n], levels[n], edges[n] = i, level, step_sum / max(faces, 1)
         n += 1
     return ending, patch, (n, next_below, n_below, n_above, faces, step_sum, level)
 
 
 @numba.njit(cache=True, nogil=True)
-def _patch_beside(voxel: tuple[int, int, int], axis: int, step: int) -> tuple[int, int, int]:
-    y, x = voxel[1] + step * (axis == 1), voxel[2] + step * (axis == 2)
-    return voxel[0] + step * (axis == 0), y >> SHIFT, x >> SHIFT
+def _neighbours(voxel: tuple[int, int, int], shape: tuple[int, int, int]) -> int:
+    """A bit for each face that has a voxel beyond it: the low z, y and x, then the high ones."""
+    (z, y, x), (depth, height, width) = voxel, shape
+    low = (z > 0) + 2 * (y > 0) + 4 * (x > 0)
+    return low + 8 * (z < depth - 1) + 16 * (y < height - 1) + 32 * (x < width - 1)
+
+
+@numba.njit(cache=True, nogil=True)
+def _lacking_patch(
+    is_done: np.ndarray, voxel: tuple[int, int, int], shape: tuple[int, int, int]
+) -> tuple[int, int, int]:
+    """A patch that holds a neighbour and is not yet blurred, or (-1, 0, 0)."""
+    (z, y, x), found = voxel, (-1, 0, 0)
+    for step in range(-1, 2, 2):
+        deeper = (min(max(z + step, 0), shape[0] - 1), y >> SHIFT, x >> SHIFT)
+        lower = (z, min(max(y + step, 0), shape[1] - 1) >> SHIFT, x >> SHIFT)
+        beside = (z, y >> SHIFT, min(max(x + step, 0), shape[2] - 1) >> SHIFT)
+        found = found if is_done[deeper] else deeper
+        found = found if is_done[lower] else lower
+        found = found if is_done[beside] else beside
+    return found
 
 
 @numba.njit(cache=True, nogil=True)

@@ -141,6 +141,8 @@ class _Grower:
         self.sign = self._sign(window, polarity)
         self._settle(window)
         self._drop_needless_blur(window)
+        if not self.clean:
+            self._measure_contrast(window)
 
     def _read(self) -> Window:
         return read_window(self.image, self.occupied, self.click, self.half, self.sigmas)
@@ -157,13 +159,13 @@ class _Grower:
             return 1 if polarity == "dark" else -1
         local = self.click - box_start(window.box)
         at_click = window.blurred(box_between(local, local + 1, window.walls.shape)).item()
-        return 1 if at_click <= window.blurred_percentiles((5, 95)).mean() else -1
+        return 1 if window.is_dark(at_click) else -1
 
     def _use(self, window: Window) -> None:
         self.window, self.box, self.top = window, window.box, -np.inf
 
     def _settle(self, window: Window) -> None:
-        """Snap to the darkest voxel nearby, and measure its contrast with the background.
+        """Snap to the darkest voxel nearby.
 
         From here on greys are multiplied by the sign, so that objects are dark.
         """
@@ -174,6 +176,8 @@ class _Grower:
         darkest = np.unravel_index(grey.argmin(), grey.shape)
         self.seed = box_start(self.box) + box_start(near) + darkest
         self.seed_grey = float(grey.min())
+
+    def _measure_contrast(self, window: Window) -> None:
         median, light = window.blurred_percentiles((50, 95), self.sign)
         # An object that fills most of the window sets the median itself.
         self.contrast = float(max(median - self.seed_grey, (light - self.seed_grey) / 2, 0))

@@ -62,10 +62,11 @@ def fill_patch(patches: Patches, z: int, row: int, column: int) -> None:
         if not patches.has_plane[near, row, column]:
             patches.has_plane[near, row, column] = True
             _in_plane(patches, near, y0, y1, x0, x1, planes[near])
+        weight = wz[k]
         for y in range(y0, y1):
-            total, values, weight = blurred[z, y, x0:x1], planes[near, y, x0:x1], wz[k]
-            for x in range(len(total)):
-                total[x] = weight * values[x] + (total[x] if k else np.float32(0))
+            for x in range(np.uint64(x0), np.uint64(x1)):
+                total = blurred[z, y, x] if k else np.float32(0)
+                blurred[z, y, x] = total + weight * planes[near, y, x]
 
 
 @numba.njit(cache=True, nogil=True, fastmath={"contract"})
@@ -75,14 +76,18 @@ def _in_plane(patches: Patches, z: int, y0: int, y1: int, x0: int, x1: int, to: 
     height, width = y1 - y0 + 2 * ry, x1 - x0 + 2 * rx
     # The patch and its halo as one line, so that each weight is one long loop of vector code.
     line = np.empty(height * width, np.float32)
+    top, left = y0 + patches.corner[1] - ry, x0 + patches.corner[2] - rx
+    is_inside = 0 <= left <= section.shape[1] - width
+    # Unsigned indices need no check for negative ones, and unlike slices no counting of references.
     for y in range(height):
-        source = section[min(max(y0 + patches.corner[1] + y - ry, 0), len(section) - 1)]
-        _copy_from(source, x0 + patches.corner[2] - rx, line[y * width : (y + 1) * width])
+        row = np.uint64(min(max(top + y, 0), len(section) - 1))
+        for x in range(width):
+            column = left + x if is_inside else min(max(left + x, 0), section.shape[1] - 1)
+            line[np.uint64(y * width + x)] = section[row, np.uint64(column)]
     line = _along(_along(line, wy, width), wx, 1)
-    for y in range(y0, y1):
-        target, values = to[y, x0:x1], line[(y - y0) * width :]
-        for x in range(len(target)):
-            target[x] = values[x]
+    for y in range(y1 - y0):
+        for x in range(x1 - x0):
+            to[np.uint64(y0 + y), np.uint64(x0 + x)] = line[np.uint64(y * width + x)]
 
 
 @numba.njit(cache=True, nogil=True, inline="always")

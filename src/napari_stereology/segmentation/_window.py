@@ -54,10 +54,26 @@ class Window:
     def blurred_percentiles(self, percents: Sequence[float], sign: int = 1) -> np.ndarray:
         return _percentiles(self._blurred_sample, percents, sign)
 
+    def is_dark(self, blurred_grey: float) -> bool:
+        """Whether a grey lies in the lower half of the window's range, without its extremes."""
+        # A few voxels settle a clear case, and a clean image has no other use for the sample.
+        few = sampled(self.patches, 5 * _SAMPLE_STEP)
+        darker = np.mean(few < blurred_grey), np.mean(few <= blurred_grey)
+        if few.size > 2000 and (darker[1] < 0.02 or darker[0] > 0.98):
+            return bool(darker[1] < 0.02)
+        return bool(blurred_grey <= self.blurred_percentiles((5, 95)).mean())
+
     def raw_percentile(self, percent: float, sign: int) -> float:
         sample = self.raw[:, ::_SAMPLE_STEP, ::_SAMPLE_STEP].astype(np.float32).ravel()
         sample.sort()
         return float(_percentiles(sample, [percent], sign)[0])
+
+    @cached_property
+    def for_flooding(self) -> tuple[np.ndarray, np.ndarray]:
+        """The greys, and which of their patches are ready. Without a blur, all are."""
+        if self.sigmas.any():
+            return self.patches.blurred, self.patches.is_done
+        return np.ascontiguousarray(self.raw), np.ones_like(self.patches.is_done)
 
     def unblurred(self) -> "Window":
         return replace(self, sigmas=np.zeros(3))
@@ -117,9 +133,10 @@ def _tally(
     origin, span = np.float32(own), np.float32(background - own)
     for z in range(start[0], stop[0]):
         for y in range(start[1], stop[1], 2):
-            row = raw[z, y, start[2] : stop[2]]
-            for x in range((len(row) + 1) // 2):
-                share = (np.float32(row[2 * x]) - origin) / span
-                like_object += share <= np.float32(0.35)
-                nearer += share < np.float32(0.65)
+            row = raw[z, y][start[2] : stop[2]]
+            # Every column is looked at, since only that compiles to vector code.
+            for x in range(len(row)):
+                share, is_counted = (np.float32(row[x]) - origin) / span, x & 1 == 0
+                like_object += is_counted & (share <= np.float32(0.35))
+                nearer += is_counted & (share < np.float32(0.65))
     return like_object, nearer - like_object

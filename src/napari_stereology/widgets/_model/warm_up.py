@@ -31,6 +31,9 @@ def _use_every_kernel() -> None:
     """In the order in which they are needed, since numba compiles one at a time."""
     image = np.random.default_rng(0).integers(1, 255, (4, 16, 16), np.uint8)
     segmentation.grow(image, (1, 8, 8), spacing=_SPACING)
+    clean = np.full_like(image, 200)
+    clean[:, 4:12, 4:12] = 9
+    segmentation.grow(clean, (1, 8, 8), spacing=_SPACING)
     _prepare_colours()
     can_grow.set()
     labels = (image > 128).astype(np.uint32)
