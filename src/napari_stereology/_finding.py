@@ -22,6 +22,8 @@ class Measure:
     size: float | None = None
     #: For one class of many, the quantity that is all of them. A sample without it has none.
     part_of: str = ""
+    #: How much of the count has not been sorted into such classes.
+    unsorted: float = 0
 
 
 @dataclass(frozen=True)

@@ -90,3 +90,24 @@ def test_real_dendrites(data, name):
     assert found.length_um == pytest.approx(source["model_shaft_length_um"], rel=0.1)
     # The source leaves some spines unlabelled.
     assert source["source_spines"] <= len(found.origins) <= source["source_spines"] + 6
+
+
+@pytest.mark.parametrize("degrees", [10, 25])
+def test_a_shaft_that_leaves_the_stack_at_a_shallow_angle(degrees):
+    z, y, x = (n * 0.06 for n in np.ogrid[-12:13, -10:11, -130:130])
+    angle = np.radians(degrees)
+    mask = (z * np.cos(angle) - x * np.sin(angle)) ** 2 + y**2 < 0.4**2
+    found = dendrites.from_labels(mask, spacing=SIDES)
+    assert found.length_um == pytest.approx(25 * 0.06 / np.sin(angle), rel=0.03)
+    assert "along the stack's edge" in found.warnings[0]
+
+
+@pytest.mark.parametrize(
+    "radius", [lambda x: 0.6 - 0.05 * x, lambda x: 0.35 + 0.12 * np.sin(2.5 * x)]
+)
+def test_tapering_and_beaded_shafts(radius):
+    z, y, x = (n * 0.06 for n in np.ogrid[-13:14, -13:14, -15:150])
+    balls = (z**2 + y**2 + (x - at) ** 2 < radius(at) ** 2 for at in np.linspace(0, 8, 200))
+    found = dendrites.from_labels(np.any(list(balls), axis=0), spacing=SIDES)
+    assert found.length_um == pytest.approx(8, rel=0.03)
+    assert not len(found.origins)

@@ -105,3 +105,15 @@ def test_the_report_keeps_names_as_text(tmp_path, capsys):
     )
     with pytest.raises(StereologyError, match="no result yet"):
         study.write_report(tmp_path / "a.html", study.Study((study.Sample("a"),)))
+
+
+def test_a_sample_that_is_not_classed_yet_does_not_pool_as_zero():
+    classed, waiting = sample("M1", "", 8, 10, asymmetric=8), sample("M1", "", 8, 10, "new")
+    (whole,) = waiting.findings["count"].measures
+    findings = {"count": study.Finding("", "", "", (replace(whole, unsorted=8),))}
+    pooled = study.pool(study.Study((classed, replace(waiting, findings=findings))))
+    assert pooled.animals.set_index("quantity")["value"].to_dict() == {
+        "Density": 0.8,
+        "asymmetric": 0.8,
+    }
+    assert "counted in new has a class" in pooled.warnings[0]

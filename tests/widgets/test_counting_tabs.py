@@ -77,6 +77,11 @@ def test_walking_through_random_bricks(user, labels, tmp_path):
     user.tab(dock.tabs, "Sample")
     assert dock.sampling.position.text() == f"Brick 3 of {len(design.bricks)}, done. 2 are done."
     user.press(dock.sampling.all_done)
+    totals = []
+    for fraction in (0.1, 1):
+        user.type(dock.sampling.fraction, fraction)
+        totals.append(dock.session.findings.published["count"].make().measures[-1].value)
+    assert totals[0] == pytest.approx(10 * totals[1])
     table = pd.read_csv(user.with_path(dock.reading.export, tmp_path / "a.csv"))
     settings = table[table.record == "setting"].set_index("name").value
     expected = counting.fractionator(

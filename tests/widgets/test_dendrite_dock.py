@@ -62,6 +62,12 @@ def test_from_the_sample_to_synapses_per_length(user, tmp_path):
     report = dock.session.findings.published["dendrite"].make()
     assert report.measures[0].count == expected["origins"]
 
+    user.press(dock.adding.between)
+    for point in truth.centreline[[50, 400]]:
+        user.click(user.viewer.layers["Dendrite"], point / truth.spacing)
+    assert dock.summary.counts["Dendrite 2"].length_um == pytest.approx(7, rel=0.03)
+    assert "Dendrite 1 and Dendrite 2 run together for about 4" in dock.warnings.text()
+
 
 def test_tracing_by_hand_pooling_and_leaving_out(user, blobs, tmp_path):
     dock = user.dock(DOCK)

@@ -1,6 +1,7 @@
 import shutil
 from dataclasses import fields
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from napari_stereology import io, samples, study
 from napari_stereology.study._records import RESULTS
 from napari_stereology.widgets._keeping import _recovery
 from napari_stereology.widgets._keeping._capture import RECORDS
+from napari_stereology.widgets._keeping._restore import Restore
 
 SPACING = (0.05, 0.02, 0.02)
 
@@ -175,6 +177,8 @@ def test_autosave_recovery_moved_images_and_closing(user, tmp_path):
     viewer.add_labels(labels, name="traced", scale=SPACING, units="um")
     viewer.add_shapes([[(0, 0), (9, 9)]], shape_type="line", metadata={"other": object(), "n": 1})
     viewer.add_points(name="none yet", ndim=3)
+    viewer.add_points([(1, 2, 3)], name="told", features={"who": ["=a"]}, text="who")
+    viewer.add_labels(np.full((4, 5), -1), name="negative")
     keeper.timer.timeout.emit()
     user.settle()
     assert _recovery.abandoned() is None
@@ -191,7 +195,16 @@ def test_autosave_recovery_moved_images_and_closing(user, tmp_path):
     shutil.move(tmp_path / "raw", tmp_path / "moved")
     with user.answering("Discard", "Go on without"):
         user.press(dock.study.recover)
-    assert [n.name for n in viewer.layers] == ["m1", "traced", "Shapes", "none yet"]
+    assert [n.name for n in viewer.layers] == [
+        "m1",
+        "traced",
+        "Shapes",
+        "none yet",
+        "told",
+        "negative",
+    ]
+    assert viewer.layers["told"].text.values.tolist() == ["=a"]
+    assert viewer.layers["negative"].data.tolist() == [[-1] * 5] * 4
     np.testing.assert_array_equal(viewer.layers["traced"].data, labels)
     assert viewer.layers["Shapes"].metadata["n"] == 1
     user.with_path(dock.study.save, tmp_path / "s.stereology")
@@ -199,9 +212,23 @@ def test_autosave_recovery_moved_images_and_closing(user, tmp_path):
 
     with user.answering("Find the folder…") as asked, user.picking(tmp_path / "moved"):
         viewer.open(tmp_path / "s.stereology", plugin="napari-stereology")
-        assert user.sees(lambda: len(viewer.layers) == 4 and np.any(viewer.layers[0].data[0]))
+        assert user.sees(lambda: len(viewer.layers) == 6 and np.any(viewer.layers[0].data[0]))
     assert "m1.tif" in asked[0]
     assert keeper.is_unsaved, "the image's new place is worth saving"
+
+
+def test_a_sample_that_fails_to_show_is_not_overwritten(user, blobs, tmp_path):
+    dock, path = user.dock("Study"), tmp_path / "s.stereology"
+    user.viewer.add_points([(1, 2, 3)], name="hours of work", scale=blobs.scale, units="um")
+    user.with_path(dock.samples.add_empty, "")
+    with user.answering("Cancel"):
+        dock.keeper.window.close()
+    with mock.patch.object(Restore, "show", side_effect=MemoryError), pytest.raises(MemoryError):
+        dock.keeper.switch(0)
+    user.with_path(dock.study.save, path)
+    assert "kept as it was" in dock.status.text()
+    user.with_path(dock.open, path)
+    assert user.viewer.layers["hours of work"].data.tolist() == [[1, 2, 3]]
 
 
 def test_no_field_is_forgotten():

@@ -11,8 +11,9 @@ from .._errors import StereologyError, first_few
 from ..calibration._spacing import check_spacing
 from ..objects._runs import Runs, scan
 from ._body import Body, body_of
+from ._ends import Cut, extent
 from ._path import as_points, length, locate
-from ._shaft import Tube, between, end_overhang, fit_tube, rough_path
+from ._shaft import between, fit_tube, rough_path
 from ._spines import protrusions
 
 #: In diameters. Anything stouter has no direction to speak of.
@@ -75,7 +76,8 @@ def from_labels(
         length(body.points[path]), 2 * np.median(body.depths[path]) / _SHORTEST_SHAFT, name
     )
     tube = fit_tube(body, path)
-    start, stop = _extent(body, tube, ends, runs, sides)
+    cut = Cut(tube, _on_border(body, runs, sides))
+    start, stop = extent(body, tube, cut) if ends is None else locate(tube.centreline, ends)[0]
     # A plate is thin, but the tube that fits it is as broad as it is long.
     breadth = 4 * np.sqrt(np.median(np.linalg.eigvalsh(tube.moments)[:, 1]))
     _check_shaft(stop - start, max(2 * tube.radius, 0.6 * breadth), name)
@@ -89,7 +91,7 @@ def from_labels(
     renumber = np.append(np.full(len(along) + 1, -2), -1)
     renumber[order] = np.arange(len(order))
     forks = locate(centreline, found.branches)[0] if ends is None else np.empty(0)
-    warnings = _warnings(body, forks, name)
+    warnings = _warnings(body, forks, cut.length_within(start, stop), name)
     return Dendrite(
         centreline, found.origins[order], diameters, warnings, body, renumber[found.owners]
     )
@@ -116,26 +118,12 @@ def _check_shaft(length_um: float, diameter_um: float, name: str) -> None:
         )
 
 
-def _extent(
-    body: Body, tube: Tube, ends: np.ndarray | None, runs: Runs, spacing: np.ndarray
-) -> tuple[float, float]:
-    if ends is not None:
-        start, stop = locate(tube.centreline, ends)[0]
-        return start, stop
-    voxels = body.points / spacing
-    cells = body.sides / spacing
-    on_border = body.points[
-        np.any((voxels < cells / 2) | (voxels > runs.shape - cells / 2 - 1), axis=1)
-    ]
-    along, _, reach = tube.place(on_border)
-    total, core = length(tube.centreline), along[reach < 0.5]
-    return (
-        -end_overhang(body, tube, 0, bool(np.any(core < tube.radius))),
-        total + end_overhang(body, tube, 1, bool(np.any(core > total - tube.radius))),
-    )
+def _on_border(body: Body, runs: Runs, spacing: np.ndarray) -> np.ndarray:
+    voxels, cells = body.points / spacing, body.sides / spacing
+    return body.points[np.any((voxels < cells / 2) | (voxels > runs.shape - cells / 2 - 1), axis=1)]
 
 
-def _warnings(body: Body, forks: np.ndarray, name: str) -> tuple[str, ...]:
+def _warnings(body: Body, forks: np.ndarray, grazing_um: float, name: str) -> tuple[str, ...]:
     warnings = []
     if body.joined:
         warnings.append(
@@ -146,6 +134,11 @@ def _warnings(body: Body, forks: np.ndarray, name: str) -> tuple[str, ...]:
         warnings.append(
             f"{name} is in several pieces, and {body.dropped:.1%} of its volume lies too far from "
             "the largest to be measured. Join the pieces, or give each its own label."
+        )
+    if grazing_um > 1:
+        warnings.append(
+            f"{name} runs along the stack's edge for {grazing_um:.1f} µm, where its length is "
+            "uncertain and spines are cut off. Count a segment that is clear of the edge."
         )
     if len(forks):
         places = first_few([f"{n:.1f}" for n in np.sort(forks)], 5)

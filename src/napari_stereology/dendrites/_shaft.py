@@ -26,14 +26,14 @@ class Tube:
     def place(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each point's position along the tube, its offset, and that as a share of the wall's."""
         along, offsets = locate(self.centreline, points)
-        n = _nearest(arc_lengths(self.centreline), along)
+        n = nearest_mark(arc_lengths(self.centreline), along)
         across = np.einsum("nij,nj->ni", self.frames[n], offsets)
         # A filled ellipse reaches to twice its standard deviation.
         squares = np.einsum("ni,nij,nj->n", across, np.linalg.inv(self.moments)[n], across)
         return along, offsets, np.sqrt(squares) / 2
 
 
-def _nearest(marks: np.ndarray, along: np.ndarray) -> np.ndarray:
+def nearest_mark(marks: np.ndarray, along: np.ndarray) -> np.ndarray:
     return np.searchsorted((marks[1:] + marks[:-1]) / 2, along)
 
 
@@ -99,7 +99,7 @@ def fit_tube(body: Body, path: np.ndarray) -> Tube:
     for slack in (2.2, 1.5, 1.3, 1.2):
         tube = _refitted(body, tube, slack, margin=1.25)
     for _ in range(2):
-        start, stop = (_Tip(body, tube, side).mean_end() for side in (0, 1))
+        start, stop = (Tip(body, tube, side).mean_end() for side in (0, 1))
         if (stop := length(tube.centreline) + stop) + start > 2 * radius:
             tube = _refitted(body, between(tube, -start, stop), 1.15, margin=0.5)
     return tube
@@ -125,7 +125,7 @@ def _refitted(body: Body, tube: Tube, slack: float, margin: float) -> Tube:
     # Near an end the cross-section may be cut or rounded, and would pull the line aside.
     margin = min(margin * tube.radius, marks[-1] / 4)
     is_whole = (marks >= margin) & (marks <= marks[-1] - margin)
-    n = _nearest(marks, along)
+    n = nearest_mark(marks, along)
     inside = (reach < slack) & is_whole[n]
     n, offsets, volumes = n[inside], offsets[inside], body.volumes[inside]
 
@@ -176,45 +176,32 @@ def _steadied(
     return line + stiffened(change, width)
 
 
-class _Tip:
+class Tip:
     """The cells around a tube's first (0) or last (1) point."""
 
     def __init__(self, body: Body, tube: Tube, side: int) -> None:
         marks = arc_lengths(tube.centreline)
         total, inward = marks[-1], min(2 * tube.radius, marks[-1] / 2)
         # One cross-section for the whole tip: that fitted at the very end is swayed by its shape.
-        n = _nearest(marks, np.array(total - inward if side else inward))
+        n = nearest_mark(marks, np.array(total - inward if side else inward))
         held = replace(tube, moments=np.broadcast_to(tube.moments[n], tube.moments.shape))
         along, _, self.reach = held.place(body.points)
-        self.radius = np.sqrt(tube.areas[n] / np.pi)
+        radius = np.sqrt(tube.areas[n] / np.pi)
         beyond = along - total if side else -along
-        self._stretch = min(1.75 * self.radius, total / 3)
+        self._stretch = min(1.75 * radius, total / 3)
         # Soft edges, as hard ones would take in a whole thick section or none of it.
         last, last_two = (
             body.volumes * np.clip((beyond + n * self._stretch) / body.sides.max() + 0.5, 0, 1)
             for n in (1, 2)
         )
-        self._last, self._before = last * (beyond < 4 * self.radius), last_two - last
+        self.radius, self.beyond = radius, beyond
+        self._last, self._before = last * (beyond < 4 * radius), last_two - last
 
     def mean_end(self, inner: float = 0, outer: float = 1.4) -> float:
         """How far past the tube's end its cells reach on average, in a ring about its axis."""
         zone = (self.reach >= inner) & (self.reach < outer)
         ratio = self._last[zone].sum() / max(self._before[zone].sum(), 1e-30)
         return float(min((ratio - 1) * self._stretch, 4 * self.radius))
-
-
-def end_overhang(body: Body, tube: Tube, side: int, is_cut: bool) -> float:
-    """How far past its first (0) or last (1) point the shaft goes on.
-
-    A shaft that is cut ends at the middle of the cut. One that is rounded off ends at the centre
-    of the rounding, as a traced one does.
-    """
-    tip = _Tip(body, tube, side)
-    # A hemisphere reaches 0.35 radii further in its middle than toward its rim. A cut does not.
-    bulge = tip.mean_end(0, 0.6) - tip.mean_end(0.6)
-    # Thick sections leave some ends in doubt, and there the middle way errs least.
-    roundness = 0 if is_cut else float(np.interp(bulge / tip.radius, (0.13, 0.35), (0, 1)))
-    return tip.mean_end() - 2 / 3 * tip.radius * roundness
 
 
 def between(tube: Tube, start: float, stop: float) -> Tube:
@@ -225,5 +212,8 @@ def between(tube: Tube, start: float, stop: float) -> Tube:
     after = line[-1] + (line[-1] - line[-2]) / (marks[-1] - marks[-2]) * far
     wanted = start + even_steps(stop - start, marks[-1] / (len(marks) - 1))
     longer = np.concatenate([[-far], marks, [marks[-1] + far]])
-    line, n = interpolate(wanted, longer, np.vstack([before, line, after])), _nearest(marks, wanted)
+    line, n = (
+        interpolate(wanted, longer, np.vstack([before, line, after])),
+        nearest_mark(marks, wanted),
+    )
     return Tube(line, tube.frames[n], tube.moments[n], tube.areas[n])

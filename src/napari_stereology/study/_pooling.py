@@ -93,18 +93,31 @@ def _plain(word: str) -> str:
 
 
 def _absent_classes(study: Study, kind: str, own: tuple[Measure, ...]) -> list[Measure]:
-    """A class that a sample lacks was counted as zero there. To skip it would raise the density."""
+    """A class that a sample lacks was counted as zero there, unless nothing there is classed."""
     everyone = (n for s in study.samples if kind in s.reported for n in s.reported[kind].measures)
-    present = {measure.quantity: measure for measure in own}
-    zeros = {}
-    for measure in everyone:
-        whole = present.get(measure.part_of)
-        if measure.quantity not in present and whole is not None and whole.size:
+    known = {measure.quantity: measure for measure in own}
+    for measure in sorted(everyone, key=lambda n: len(n.quantity)):
+        whole = known.get(measure.part_of)
+        if measure.quantity in known or whole is None or not whole.size:
+            continue
+        if not whole.unsorted or whole.unsorted < (whole.count or 0):
             interval = (0.0, gamma_interval(0, 0)[1] / whole.size)
-            zeros[measure.quantity] = replace(
-                measure, value=0, interval=interval, count=0, size=whole.size
-            )
-    return list(zeros.values())
+            zero: dict[str, Any] = {"value": 0, "count": 0, "unsorted": 0}
+            known[measure.quantity] = replace(measure, interval=interval, size=whole.size, **zero)
+    return [measure for measure in known.values() if measure not in own]
+
+
+def _partly_classed(study: Study) -> list[str]:
+    measures = {
+        sample: [n for finding in sample.reported.values() for n in finding.measures]
+        for sample in study.samples
+    }
+    split = {n.part_of for own in measures.values() for n in own}
+    return [
+        s.name
+        for s, own in measures.items()
+        if any(n.unsorted and n.quantity in split for n in own)
+    ]
 
 
 def _animal(samples: pd.DataFrame) -> tuple[float, ...]:
@@ -154,6 +167,8 @@ def _warnings(study: Study, groups: pd.DataFrame) -> tuple[str, ...]:
         homes.setdefault(_plain(sample.animal), set()).add(_plain(sample.group))
     kinds = {kind for sample in study.samples for kind in sample.reported} - {"alignment"}
     cases = {
+        "Not all that is counted in {} has a class or type. Results by class are then too low, or "
+        "lack that sample.": _partly_classed(study),
         "No animal is given for {}, which is therefore not pooled.": [
             n.name for n in study.samples if not n.animal.strip() and len(study.samples) > 1
         ],

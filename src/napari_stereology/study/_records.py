@@ -55,7 +55,7 @@ def _record(kind: type, fields: str, build: Any = None, split: Any = None) -> Re
 
 RESULTS = (
     _record(Finding, "title summary method measures tables figures warnings"),
-    _record(Measure, "quantity unit value interval count size part_of"),
+    _record(Measure, "quantity unit value interval count size part_of unsorted"),
 )
 WORK = (
     _record(Runs, "shape values offsets rows", _runs),

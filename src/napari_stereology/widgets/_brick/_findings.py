@@ -10,6 +10,7 @@ from ..._figures import figure_file
 from ..._finding import Finding, Measure, calibration_text
 from ...counting import AuditedCount, Count
 from ...io._counts import _bricks
+from ...objects._classes import UNCLASSIFIED
 
 _DENSITY, _UNIT = "Density", "per µm³"
 _RULES = {
@@ -24,13 +25,13 @@ def count_finding(
     result: Count, shrinkage: Triple, settings: Mapping[str, Any], objects: pd.DataFrame | None
 ) -> Finding:
     volume = result.volume_um3
-    measures = [
-        Measure(_DENSITY, _UNIT, result.density_per_um3, result.interval, result.count, volume)
-    ]
-    for name, (count, density, *ends) in result.by_class.iterrows():
-        measures.append(
-            Measure(f"{_DENSITY}: {name}", _UNIT, density, tuple(ends), count, volume, _DENSITY)
-        )
+    by_class = result.by_class.drop(UNCLASSIFIED, errors="ignore")
+    unsorted = float(result.by_class["count"].get(UNCLASSIFIED, 0))
+    whole = (result.density_per_um3, result.interval, result.count, volume)
+    measures = [Measure(_DENSITY, _UNIT, *whole, unsorted=unsorted)]
+    for name, (count, density, *ends) in by_class.iterrows():
+        part = (density, tuple(ends), count, volume)
+        measures.append(Measure(f"{_DENSITY}: {name}", _UNIT, *part, part_of=_DENSITY))
     if "total_number" in settings:
         measures.append(Measure("Total number", "objects", settings["total_number"]))
     # The names of layers differ from sample to sample, and are no part of a method.

@@ -78,6 +78,8 @@ class Reading(QWidget):
         self._dock.guarded(partial(self._publish, result))()
 
     def _publish(self, result: Count) -> None:
+        if result.weights.empty:
+            return  # A sample on which no one has begun must not pool as a density of zero.
         setup, objects = self._setup, self._session.objects
         stack, is_marked = setup.placing.stack, setup.counts_marks
         sizes = None if is_marked or objects is None else objects.tracker.measures

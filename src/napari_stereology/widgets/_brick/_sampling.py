@@ -49,8 +49,7 @@ class Sampling(QWidget):
         self.all_done = dock.button(
             "All done", "For a stack that is labelled throughout.", self._all_done
         )
-        tip = "The share of the structure's sections that this stack is: 0.1 for every tenth."
-        self.fraction = number(tip, 1, low=1e-6, high=1)
+        self.fraction = setup.fraction
         self.wanted = number(
             "The coefficient of error that you want.", 10, low=0.1, high=99, unit="%"
         )
@@ -63,7 +62,7 @@ class Sampling(QWidget):
             self.totals,
             on=self,
         )
-        for changed in (reading.changed, self.fraction.valueChanged, self.wanted.valueChanged):
+        for changed in (reading.changed, self.wanted.valueChanged):
             changed.connect(dock.guarded(self._show_totals))
 
     def _place(self) -> None:

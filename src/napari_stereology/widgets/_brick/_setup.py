@@ -75,6 +75,8 @@ class Setup:
             "Empty borders", "Follow each section's own border, for a stack that drifts."
         )
         self.guard = number("Left out around folds and borders.", GUARD_UM, unit="µm")
+        tip = "The share of the structure's sections that this stack is: 0.1 for every tenth."
+        self.fraction = number(tip, 1, low=1e-6, high=1)
         rows = [row(_PARTS[name][0], box) for name, box in self.parts.items()]
         self.masks = Fold("Region and masks", *rows, row(self.borders, "Guard", self.guard))
         lists = (box.activated for box in (self.method, self.source, *self.parts.values()))
@@ -83,6 +85,7 @@ class Setup:
             self.unreviewed.clicked,
             self.borders.clicked,
             self.guard.valueChanged,
+            self.fraction.valueChanged,
         ):
             changed.connect(dock.guarded(self.keep))
         dock.listen(self._session.inputs_changed, self._restore)
@@ -93,7 +96,8 @@ class Setup:
         chosen = {name: box.layer and box.layer.unique_id for name, box in self.parts.items()}
         chosen |= {name: getattr(self, name).currentIndex() for name in ("method", "source")}
         chosen |= {name: getattr(self, name).isChecked() for name in ("unreviewed", "borders")}
-        layers.notes(self.placing.stack)["counting"] = chosen | {"guard": self.guard.value()}
+        chosen |= {name: getattr(self, name).value() for name in ("guard", "fraction")}
+        layers.notes(self.placing.stack)["counting"] = chosen
         self._session.announce()
 
     def _restore(self) -> None:
@@ -107,6 +111,7 @@ class Setup:
         for name in ("unreviewed", "borders"):
             getattr(self, name).setChecked(chosen.get(name, False))
         set_quietly(self.guard, chosen.get("guard", GUARD_UM))
+        set_quietly(self.fraction, chosen.get("fraction", 1))
 
     def mask_of(self, layer: Layer, reach: str = "all") -> tuple[Array, Any]:
         """A layer as a mask, and a key that changes when the mask does."""

@@ -120,12 +120,9 @@ class Adding(QWidget):
             nodes = rows(
                 NODE, found.centreline / spacing, diameter_px=found.diameters_um / spacing[2]
             )
-            self._book.add(
-                name, nodes, rows(ORIGIN, found.origins / spacing), smooth=False, source=source
-            )
-            self._dock.say(
-                f"{name}: {len(found.origins)} origins proposed. Check them.", found.warnings
-            )
+            settings = {"smooth": False, "source": source, "warnings": found.warnings}
+            self._book.add(name, nodes, rows(ORIGIN, found.origins / spacing), **settings)
+            self._dock.say(f"{name}: {len(found.origins)} origins proposed. Check them.")
 
         self._dock.jobs.submit("Finding the shaft", finder(objects.runs, source, spacing), add)
 

@@ -11,7 +11,7 @@ from ..._arrays import Progress
 from ..._errors import StereologyError
 from ...dendrites import assign_synapses
 from ...dendrites._path import locate, point_at
-from ...dendrites._types import SHAFT, SYNAPSE_CLASSES, TYPES
+from ...dendrites._types import LONE_SYNAPSE, SHAFT, SYNAPSE_CLASSES, TYPES
 from ...objects._classes import UNCLASSIFIED, unreviewed
 from .._model import layers
 from .._model.dendrites import ORIGIN, PLACE, rows
@@ -170,7 +170,11 @@ class Origins(QWidget):
             place = np.array([synapse.z_um, synapse.y_um, synapse.x_um])
             fits = (table["dendrite"] == synapse.dendrite) & (is_shaft == (synapse.origin < 0))
             gaps = ((table.loc[fits, PLACE] * list(spacing) - place) ** 2).sum(axis=1) ** 0.5
-            if not gaps.min() < _SAME_ORIGIN_UM:
+            if synapse.origin >= 0 and not gaps.min() < _SAME_ORIGIN_UM:
+                # Its spine's origin was deleted, or moved far. It is no shaft synapse for that.
+                own = {"dendrite": synapse.dendrite, "type": LONE_SYNAPSE, synapse.kind: 1}
+                added.append(rows(ORIGIN, place / spacing, segmented=True, **own))
+            elif not gaps.min() < _SAME_ORIGIN_UM:
                 kind = f"{SHAFT}/{synapse.kind}".removesuffix(f"/{UNCLASSIFIED}")
                 added.append(
                     rows(
@@ -185,5 +189,5 @@ class Origins(QWidget):
                 table.loc[gaps.idxmin(), synapse.kind] += 1
         self._book.put(layer, pd.concat([table, *added]))
         self._dock.say(
-            f"{len(found)} synapses touch the dendrites; {len(added)} are new on a shaft."
+            f"{len(found)} synapses touch the dendrites; {len(added)} are at no marked origin."
         )

@@ -1,11 +1,14 @@
 """All dendrites counted, and what a figure and a report say of them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.spatial import KDTree
 
 from ..._arrays import Progress, Triple
 from ..._errors import StereologyError
@@ -13,10 +16,13 @@ from ..._figures import figure_file
 from ..._finding import Finding, Measure, calibration_text
 from ...dendrites import LengthCount, pool
 from ...dendrites._count import ORIGINS, SYNAPSES
-from ...dendrites._path import SMOOTHING_UM, length
+from ...dendrites._path import SMOOTHING_UM, length, point_at
+from ...dendrites._types import PROTRUSION
 from .._model.colours import EXCLUDED, INCLUDED
 from .._model.dendrites import Drawn
 from ._display import type_colour
+
+_STEP_UM = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +78,25 @@ def summarise(
     warnings += () if pooled is None else pooled.warnings
     if pooled is not None and (bare := [n for n, own in counts.items() if own.origins.empty]):
         warnings += (f"No origin is marked yet on {', '.join(bare[:5])}.",)
+    used = [own for own in drawn if pooled is not None and own.name in pooled.by_dendrite.index]
+    warnings += tuple(f"{own.name}: {why}" for own in used for why in own.settings["warnings"])
+    warnings += tuple(_overlaps(used, lines))
     return Summary({n.name: n for n in drawn}, lines, counts, problems, pooled, warnings, shrinkage)
+
+
+def _overlaps(drawn: list[Drawn], lines: dict[str, np.ndarray]) -> Iterator[str]:
+    """Two stretches of one branched dendrite may share a trunk."""
+    trees = {}
+    for own in drawn:
+        ends = sorted(own.settings[end] * length(lines[own.name]) for end in ("start", "stop"))
+        trees[own.name] = KDTree(point_at(lines[own.name], np.arange(ends[0], ends[1], _STEP_UM)))
+    for first, second in combinations(trees, 2):
+        gaps = trees[second].query(trees[first].data, distance_upper_bound=2 * _STEP_UM)[0]
+        if (shared_um := np.isfinite(gaps).sum() * _STEP_UM) > 0.6:
+            yield (
+                f"{first} and {second} run together for about {shared_um:.1f} µm, which counts "
+                "twice. Move an end, or delete one of them."
+            )
 
 
 def draw_positions(axes: Any, summary: Summary, name: str) -> None:
@@ -119,9 +143,24 @@ def _draw_all(summary: Summary, figure: Any) -> None:
 
 
 def _whole_of(kind: str) -> str:
-    """Where no synapse is marked, none may have been looked for, so that is not taken for zero."""
-    whole = SYNAPSES if kind.startswith(SYNAPSES) else ORIGINS
-    return "" if kind == whole else f"Per length: {whole}"
+    """Where no synapse is marked, none may have been looked for, so they are part of nothing."""
+    return "" if kind in (ORIGINS, SYNAPSES) else kind.rpartition("/")[0] or ORIGINS
+
+
+def _measures(result: LengthCount) -> Iterator[Measure]:
+    table = result.by_type.drop(PROTRUSION, errors="ignore")
+    for kind, (count, density, *ends) in table.iterrows():
+        whole, parts = _whole_of(kind), [n for n in table.index if _whole_of(n) == kind]
+        yield Measure(
+            f"Per length: {kind}",
+            "per µm",
+            density,
+            tuple(ends),
+            count,
+            result.length_um,
+            part_of=whole and f"Per length: {whole}",
+            unsorted=float(count - table.loc[parts, "count"].sum()),
+        )
 
 
 def finding(summary: Summary) -> Finding:
@@ -137,23 +176,11 @@ def finding(summary: Summary) -> Finding:
         method += f"Traced paths were smoothed over {SMOOTHING_UM} µm, or 1.5 voxels if more. "
     if any(n.is_as_traced for n in used):
         method += "For named traces, all stamps counted, over the mean length of the z-traces. "
-    measures = tuple(
-        Measure(
-            f"Per length: {kind}",
-            "per µm",
-            n.density_per_um,
-            (n.low_per_um, n.high_per_um),
-            n["count"],
-            result.length_um,
-            _whole_of(kind),
-        )
-        for kind, n in result.by_type.iterrows()
-    )
     return Finding(
         "Dendrite per length",
         f"{result}.",
         method + calibration_text(used[0].spacing, summary.shrinkage),
-        measures,
+        tuple(_measures(result)),
         {"Dendrites": summary.table(), "Origins": result.origins},
         {"Counted origins along each dendrite": figure_file(partial(_draw_all, summary))},
         summary.warnings,

@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from napari.layers import Image, Labels, Layer
+from napari.layers import Image, Labels, Layer, Points, Shapes, Tracks
 
 from ..._arrays import Progress
+from ..._errors import StereologyError
 from ..._finding import Finding
 from ...alignment import Alignment
 from ...objects import scan
@@ -81,6 +82,14 @@ def _state(layer: Layer, lost: list[str]) -> dict[str, Any]:
     }
     if hasattr(layer, "features"):
         state["features"] = pd.DataFrame(_packable(dict(layer.features.items()), lost))
+    if isinstance(layer, Points | Shapes) and np.any(layer.text.values != ""):
+        # Text that shows a feature goes on following it. Any other is kept as it reads now.
+        shown = getattr(layer.text.string, "feature", None) or layer.text.values.tolist()
+        is_feature = isinstance(shown, str) and np.ndim(layer.text.values)
+        string = shown if is_feature or isinstance(shown, list) else {"constant": shown}
+        state["text"] = {"string": string, "size": layer.text.size, "visible": layer.text.visible}
+    if isinstance(layer, Tracks):
+        state["graph"] = dict(layer.graph)
     if not isinstance(layer, Image | Labels):
         is_array = isinstance(layer.data, np.ndarray)
         state["data"] = layer.data.copy() if is_array else [np.array(n) for n in layer.data]
@@ -109,7 +118,7 @@ def digest(session: Session) -> str:
 
 @dataclass(frozen=True)
 class Packed:
-    work: bytes
+    work: bytes | None
     files: tuple[Path, ...]
     findings: dict[str, Finding]
     warnings: tuple[str, ...]
@@ -176,7 +185,12 @@ class Capture:
             return scan(data if data.ndim == 3 else _in_planes(data), progress=progress)
 
         # Those that can be edited are read anew, in case an edit went unnoticed.
-        found = self._remembered(data, runs) if hasattr(data, "dask") else runs()
+        try:
+            found = self._remembered(data, runs) if hasattr(data, "dask") else runs()
+        except StereologyError:
+            if not isinstance(data, np.ndarray):
+                raise
+            return {"voxels": data.copy()}  # Negative values cannot be counted, but are kept.
         return {"runs": found, "shape": tuple(data.shape), "dtype": np.dtype(data.dtype).str}
 
     def _image(self, state: dict[str, Any], data: Any, file: str | None) -> dict[str, Any]:

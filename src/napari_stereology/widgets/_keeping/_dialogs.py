@@ -55,15 +55,14 @@ def ask_where(parent: QWidget, last: Path | None) -> Path:
     return path
 
 
-def ask_for_image(parent: QWidget, name: str, old: Path | None, why: str) -> Path | None:
-    question = f"The image {name} cannot be opened{f' from {old}' if old else ''}. {why}"
+def ask_for_image(parent: QWidget, question: str, old: Path | None) -> Path | None:
     answer = ask(parent, question, "Find the file…", "Find the folder…", "Go on without")
     if answer == 2:
         return None
     found = (
-        QFileDialog.getExistingDirectory(parent, name)
+        QFileDialog.getExistingDirectory(parent, "Find the folder")
         if answer
-        else QFileDialog.getOpenFileName(parent, name)[0]
+        else QFileDialog.getOpenFileName(parent, "Find the image")[0]
     )
     if not found:
         raise CancelledError
@@ -125,16 +124,15 @@ def _run_until(is_over: Callable[[], bool], most_ms: int | None, events: Any) ->
 
 class CloseGuard(QObject):
     def __init__(
-        self, window: QWidget, may_close: Callable[[bool], bool], closed: Callable[[], None]
+        self, window: QWidget, may_close: Callable[[], bool], closed: Callable[[], None]
     ) -> None:
-        """``may_close`` is told whether the window's own button was pressed."""
         super().__init__(window)
         self._may_close, self._closed = may_close, closed
         window.installEventFilter(self)
 
     def eventFilter(self, watched: QWidget, event: QEvent) -> bool:
         if event.type() == QEvent.Type.Close:
-            if not self._may_close(event.spontaneous()):
+            if not self._may_close():
                 event.ignore()
                 return True
             # napari may yet ask its own question, and stay open.

@@ -1,8 +1,8 @@
 """The study of one viewer, which shows one of its samples at a time."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,16 +13,16 @@ from qtpy.QtCore import QTimer
 from ..._arrays import Progress
 from ..._errors import StereologyError
 from ...study import Sample, Study, read_study, write_study
-from .._files import read_layers
 from .._model import layers
 from .._model.jobs import Jobs
 from .._model.session import Session
 from . import _blind, _recovery
 from ._capture import Capture, Packed, digest
-from ._dialogs import CancelledError, CloseGuard, ask_for_image, ask_to_save, ask_where, wait_for
-from ._restore import Restore
+from ._dialogs import CancelledError, CloseGuard, ask, ask_to_save, ask_where, wait_for
+from ._opener import Opener
 
 _AUTOSAVE_MS = 60_000
+_NOT_SHOWN = "This sample could not be shown whole, so it is kept as it was before."
 
 
 def keeper_of(session: Session) -> "Keeper":
@@ -44,7 +44,8 @@ class Keeper:
         self.jobs.failed.connect(lambda why: self.said.emit("The work is not saved.", (why,)))
         self.autosaved, self.offer = _recovery.Autosave.new(), _recovery.abandoned()
         self._memory: dict[Any, Any] = {}
-        self._folders: list[Path] = []
+        self._opener = Opener(self.wait, lambda: self.window)
+        self._is_whole = True
         #: Counts changes to the list of samples.
         self._revision = 0
         #: The states that the study's file and the autosave hold.
@@ -98,11 +99,19 @@ class Keeper:
             for n in made
         )
         return bool(
-            self._revision or self._session.edits or self._session.history.is_used or is_own
+            self._revision
+            or self._session.edits
+            or self._session.history.is_used
+            or self._session.is_drawn_in
+            or is_own
         )
 
     def _gatherer(self) -> Callable[[Progress], tuple[Study, Packed]]:
         """Work that gives the study with the viewer's layers in it, as they are now."""
+        if not self._is_whole:
+            study, own = self.study, self.sample
+            kept = Packed(own.work, own.files, dict(own.findings), (_NOT_SHOWN,))
+            return lambda _: (study, kept)
         study, capture = self.study, Capture(self._session, self._memory)
         first = next(iter(self._session.layers(Layer)), None)
         name = self.sample.name or (layers.note(first, "true_name", first.name) if first else "")
@@ -137,9 +146,11 @@ class Keeper:
             dock.busy for dock in self._session.docks if dock.keeps_work
         )
 
-    def gather(self) -> Study:
+    def gather(self, *, is_leaving: bool = False) -> Study:
         self._settle()
-        self._take(self.wait("Gathering the results", self._gatherer()))
+        self._take(gathered := self.wait("Gathering the results", self._gatherer()))
+        if is_leaving and (warnings := gathered[1].warnings):
+            ask(self.window, " ".join(warnings), "Go on")
         return self.study
 
     def refresh(self) -> None:
@@ -184,9 +195,9 @@ class Keeper:
         if self.is_unsaved and ask_to_save(self.window):
             self.save()
 
-    def _may_close(self, by_user: bool) -> bool:
-        # A script that closes the viewer removes its layers first. Its autosave stays.
-        self._was_asked = by_user or bool(self._session.viewer and len(self._session.viewer.layers))
+    def _may_close(self) -> bool:
+        # A script that closes the viewer closes its canvas first, and has no one to ask.
+        self._was_asked = self._session.viewer is not None and self.window._qt_viewer.isVisible()
         if self._was_asked:
             try:
                 self._leave()
@@ -234,58 +245,32 @@ class Keeper:
 
     def switch(self, position: int) -> None:
         was_saved = self._saved is not None and not self.is_unsaved
-        study = replace(self.gather(), current=position)
+        study = replace(self.gather(is_leaving=True), current=position)
         has_moved = self._show(study, self.path or Path("The study"))
         self._saved = self._state() if was_saved and not has_moved else ()
 
     def _show(self, study: Study, path: Path) -> bool:
         """Returns whether an image was found in a new place, which is worth saving."""
         study = study if study.samples else replace(study, samples=(Sample(""),))
-        sample, session = study.samples[study.current], self._session
-        restore, fresh = None, []
-        if sample.work is not None:
-            restore = self.wait("Opening", lambda progress: Restore(sample, path, progress))
-            self._find_missing(restore, study.blind and sample.code)
-            restore.build()
-        elif sample.files:
-            opened = self.wait("Opening", lambda p: read_layers(str(sample.files[0]), p))
-            fresh = [Layer.create(*data) for data in opened]
-        for dock in session.docks:
+        sample = study.samples[study.current]
+        show, files, warnings = self._opener.open(sample, path, study.blind)
+        for dock in self._session.docks:
             dock.jobs.cancel()
         self._settle()
-        self._is_changing = True
+        # Until the sample is shown whole, the viewer must not be taken for it.
+        self.study, self._is_whole, self._is_changing = study, False, True
         try:
-            self.study = study
-            session.clear()
-            self._settle()
-            with session.history.paused():
-                for layer in fresh:
-                    session.viewer.add_layer(layer)
-                if restore is not None:
-                    restore.show(session)
+            self._session.clear()
+            with suppress(CancelledError):
+                self._settle()
+            with self._session.history.paused():
+                show(self._session)
+            self._is_whole = True
         finally:
             self._is_changing = False
         self.edit(study)
-        if restore is not None and restore.missing:
-            self.said.emit("", ("An image is missing and shows black. All else is here.",))
-        return restore is not None and tuple(restore.files) != sample.files
-
-    def _find_missing(self, restore: Restore, code: Any) -> None:
-        for n in list(restore.missing):
-            old = restore.file_of(n)
-            # Images move together, so a folder that the user has shown is tried first.
-            guesses = [folder / old.name for folder in self._folders] if old else []
-            while n in restore.missing:
-                name = code or restore.name_of(n)
-                file = (
-                    guesses.pop()
-                    if guesses
-                    else ask_for_image(self.window, name, None if code else old, restore.missing[n])
-                )
-                if file is None:
-                    break
-                self.wait("Opening", partial(restore.find, n, file))
-                self._folders = list(dict.fromkeys([*self._folders, file.parent]))
+        self.said.emit("", warnings)
+        return files != sample.files
 
 
 def _with(study: Study, packed: Packed) -> Study:

@@ -62,7 +62,9 @@ class Restore:
 
         try:
             if file is None or not file.exists():
-                raise StereologyError("It is no longer where it was.")
+                raise StereologyError(
+                    f"It is no longer at {file}." if file else "It was never saved."
+                )
             state["data"] = image_from(source, file, warn)
         except StereologyError as error:
             state["data"], self.missing[n] = stand_in(source), str(error)
@@ -111,6 +113,7 @@ class Restore:
         options |= {key: state[key] for key in _AS_SAVED if key in state}
         if state["look"].get("colormap") in AVAILABLE_COLORMAPS:
             options["colormap"] = state["look"]["colormap"]
+        options |= {name: state[name] for name in ("text", "graph") if state.get(name)}
         if is_empty and kind == "points":
             options["size"] = state["look"]["next_size"]
         return Layer.create(tuple(data) if kind == "surface" else data, options, kind)

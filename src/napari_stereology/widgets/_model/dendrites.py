@@ -10,6 +10,8 @@ group
     Which repeated length traces to use, for a dendrite from Harris names.
 source
     For one found in labels: the layer, the label, and the ends that were picked, in voxels.
+warnings
+    What finding it in the labels had to say.
 """
 
 from dataclasses import dataclass
@@ -30,7 +32,15 @@ from .layers import NOTES
 #: The columns of each layer's features, with their values for a new point.
 NODE = {"dendrite": "", "group": "", "repeat": 0, "diameter_px": np.nan}
 ORIGIN = {"dendrite": "", "type": SPINE, **dict.fromkeys(SYNAPSE_CLASSES, 0), "segmented": False}
-SETTINGS = {"class": "", "smooth": True, "start": 0.0, "stop": 1.0, "group": "", "source": None}
+SETTINGS = {
+    "class": "",
+    "smooth": True,
+    "start": 0.0,
+    "stop": 1.0,
+    "group": "",
+    "source": None,
+    "warnings": (),
+}
 PLACE = ["z", "y", "x"]
 
 

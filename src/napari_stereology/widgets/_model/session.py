@@ -67,6 +67,8 @@ class Session:
         self.keeper: Any = None
         #: Counts changes of voxels, which are too many to compare.
         self.edits = 0
+        #: Whether any points or shapes have been changed.
+        self.is_drawn_in = False
         self._objects: dict[Labels, Objects] = {}
         self._runs: dict[Labels, Any] = {}
         self.colouring = QTimer(singleShot=True, interval=30)
@@ -141,6 +143,8 @@ class Session:
         for event in ("data", "paint"):
             if isinstance(layer, Image | Labels) and event in layer.events.emitters:
                 layer.events[event].connect(lambda event: self._edited(event.source))
+        if isinstance(layer, Points | Shapes):
+            layer.events.data.connect(lambda _: setattr(self, "is_drawn_in", True))
         if isinstance(layer, Image):
             layer.events.data.connect(self.announce)
             # A grating or an overview must not displace the stack.
