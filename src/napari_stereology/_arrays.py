@@ -127,7 +127,7 @@ def pieces(array: Array, box: Box) -> Iterable[tuple[Box, np.ndarray]]:
     Use each before taking the next.
     """
     stored = stored_behind(array) or chunks_of(array)
-    found = stored and stored.pieces(box)
+    found = None if stored is None else stored.pieces(box)
     return [(box, read(array, box))] if found is None else found
 
 

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Protocol
+from typing import Any, Protocol
 from uuid import uuid4
 
 import numpy as np
@@ -166,8 +166,9 @@ def _sound(folder: Path, layout: Layout) -> dict[int, int]:
 def _checksum(section: np.ndarray | bytes) -> int:
     from imagecodecs import deflate_crc32  # Ten times as quick as zlib's.
 
-    plain = section if isinstance(section, bytes) else np.ascontiguousarray(section).data
-    return int(deflate_crc32(np.frombuffer(plain, np.uint8)))
+    packed = section if isinstance(section, bytes) else np.ascontiguousarray(section).data
+    plain: Any = np.frombuffer(packed, np.uint8)
+    return int(deflate_crc32(plain))
 
 
 def _fill(

@@ -162,14 +162,14 @@ def _lacking_patch(
 
 
 @numba.njit(cache=True, nogil=True)
-def _key(grey: np.float32, index: int) -> int:
+def _key(grey: np.float32, index: np.int64) -> np.int64:
     """One integer that sorts as (grey, index) does."""
     bits = np.int64(np.float32(grey).view(np.int32))
     return (bits if bits >= 0 else -(bits & 0x7FFFFFFF)) << 32 | index
 
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
-def _push(heap: np.ndarray, n: int, key: int) -> None:
+def _push(heap: np.ndarray, n: int, key: np.int64) -> None:
     while n > 0 and heap[(n - 1) >> 1] > key:
         heap[n] = heap[(n - 1) >> 1]
         n = (n - 1) >> 1

@@ -137,6 +137,6 @@ def _tally(
             # Every column is looked at, since only that compiles to vector code.
             for x in range(len(row)):
                 share, is_counted = (np.float32(row[x]) - origin) / span, x & 1 == 0
-                like_object += is_counted & (share <= np.float32(0.35))
-                nearer += is_counted & (share < np.float32(0.65))
+                like_object += int(is_counted & (share <= np.float32(0.35)))
+                nearer += int(is_counted & (share < np.float32(0.65)))
     return like_object, nearer - like_object
