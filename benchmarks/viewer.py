@@ -144,7 +144,8 @@ def _work(folder: Path, is_brief: bool) -> dict[str, Any]:
 
     window = _Window()
     viewer, user, empty_bytes = window.viewer, window.user, reset_peak()
-    found = {"open_s": window.drawn_after(lambda: viewer.open(folder / "stack.tif", plugin=PLUGIN))}
+    opening = partial(viewer.open, folder / "stack.tif", plugin=PLUGIN)
+    found = {"open_s": window.drawn_after(opening, lambda: len(viewer.layers))}
     found["open_bytes"] = memory_bytes("VmHWM") - empty_bytes
     from napari_stereology.widgets._model.warm_up import can_grow
 
