@@ -22,6 +22,9 @@ _DESKTOP = "libdbus-1-3 libfontconfig1 libglib2.0-0 fonts-dejavu-core"
 QT_PACKAGES = [*_GRAPHICS.split(), *_DESKTOP.split(), *(f"libxcb-{n}" for n in _XCB.split())]
 XVFB_PACKAGES = ["xvfb", "xauth"]
 
+# Libraries are installed uncompiled, and would otherwise be compiled anew at every start.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+
 
 def has_display() -> bool:
     return sys.platform in ("win32", "darwin") or any(
@@ -65,6 +68,9 @@ def _install_project(extra: str) -> None:
     # Python compiles what it imports, which is a small part of what is installed.
     options = ("-q", "--disable-pip-version-check", "--no-compile")
     run(PYTHON, "-m", "pip", "install", *options, "-e", f".[{extra}]")
+    if extra == "qt" and has_display():
+        print("Compiling, so that the first click need not wait.", flush=True)
+        run(PYTHON, "-m", "napari_stereology.widgets._model.warm_up")
     stamp.write_text(wanted)
 
 

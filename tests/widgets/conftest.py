@@ -1,10 +1,22 @@
+import gc
+import importlib
+
 import numpy as np
 import pytest
 from driver import Driver
 
 
+@pytest.fixture(scope="session")
+def libraries_settled():
+    """napari collects garbage whenever a layer goes. That need not visit the libraries."""
+    for name in ("napari._qt.qt_main_window", "napari_stereology.widgets._study._dock"):
+        importlib.import_module(name)
+    gc.collect()
+    gc.freeze()
+
+
 @pytest.fixture
-def user(make_napari_viewer, npe2pm):
+def user(libraries_settled, make_napari_viewer, npe2pm):
     npe2pm.register("napari-stereology")
     driver = Driver(make_napari_viewer(show=True))
     yield driver

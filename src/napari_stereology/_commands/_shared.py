@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from .._errors import StereologyError
 
@@ -43,14 +43,6 @@ def runs_on_cluster(
     tip = "a dask scheduler, such as tcp://host:8786 (default: threads on this machine)"
     parser.add_argument("--scheduler", metavar="ADDRESS", help=tip)
     parser.set_defaults(run=connect_and_run)
-
-
-def add_stack_commands(commands: Any) -> None:
-    """The steps between aligning and counting."""
-    from . import measure, render, search
-
-    for command in (render, search, measure):
-        command.add_parser(commands)
 
 
 def check_output(output: str | Path, *inputs: str) -> None:

@@ -7,7 +7,6 @@ from typing import Any
 from .._errors import StereologyError
 from ._shared import (
     add_spacing,
-    add_stack_commands,
     open_stack,
     progress_bar,
     runs_on_cluster,
@@ -26,7 +25,6 @@ def add_parser(commands: Any) -> None:
     add("--reference", type=int, help="a section that stays as it is, counted from 0")
     add_spacing(parser)
     runs_on_cluster(parser, run)
-    add_stack_commands(commands)
 
 
 def run(options: argparse.Namespace) -> None:

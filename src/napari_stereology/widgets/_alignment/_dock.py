@@ -17,6 +17,8 @@ from ._results import Results
 
 
 class AlignmentDock(Dock):
+    short_name = "Align"
+
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer)
         self.inputs = Inputs(self, no_labels=None)
@@ -35,11 +37,8 @@ class AlignmentDock(Dock):
         self.tabs.currentChanged.connect(self.guarded(self._tab_changed))
         self.lay_out(self.inputs, self.tabs, stretch=self.tabs)
         self.on_close(self.by_hand.preview.stop)
-        self.say(
-            "Press Align."
-            if self.session.image is not None
-            else "Open raw sections, or try File > Open Sample > Stereology > Unaligned sections."
-        )
+        empty = "Open raw sections, or try File > Open Sample > Stereology > Unaligned sections."
+        self.greet(empty, "Press Align.")
 
     def _tab_changed(self) -> None:
         if self.tabs.page is self.by_hand:

@@ -131,17 +131,17 @@ class Results(QWidget):
         frame = [slice(0, n) for n in data.shape[1:]]
         rows, columns = frame if self.crop.layer is None else rectangle_in(self.crop.layer, source)
         last = data.shape[0] - 1 if self.last.value() < 0 else int(self.last.value())
-        prepared = prepare(
-            data,
-            spacing=layers.spacing_um(source),
-            start=(int(self.first.value()), rows.start, columns.start),
-            stop=(last + 1, rows.stop, columns.stop),
-            scale=self.size.value() / 100,
-            blur_um=self.blur.value() / 1000 / shrinkage[2],
-        )
+        recipe: dict[str, Any] = {
+            "spacing": layers.spacing_um(source),
+            "start": (int(self.first.value()), rows.start, columns.start),
+            "stop": (last + 1, rows.stop, columns.stop),
+            "scale": self.size.value() / 100,
+            "blur_um": self.blur.value() / 1000 / shrinkage[2],
+        }
+        prepared = prepare(data, **recipe)
         options = layers.placed_like(source)
         options["metadata"][layers.NOTES] |= {
-            "prepared": True,
+            "prepared": recipe | {"from": source.unique_id},
             "warnings": layers.note(source, "warnings", ()),
         }
         options |= {

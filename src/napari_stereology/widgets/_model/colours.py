@@ -35,13 +35,14 @@ def recolour(objects: Objects, classes: list[str], weights: pd.Series | None) ->
     special |= dict.fromkeys(objects.unreviewed, _PROPOSAL)
     hidden = set(table.index[table["hidden"].isin([True])].tolist())
     colours = {None: ColorValue(_FIXED[UNCLASSIFIED]), 0: np.zeros(4)}
+    selected = set(objects.selected)
     for label, name in objects.classes.items():
         colour = np.array(palette[name] if special.get(label) is None else special[label])
-        colours[label] = ((colour + 1) / 2 if label in objects.selected else colour) * (
-            label not in hidden
-        )
+        colours[label] = ((colour + 1) / 2 if label in selected else colour) * (label not in hidden)
     shown = getattr(objects.layer.colormap, "color_dict", {})
-    if all(label in shown and np.allclose(shown[label], c) for label, c in colours.items()):
+    if colours.keys() <= shown.keys() and np.allclose(
+        [shown[label] for label in colours], list(colours.values())
+    ):
         return
     with objects.tracker.own_refresh():
         objects.layer.colormap = DirectLabelColormap(color_dict=colours)

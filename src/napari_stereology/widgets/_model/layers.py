@@ -1,6 +1,7 @@
 """A layer's data, and its calibration, of which scale, translate and units are the only copy."""
 
 from collections.abc import Iterable, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -35,15 +36,19 @@ def stack_data(layer: Layer) -> Array:
     return data
 
 
+@cache
+def _um_per(unit: Any) -> float | None:
+    """pint takes a millisecond to answer, and every click asks hundreds of times."""
+    return float((1 * unit).m_as("um")) if unit.is_compatible_with("um") else None
+
+
 def is_calibrated(layer: Layer) -> bool:
-    return all(unit.is_compatible_with("um") for unit in layer.units[-3:])
+    return all(_um_per(unit) for unit in layer.units[-3:])
 
 
 def _in_um(lengths: Iterable[float], layer: Layer) -> list[float]:
-    return [
-        float((length * unit).m_as("um")) if unit.is_compatible_with("um") else length
-        for length, unit in zip(lengths, layer.units, strict=True)
-    ]
+    pairs = zip(lengths, layer.units, strict=True)
+    return [float(length * (_um_per(unit) or 1)) for length, unit in pairs]
 
 
 def spacing_um(layer: Layer) -> Triple:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from napari.layers import Labels
 from psygnal import Signal
+from qtpy.QtCore import QTimer
 
 from ..._arrays import Box, Indices, Progress, bounding_box, exchange, read, within
 from ..._errors import StereologyError
@@ -50,6 +51,9 @@ class Objects:
         self._highest_given = 0
         #: The queue of each write that has yet to end.
         self._writers: list[Jobs] = []
+        # Deleting hundreds of objects then costs one redraw.
+        self._redrawing = QTimer(singleShot=True, interval=0)
+        self._redrawing.timeout.connect(self._redraw)
         self.tracker.changed.connect(self._announce)
         layer.events.features.connect(self._announce)
         layer.events.paint.connect(self._painted)
@@ -224,9 +228,12 @@ class Objects:
             return np.zeros(0, bool)
         changed = exchange(self.editable_data(), indices, old, new)
         self.tracker.edited(bounding_box(indices))
+        self._redrawing.start()
+        return changed
+
+    def _redraw(self) -> None:
         with self.tracker.own_refresh():
             self.layer.refresh(extent=False)
-        return changed
 
     def editable_data(self) -> Any:
         if self._writers:

@@ -263,6 +263,8 @@ class Session:
         self.colouring.start()
 
     def _recolour_now(self) -> None:
+        if self.objects is not None and self.objects.tracker.is_behind:
+            return self.colouring.start()  # What is being read would need new colours again.
         if self.viewer and self.objects is not None and self.objects.tracker.runs is not None:
             recolour(self.objects, self.classes, self.weights)
 

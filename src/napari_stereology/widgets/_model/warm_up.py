@@ -15,7 +15,7 @@ can_grow = Event()
 
 @cache
 def warm_up() -> None:
-    Thread(target=_use_every_kernel, daemon=True).start()
+    Thread(target=use_every_kernel, daemon=True).start()
 
 
 def _prepare_colours() -> None:
@@ -27,7 +27,7 @@ def _prepare_colours() -> None:
     table[np.uint32(1)] = np.uint8(1)
 
 
-def _use_every_kernel() -> None:
+def use_every_kernel() -> None:
     """In the order in which they are needed, since numba compiles one at a time."""
     image = np.random.default_rng(0).integers(1, 255, (4, 16, 16), np.uint8)
     segmentation.grow(image, (1, 8, 8), spacing=_SPACING)
@@ -41,3 +41,7 @@ def _use_every_kernel() -> None:
     counting.count(labels, counting.tissue_box(image, spacing=_SPACING), spacing=_SPACING)
     # Stacks of all other types are grown on as float32.
     segmentation.grow(image.astype(np.float32), (1, 8, 8), spacing=_SPACING)
+
+
+if __name__ == "__main__":
+    use_every_kernel()

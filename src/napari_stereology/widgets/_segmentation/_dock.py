@@ -16,6 +16,8 @@ from ._viewing import Viewing
 
 
 class SegmentationDock(Dock):
+    short_name = "Segment"
+
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer)
         warm_up()
@@ -37,8 +39,4 @@ class SegmentationDock(Dock):
             }
         )
         self.lay_out(self.inputs, self.tabs, self.classing, self.listing, stretch=self.listing)
-        self.say(
-            "Click on a synapse."
-            if self.session.image is not None
-            else "Open a stack, or try File > Open Sample > Stereology."
-        )
+        self.greet("Open a stack, or try File > Open Sample > Stereology.", "Click on a synapse.")
