@@ -1,6 +1,7 @@
 """Export the aligned stack, carry layers into it, and prepare it for segmenting."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from napari.layers import Image, Shapes
