@@ -29,6 +29,8 @@ def main() -> None:
         _setup.together(lambda: run(PYTHON, "-m", "mypy"), lambda: run(*install))
         # It comes before the source on the path, and a test checks that it does.
         os.environ["PYTHONPATH"] = os.environ["STEREOLOGY_WHEEL"] = folder
+        # Two workers fill two cores, and further threads would only wait for each other.
+        os.environ |= dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"), "1")
         run(*pytest, "-n", "2", "--dist", "worksteal")
 
 

@@ -16,13 +16,12 @@ GUI = {"napari", "magicgui", "qtpy", "superqt", "PyQt6", "PySide6", "vispy", "wi
 
 
 def imported_names(path):
+    """Without the standard library's ``io``, which is not ours."""
     for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.ImportFrom) and (node.module, node.level) == ("io", 0):
-            continue  # The standard library's.
-        if isinstance(node, ast.ImportFrom) and node.module:
-            yield node.module.split(".")[0]
-        elif isinstance(node, ast.Import | ast.ImportFrom):
-            yield from (alias.name.split(".")[0] for alias in node.names)
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            names = [node.module] if getattr(node, "module", None) else [n.name for n in node.names]
+            tops = {name.split(".")[0] for name in names}
+            yield from tops if getattr(node, "level", 0) else tops - {"io"}
 
 
 def test_imports_run_one_way():

@@ -16,9 +16,11 @@ def libraries_settled():
 
 
 @pytest.fixture
-def user(libraries_settled, make_napari_viewer, npe2pm):
+def user(libraries_settled, make_napari_viewer, npe2pm, request):
     npe2pm.register("napari-stereology")
     driver = Driver(make_napari_viewer(show=True))
+    # Drawing in software takes longer than all else. Clicks and layers work without it.
+    driver.canvas.setUpdatesEnabled(request.node.get_closest_marker("drawn") is not None)
     yield driver
     driver.settle()
 

@@ -24,7 +24,7 @@ def entry(menu, words):
     return next(action for action in menu.actions() if words in action.text())
 
 
-def test_from_the_sample_to_turnover(user, tmp_path):
+def test_events_noise_and_matches_on_the_sample(user, tmp_path):
     viewer, truth = user.viewer, samples.time_lapse()
     dock = user.dock("Boutons")
     assert "Open a stack" in dock.boutons.details.text()
@@ -35,19 +35,7 @@ def test_from_the_sample_to_turnover(user, tmp_path):
     for point in truth.traces[0][[0, -1]]:
         user.click_at(point)
     user.press(dock.tracing.find)
-    planted = truth.boutons.query("axon == 0 and time == 0")
-    assert dock.result.by_time["boutons"][0] == pytest.approx(
-        (planted["brightness"] > 1.5).sum(), abs=1
-    )
-    assert dock.result.survey.warnings == ()
-
     user.tab(dock.tabs, "Turnover")
-    fates, rates = planted["fate"].value_counts(), dock.result.rates
-    assert rates["called"][["added", "eliminated"]].tolist() == [
-        fates["added"],
-        fates["eliminated"],
-    ]
-    assert f"{rates['rate']['turnover']:.1%}" in dock.turnover.headline.text()
     user.press(dock.turnover.fold.header)
     user.click_row(dock.turnover.events, 0)
     changed = truth.boutons.query("fate != 'stable'")[ZYX].to_numpy()

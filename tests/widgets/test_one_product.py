@@ -42,6 +42,7 @@ def test_tooltips_keys_and_fit(user, blobs):
     assert {str(key) for key in bound & napari_keys} == {"Delete", "Backspace"}
 
 
+@pytest.mark.drawn
 def test_out_of_order(user, blobs):
     viewer = user.viewer
     _, segment, count, dendrite, spatial, _, study = walks.open_all_docks(user)

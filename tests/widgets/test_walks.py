@@ -2,6 +2,8 @@ import pandas as pd
 import pytest
 import walks
 
+pytestmark = pytest.mark.drawn
+
 
 def test_unaligned_sections_to_a_report(user, tmp_path):
     steps = walks.sections_to_report(user, tmp_path, walks.synthetic_sections, (40, 7, 7))
