@@ -63,13 +63,12 @@ def study(user: Driver, _: Path) -> Iterator[str]:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        os.environ["NAPARI_STEREOLOGY_AUTOSAVE"] = scratch
         for scene in (first_study, dendrite, turnover, study):
             if scene.__name__ not in (sys.argv[1:] or [scene.__name__]):
                 continue
+            os.environ["NAPARI_STEREOLOGY_AUTOSAVE"] = str(Path(scratch, scene.__name__))
             user = Driver(napari.Viewer())
             for name in scene(user, Path(scratch)):
                 user.shoot(path := PICTURES / f"{name}.png")
-                Image.open(path).convert("RGB").quantize(dither=Image.Dither.NONE).save(path)
-            next(iter(user.frames)).session.keeper.autosaved.discard()
+                Image.open(path).convert("RGB").save(path, optimize=True)
             user.viewer.close()

@@ -74,6 +74,10 @@ def test_align_trace_realign_and_export(user, raw, tmp_path):
     user.type(dock.results.size, 50)
     user.press(dock.results.prepare)
     assert layers["raw aligned prepared"].scale == pytest.approx(raw.scale * (1, 2, 2), rel=0.01)
+    before, keeper = np.asarray(layers["raw aligned prepared"].data), dock.session.keeper
+    keeper.switch(0)
+    assert hasattr(layers["raw aligned prepared"].data, "dask"), "the study holds it as a recipe"
+    np.testing.assert_array_equal(layers["raw aligned prepared"].data, before)
     user.choose(dock.inputs.image, "raw")
     user.press(dock.results.prepare)
     user.with_path(dock.results.load, tmp_path / "a.json")

@@ -174,6 +174,8 @@ class Marking(QWidget):
         z = min(self._session.section(image) + 1, data.shape[0] - 1)
 
         def show(section: np.ndarray) -> None:
+            if image not in viewer.layers:
+                return self.flicker.setChecked(False)
             # An overlay, so that a click always marks the reference section.
             make = partial(
                 Image, section, contrast_limits=image.contrast_limits, colormap=image.colormap

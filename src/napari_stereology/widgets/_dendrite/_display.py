@@ -45,7 +45,7 @@ class Display:
             return
         spacing, make = (
             np.array(layers.spacing_um(book.paths)),
-            partial(Points, ndim=3, border_width=0),
+            partial(Points, ndim=3, border_width=0, blending="translucent_no_depth"),
         )
         step = min(spacing[0] / 2, max(sum(map(length, lines.values())) / _DOTS, 0.03))
         dots = {name: resampled(line, step) / spacing for name, line in lines.items()}
