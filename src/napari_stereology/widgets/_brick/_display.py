@@ -9,6 +9,7 @@ from napari.layers import Layer, Shapes, Vectors
 from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import QApplication
 
+from ..._errors import StereologyError
 from .._model.overlays import find_overlay, overlay
 from .._model.plan import Plan
 from .._model.shapes import rectangle_of
@@ -54,10 +55,17 @@ class BrickDisplay:
     def grab(self) -> Any:
         """Make the rectangle the active layer, ready to be dragged."""
         handle = find_overlay(self._dock.viewer, HANDLE)
+        if (
+            tuple(self._dock.viewer.dims.displayed)
+            != tuple(range(self._dock.viewer.dims.ndim))[-2:]
+        ):
+            raise StereologyError(
+                "The brick is dragged on a section. Go back to the usual 2D view."
+            )
         handle.visible = True
         self._dock.viewer.layers.selection.active = handle
         handle.mode = "select"
-        handle.selected_data = {0}
+        handle.selected_data = set(range(len(handle.data)))
 
     def _draw_handle(self, plan: Plan, handle: Shapes) -> None:
         corners = rectangle_of(plan.box)
