@@ -82,17 +82,19 @@ for n in range(5000):
 
 
 def test_killing_a_save_leaves_the_last_good_version(tmp_path):
-    paths = [tmp_path / f"{n}.stereology" for n in range(int(os.environ.get("KILLED_SAVES", 3)))]
-    for path, delay in zip(
-        paths, np.random.default_rng(0).uniform(0, 0.05, len(paths)), strict=True
-    ):
+    kills = int(os.environ.get("KILLED_SAVES", 2))
+    for n, delay in enumerate(np.random.default_rng(0).uniform(0, 0.05, 10 * kills)):
+        # A kill that falls between two saves leaves no partial file, and shows nothing.
+        if len(list(tmp_path.glob(".*partial*"))) == kills:
+            return
+        path = tmp_path / f"{n}.stereology"
         with subprocess.Popen([sys.executable, "-c", SAVER, path], stdout=subprocess.PIPE) as saver:
             saver.stdout.readline()
             time.sleep(delay)
             saver.kill()
         (sample,) = study.read_study(path).samples
         assert sample.work == bytes([int(sample.name)]) * 2_000_000
-    assert list(tmp_path.glob(".*partial*")), "no kill fell into a save"
+    pytest.fail("too few kills fell into a save")
 
 
 @pytest.mark.parametrize("room", [0, 100, 700, 1500, 50_000])
