@@ -30,7 +30,7 @@ def _from_disk(times: int) -> tuple[Run, bool]:
     runs = synapses(times * SHAPE[0], times * OBJECTS)
     with tempfile.TemporaryDirectory() as folder:
         io.write_stack(path := Path(folder) / "labels.zarr", lazy_labels(runs), spacing=SPACING)
-        command = [sys.executable, __file__, str(path), str(3 if times == 1 else 1)]
+        command = [sys.executable, __file__, str(path)]
         run = Run(*json.loads(subprocess.check_output(command)))
     return run, run.result == _answers(runs)
 
@@ -48,5 +48,5 @@ def tenfold() -> Iterator[Row]:
 
 if __name__ == "__main__":
     objects.measure(np.ones((2, 2, 2), np.uint32), spacing=SPACING)
-    seconds, found = best_time(lambda: _answers(io.read_stack(sys.argv[1]).data), int(sys.argv[2]))
+    seconds, found = best_time(lambda: _answers(io.read_stack(sys.argv[1]).data), 3)
     print(json.dumps([seconds, memory_bytes("VmHWM"), found]))
