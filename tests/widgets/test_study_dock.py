@@ -231,6 +231,16 @@ def test_a_sample_that_fails_to_show_is_not_overwritten(user, blobs, tmp_path):
     assert user.viewer.layers["hours of work"].data.tolist() == [[1, 2, 3]]
 
 
+def test_undoing_a_brick_after_its_dock_has_closed_withdraws_the_density(user, blobs):
+    user.viewer.add_labels((blobs.data < 100).astype(np.uint8), scale=blobs.scale, units="um")
+    published, brick = user.dock("Study").session.findings.published, user.dock("Counting brick")
+    user.type(brick.placing.margins[0][1], 0.1)
+    user.close(brick)
+    assert "count" in published
+    user.key("U")
+    assert "count" not in published
+
+
 def test_no_field_is_forgotten():
     for record in (*RECORDS, *RESULTS):
         if record.split is None:

@@ -75,6 +75,7 @@ class Auditing(QWidget):
     def _set(self, objects: Objects, state: AuditProgress) -> None:
         def put(value: AuditProgress | None) -> None:
             layers.notes(objects.layer)["audit"] = value
+            self._session.findings.withdraw("audit")
             self._session.announce()
 
         before = layers.note(objects.layer, "audit")

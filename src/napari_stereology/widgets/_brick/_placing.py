@@ -112,6 +112,8 @@ class Placing(QWidget):
 
         def put(value: Plan) -> None:
             layers.notes(stack)["plan"] = value
+            # An undo may come after this dock has closed, when nothing counts again.
+            self._session.findings.withdraw("count")
             self._session.announce()
 
         if before is not None and before != plan:
