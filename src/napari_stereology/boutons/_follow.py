@@ -11,13 +11,14 @@ from scipy.spatial import KDTree
 
 from .._arrays import Array, Progress
 from .._errors import StereologyError
+from .._lines import arc_lengths
 from ._chances import ALPHA, THRESHOLD
 from ._detect import Axon, bouton_table, is_included, offset_warnings, weigh
 from ._matching import Spot, Warp, align, link
 from ._peaks import summed
 from ._profile import Offset, Profile, no_progress, profile
 from ._register import Carried, Registration, carry, register
-from ._volume import Volume, arc_lengths
+from ._volume import Volume
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,9 +9,10 @@ from scipy import ndimage
 
 from .._arrays import Array, Progress, nearest_voxels
 from .._errors import StereologyError
+from .._lines import arc_lengths, points_at
 from ._filters import responses
 from ._refine import refine
-from ._volume import GRID_UM, Volume, arc_lengths, points_at, resampled
+from ._volume import GRID_UM, Volume, resampled
 
 #: Grey levels to subtract, or "auto" for the background beside the axon.
 Offset: TypeAlias = float | Literal["auto"]

@@ -9,8 +9,9 @@ from scipy import fft, ndimage
 
 from .._arrays import Array, Progress
 from .._errors import StereologyError
+from .._lines import arc_lengths, points_at
 from ._profile import SHORTEST_UM, no_progress
-from ._volume import GRID_UM, Volume, arc_lengths, points_at, resampled
+from ._volume import GRID_UM, Volume, resampled
 
 _OVERVIEW = np.array([48, 160, 160])
 _ANGLES = np.radians(sorted(np.arange(-15, 15.1, 1.0), key=abs))

@@ -7,6 +7,7 @@ from scipy import ndimage
 
 from .._arrays import Array, box_between, box_start, box_stop, read, shape_text
 from .._errors import StereologyError
+from .._lines import arc_lengths, points_at
 from ..calibration._spacing import check_spacing
 
 #: The voxel of Gala et al., in which their sizes are given.
@@ -112,15 +113,6 @@ def _stack_shape(image: Array) -> np.ndarray:
             f"An image of {shape_text(shape)} seems to hold colour channels. Choose one channel."
         )
     return np.array((1, *shape)[-3:])
-
-
-def arc_lengths(line: np.ndarray) -> np.ndarray:
-    """The distance along a line to each of its points."""
-    return np.r_[0, np.linalg.norm(np.diff(line, axis=0), axis=1).cumsum()]
-
-
-def points_at(positions: np.ndarray, along: np.ndarray, line: np.ndarray) -> np.ndarray:
-    return np.stack([np.interp(positions, along, axis) for axis in line.T], axis=-1)
 
 
 def resampled(line: np.ndarray, longest: float) -> np.ndarray:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from .._lines import arc_lengths
 from ._body import Body
-from ._path import arc_lengths
 from ._shaft import Tip, Tube, nearest_mark
 
 

@@ -8,6 +8,7 @@ from scipy.linalg import solveh_banded
 from scipy.spatial import KDTree
 
 from .._errors import StereologyError, first_few
+from .._lines import arc_lengths, points_at
 from ..calibration._spacing import check_spacing
 
 #: A shaft does not bend over less than this, so what does is the unsteadiness of the tracing.
@@ -43,20 +44,12 @@ def check_path(points: Any, what: str = "path") -> np.ndarray:
     return path
 
 
-def arc_lengths(path: np.ndarray) -> np.ndarray:
-    return np.append(0, np.cumsum(np.linalg.norm(np.diff(path, axis=0), axis=1)))
-
-
 def length(path: np.ndarray) -> float:
     return float(arc_lengths(path)[-1])
 
 
-def interpolate(wanted: Any, known: np.ndarray, values: np.ndarray) -> np.ndarray:
-    return np.stack([np.interp(wanted, known, column) for column in values.T], axis=-1)
-
-
 def point_at(path: np.ndarray, along: Any) -> np.ndarray:
-    return interpolate(along, arc_lengths(path), path)
+    return points_at(along, arc_lengths(path), path)
 
 
 def even_steps(total: float, step: float) -> np.ndarray:
@@ -125,7 +118,7 @@ def locate(path: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray
     known = arc_lengths(path)
     # The nearest corner tells the nearest side only if the sides are short.
     marks = np.union1d(known, even_steps(known[-1], known[-1] / 500))
-    corners = interpolate(marks, known, path)
+    corners = points_at(marks, known, path)
     nearest = marks[KDTree(corners).query(points)[1]]
     last = len(path) - 2
     found = []

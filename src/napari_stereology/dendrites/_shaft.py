@@ -6,8 +6,9 @@ import numpy as np
 from scipy import ndimage
 from scipy.sparse import csgraph
 
+from .._lines import arc_lengths, points_at
 from ._body import Body
-from ._path import arc_lengths, even_steps, interpolate, length, locate, resampled, stiffened
+from ._path import even_steps, length, locate, resampled, stiffened
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +91,7 @@ def fit_tube(body: Body, path: np.ndarray) -> Tube:
     step = max(radius / 4, body.sides.min())
     width = max(radius, 0.75 * body.sides.max()) / step
     line = resampled(stiffened(resampled(body.points[path], step), width), step)
-    depths = interpolate(
+    depths = points_at(
         arc_lengths(line), arc_lengths(body.points[path]), body.depths[path][:, None]
     )
     depths = np.maximum(ndimage.gaussian_filter1d(depths[:, 0], 2 * width), radius / 2)
@@ -213,7 +214,7 @@ def between(tube: Tube, start: float, stop: float) -> Tube:
     wanted = start + even_steps(stop - start, marks[-1] / (len(marks) - 1))
     longer = np.concatenate([[-far], marks, [marks[-1] + far]])
     line, n = (
-        interpolate(wanted, longer, np.vstack([before, line, after])),
+        points_at(wanted, longer, np.vstack([before, line, after])),
         nearest_mark(marks, wanted),
     )
     return Tube(line, tube.frames[n], tube.moments[n], tube.areas[n])

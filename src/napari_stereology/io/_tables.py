@@ -26,7 +26,7 @@ def write_tables(path: str | PathLike[str], tables: Mapping[str, pd.DataFrame]) 
         raise StereologyError(f"The old .xls is not written. End {Path(path).name} in .xlsx.")
     if not tables:
         raise StereologyError("There is no table to write. Compute a result first.")
-    flat = {name: _with_named_index(table) for name, table in tables.items()}
+    flat = {name: with_named_index(table) for name, table in tables.items()}
     if suffix == ".xlsx":
         return write_workbook(path, flat)
     if len(flat) == 1:
@@ -37,6 +37,6 @@ def write_tables(path: str | PathLike[str], tables: Mapping[str, pd.DataFrame]) 
     write_csv(path, joined)
 
 
-def _with_named_index(table: pd.DataFrame) -> pd.DataFrame:
+def with_named_index(table: pd.DataFrame) -> pd.DataFrame:
     named = [name for name in table.index.names if name is not None and name not in table]
     return (table.reset_index(named) if named else table).reset_index(drop=True)

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from .._arrays import Triple, as_triple, box_between
+from .._lines import arc_lengths
 from ..boutons._register import Registration
-from ..boutons._volume import arc_lengths, resampled
+from ..boutons._volume import resampled
 
 _SHAFT_SIGMA_UM, _BOUTON_SIGMA_UM = np.array([1, 0.3, 0.3]), np.array([1, 0.45, 0.45])
 # What the method reads for a bouton of brightness one, roughly; it scales the added noise.

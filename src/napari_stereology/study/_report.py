@@ -15,6 +15,7 @@ from .._errors import StereologyError
 from .._figures import figure_file
 from ..io import write_tables
 from ..io._atomic import replacing
+from ..io._tables import with_named_index
 from ._plot import comparison_text, draw_groups
 from ._pooling import Pooled, pool
 from ._study import Study
@@ -59,7 +60,7 @@ def _template() -> Any:
     environment.filters |= {
         "png": lambda data: b64encode(data).decode(),
         "cell": _cell,
-        "flat": _flat,
+        "flat": with_named_index,
     }
     return environment.from_string(
         resources.files(__package__).joinpath("_report.html").read_text("utf-8")
@@ -72,11 +73,6 @@ def _cell(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.4g}" if abs(value) < 1e4 else f"{value:.0f}"
     return str(value)
-
-
-def _flat(table: pd.DataFrame) -> pd.DataFrame:
-    named = [name for name in table.index.names if name is not None and name not in table]
-    return (table.reset_index(named) if named else table).reset_index(drop=True)
 
 
 def _quantities(pooled: Pooled, progress: Progress | None) -> list[dict[str, Any]]:
@@ -151,7 +147,7 @@ def _tables(study: Study, pooled: Pooled, context: dict[str, Any]) -> dict[str, 
     for sample in study.samples:
         for kind, finding in sample.reported.items():
             for caption, table in finding.tables.items():
-                own = _flat(table).rename(columns={"sample": "sample in table"})
+                own = with_named_index(table).rename(columns={"sample": "sample in table"})
                 own.insert(0, "sample", sample.name)
                 details.setdefault(f"{kind} {caption}", []).append(
                     own.loc[:, ~own.columns.duplicated()]

@@ -9,10 +9,11 @@ from qtpy.QtWidgets import QMenu, QWidget
 
 from ..._arrays import Progress
 from ..._errors import StereologyError
+from ..._lines import arc_lengths
 from ...boutons import trace
 from ...boutons._profile import SHORTEST_UM
 from ...boutons._tracing import snap
-from ...boutons._volume import Volume, arc_lengths
+from ...boutons._volume import Volume
 from .._model.layers import NOTES, note
 from .._parts.controls import choice, column, refill, row, tick
 from .._parts.dock import Dock

@@ -9,7 +9,8 @@ from napari.layers import Points
 from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import QApplication
 
-from ...dendrites._path import arc_lengths, length, locate, point_at, resampled
+from ..._lines import arc_lengths
+from ...dendrites._path import length, locate, point_at, resampled
 from ...dendrites._types import FILOPODIUM, SHAFT
 from .._model import layers
 from .._model.colours import EXCLUDED, INCLUDED

@@ -44,10 +44,10 @@ def source_of(data: Any, file: str | None, part: Any) -> dict[str, Any]:
     if file is not None:
         try:
             found = read_image(Path(file), part)
-            if tuple(full_size(found).shape) == source["shape"] and fingerprint(
-                found
-            ) == fingerprint(data):
-                return source | {"file": Path(file), "part": part, "fingerprint": fingerprint(data)}
+            if tuple(full_size(found).shape) == source["shape"]:
+                own = fingerprint(data)
+                if fingerprint(found) == own:
+                    return source | {"file": Path(file), "part": part, "fingerprint": own}
         except (StereologyError, OSError):
             # A drive that is unplugged for now must not cost the way back to the image.
             if hasattr(full, "dask"):

@@ -158,10 +158,8 @@ class Keeper:
         if not self._is_changing:
             self.jobs.submit("Gathering", self._gatherer(), self._take, topic="refresh")
 
-    def save(self, path: Path | None = None, *, ask: bool = False) -> None:
-        path = path or (
-            ask_where(self.window, self.path) if ask or self.path is None else self.path
-        )
+    def save(self, *, elsewhere: bool = False) -> None:
+        path = ask_where(self.window, self.path) if elsewhere or self.path is None else self.path
         self._settle()
         state, gather = self._state(), self._gatherer()
 

@@ -23,9 +23,10 @@ import pandas as pd
 
 from ..._arrays import Triple
 from ..._errors import StereologyError, first_few
+from ..._lines import arc_lengths
 from ...dendrites import LengthCount, per_length, smooth_path
 from ...dendrites._harris import count_as_traced, typical
-from ...dendrites._path import arc_lengths, check_path, length, locate
+from ...dendrites._path import check_path, length, locate
 from ...dendrites._types import SPINE, SYNAPSE_CLASSES
 from .layers import NOTES
 

@@ -30,7 +30,7 @@ class StudyDock(Dock):
         self.title = headline()
         self.open = self.button("Open…", "Open a study that was saved.", self._open)
         tip = "Save the study under another name."
-        self.save_as = self.button("Save as…", tip, partial(self.keeper.save, ask=True))
+        self.save_as = self.button("Save as…", tip, partial(self.keeper.save, elsewhere=True))
         self.samples = Samples(self, self.keeper)
         self.included: dict[str, QCheckBox] = {}
         self._included = column()
