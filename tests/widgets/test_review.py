@@ -283,3 +283,15 @@ def reviewed_f1(user, own, seed):
     false, missed = inside[0] - set(ours), inside[1] - set(theirs)
     print(f"{actions} actions: {hits} right, false {sorted(false)}, missed {sorted(missed)}")
     return 2 * hits / (2 * hits + len(false) + len(missed))
+
+
+@pytest.mark.parametrize(("dtype", "high"), [("u1", 255), ("u4", 59_999), ("u8", 2**40)])
+def test_labels_of_any_size_have_their_class_s_colour(user, dtype, high):
+    labels = np.zeros((3, 8, 8), dtype)
+    labels[1, 1, 1], labels[1, 5, 5] = 3, high
+    features = {"index": [3, high], "class": ["asymmetric", "symmetric"]}
+    layer = user.viewer.add_labels(labels, features=features, scale=(1, 1, 1), units="um")
+    user.dock("Seeded segmentation")
+    shown = layer.colormap.map(np.array([0, 3, high, 2], dtype)) * 255
+    wanted = [(0, 0, 0, 0), (0, 213, 255, 255), (255, 92, 244, 255), (255, 214, 10, 255)]
+    np.testing.assert_allclose(shown, wanted, atol=0.5)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from napari.utils.color import ColorValue
-from napari.utils.colormaps import DirectLabelColormap
+from napari.utils.colormaps import CyclicLabelColormap, DirectLabelColormap
 
 from ...objects._classes import ASYMMETRIC, SYMMETRIC, UNCLASSIFIED
 from .objects import Objects
@@ -17,6 +17,8 @@ _OTHERS = ("#ff9f0a", "#7dff6b", "#8f8cff", "#00ffc3", "#ffb3a7", "#3d7bff", "#c
 _PROPOSAL = (0.35, 1.0, 0.35, 0.55)
 _UNDER_REVIEW = (1.0, 1.0, 1.0, 1.0)
 _NOT_COUNTED = (0.75, 0.1, 0.08, 0.7)
+#: A table of colours has room for this many labels yet to come. napari allows it 2**16 rows.
+_SPARE, _HIGHEST_IN_TABLE = 1024, 60_000
 
 
 def class_colour(name: str, classes: list[str]) -> str:
@@ -39,18 +41,39 @@ def recolour(
         n: _UNDER_REVIEW if n in objects.selected else _PROPOSAL for n in objects.unreviewed
     }
     hidden = {*(objects.classes.index if is_hidden else table.index[table["hidden"].isin([True])])}
-    colours = {None: ColorValue(_FIXED[UNCLASSIFIED]), 0: np.zeros(4)}
-    selected = set(objects.selected)
+    selected, colours = set(objects.selected), {}
     for label, name in objects.classes.items():
-        colour = np.array(palette[name] if special.get(label) is None else special[label])
-        colours[label] = ((colour + 1) / 2 if label in selected else colour) * (label not in hidden)
-    shown = getattr(objects.layer.colormap, "color_dict", {})
-    if colours.keys() <= shown.keys() and np.allclose(
-        [shown[label] for label in colours], list(colours.values())
-    ):
-        return
+        colour = palette[name] if special.get(label) is None else special[label]
+        lit = np.add(colour, 1) / 2 if label in selected else colour
+        colours[label] = np.zeros(4) if label in hidden else lit
+    _show(objects, colours)
+
+
+def _show(objects: Objects, colours: dict[int, Any]) -> None:
+    shown = objects.layer.colormap
+    # napari looks each pixel of wide labels up in a dictionary, which takes longer than a table.
+    if objects.layer.dtype.itemsize > 2 and max(colours, default=0) < _HIGHEST_IN_TABLE:
+        new = colour_table(colours)
+        if isinstance(shown, CyclicLabelColormap) and np.array_equal(shown.colors, new.colors):
+            return
+    else:
+        listed = {None: ColorValue(_FIXED[UNCLASSIFIED]), 0: np.zeros(4), **colours}
+        known = getattr(shown, "color_dict", {})
+        if listed.keys() <= known.keys() and np.allclose(
+            [known[label] for label in listed], list(listed.values())
+        ):
+            return
+        new = DirectLabelColormap(color_dict=listed)
     with objects.tracker.own_refresh():
-        objects.layer.colormap = DirectLabelColormap(color_dict=colours)
+        objects.layer.colormap = new
+
+
+def colour_table(colours: dict[int, Any]) -> CyclicLabelColormap:
+    """Longer than the highest label, so that it never cycles."""
+    length = (max(colours, default=0) // _SPARE + 2) * _SPARE
+    table = np.tile(ColorValue(_FIXED[UNCLASSIFIED]), (length, 1))
+    table[0], table[list(colours)] = 0, np.reshape(list(colours.values()), (-1, 4))
+    return CyclicLabelColormap(colors=table, controls=np.linspace(0, 1, length + 1))
 
 
 def _own_colour(colour: object) -> np.ndarray | None:

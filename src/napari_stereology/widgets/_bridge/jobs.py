@@ -1,5 +1,6 @@
 """Work off the GUI thread, one job at a time, with progress and Cancel."""
 
+import time
 import traceback
 from collections import deque
 from collections.abc import Callable
@@ -87,10 +88,15 @@ class Jobs(QObject):
         Thread(target=self._run, args=(self._running,), daemon=True).start()
 
     def _run(self, job: _Job) -> None:
+        due_s = 0.0
+
         def progress(done: int, total: int) -> None:
+            nonlocal due_s
             if job.cancelled:
                 raise _Cancelled
-            self.progressed.emit(done, total)
+            if time.monotonic() >= due_s:  # Each step repaints the bar, which holds the work up.
+                due_s = time.monotonic() + 0.1
+                self.progressed.emit(done, total)
 
         outcome: tuple[Any, BaseException | None]
         try:

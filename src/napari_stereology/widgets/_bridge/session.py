@@ -18,7 +18,7 @@ from ...objects._classes import ASYMMETRIC, SYMMETRIC, UNCLASSIFIED
 from ...study._work.memory import Memory
 from ...study._work.notes import new_id
 from ...study._work.work import Work
-from .colours import recolour
+from .colours import colour_table, recolour
 from .layers import (
     annotate,
     notes,
@@ -168,7 +168,8 @@ class Session(SampleLayers):
         image = self.need_image()
         data, placing = empty_labels(stack_data(image).shape), placed_like(image)
         annotate(placing, drawn_on=notes(image).id)
-        layer = self.viewer.add_labels(data, name="Objects", opacity=0.6, **placing)
+        look = {"name": "Objects", "opacity": 0.6, "colormap": colour_table({})}
+        layer = self.viewer.add_labels(data, **look, **placing)
         self.choose_labels(layer)
         self.objects_in(layer).tracker.start_empty()
         return self.objects_in(layer)

@@ -4,7 +4,6 @@ from functools import cache
 from threading import Event, Thread
 
 import numpy as np
-from numba import typed, types
 
 from ... import counting, objects, segmentation
 
@@ -19,15 +18,6 @@ def warm_up() -> Thread:
     return thread
 
 
-def _prepare_colours() -> None:
-    """napari colours labels through such a table, and numba compiles it anew in each process.
-
-    napari's own kernels are left alone: some builds abort if two threads run them at once.
-    """
-    table = typed.Dict.empty(key_type=types.uint32, value_type=types.uint8)
-    table[np.uint32(1)] = np.uint8(1)
-
-
 def use_every_kernel() -> None:
     """In the order in which they are needed, since numba compiles one at a time."""
     image = np.random.default_rng(0).integers(1, 255, (4, 16, 16), np.uint8)
@@ -35,7 +25,6 @@ def use_every_kernel() -> None:
     clean = np.full_like(image, 200)
     clean[:, 4:12, 4:12] = 9
     segmentation.grow(clean, (1, 8, 8), spacing=_SPACING)
-    _prepare_colours()
     can_grow.set()
     labels = (image > 128).astype(np.uint32)
     objects.measure(labels, spacing=_SPACING)

@@ -11,12 +11,14 @@ from qtpy.QtWidgets import QLabel, QSlider, QWidget
 
 from ..._blocks.arrays import Array, Indices, Progress, read
 from ..._common.errors import StereologyError
+from ...objects import Runs
 from ...objects._classes import CLICKED
 from ...objects._runs import as_labels, scan
 from ...objects._splitting import split_objects
 from ...segmentation import Region, grow
 from ...segmentation._doubts import Build, build_of, doubts
 from ...segmentation._grow import voxel_inside
+from ...study._work.memory import Keyed
 from .._bridge import layers
 from .._bridge.objects import SEARCH, Objects
 from .._bridge.overlays import ALIGNMENT_PREVIEW, find_overlay
@@ -40,6 +42,10 @@ class _Growth:
     added: Indices = (np.empty(0, int),) * 3
 
 
+def _build(image: Keyed[Array], one: Runs) -> Build:
+    return build_of(image.value, one.indices(one.labels[0]))
+
+
 class Growing(QWidget):
     def __init__(self, dock: Dock, classing: Classing) -> None:
         super().__init__()
@@ -47,8 +53,6 @@ class Growing(QWidget):
         # Only the last region is kept: each holds a piece of the image, and the history is long.
         self._last: tuple[_Growth, Region] | None = None
         self._mends = 0
-        #: By the image's and the object's identity, so that a click reads few of them anew.
-        self._builds: dict[tuple[Any, ...], Build] = {}
         tip = "A click grows an object, or chooses one. Shift-click adds a piece to the chosen one."
         self.active = tick("Click to grow an object (G)", tip, checked=True)
         tip = "How far from the seed's grey the last object reaches. Keys: J less, K more."
@@ -177,22 +181,18 @@ class Growing(QWidget):
 
     def _compare(self, growth: _Growth) -> None:
         """With the newest of the reviewed objects."""
-        runs, image = growth.objects.runs, layers.stack_data(self._session.need_image())
+        runs, layer = growth.objects.runs, self._session.need_image()
+        image = Keyed((layers.notes(layer).id, id(layer.data)), layers.stack_data(layer))
         others = runs.labels.difference([*growth.objects.unreviewed, growth.label])[-_EXAMPLES:]
-        voxels, message = growth.added, self._dock.status.text()
-
-        def build(label: int) -> Build:
-            key = id(image), label, runs.only([label]).rows.tobytes()
-            return self._builds.get(key) or self._builds.setdefault(
-                key, build_of(image, runs.indices(label))
-            )
+        voxels, message, memory = growth.added, self._dock.status.text(), self._session.memory
 
         def show(found: tuple[str, ...]) -> None:
             if found and self._dock.status.text().startswith(f"Object {growth.label}:"):
                 self._dock.say(message, found)
 
         def work(_: Progress) -> tuple[str, ...]:
-            return doubts(build_of(image, voxels), list(map(build, others)))
+            builds = [memory(_build, image, runs.only([n]), many=True) for n in others]
+            return doubts(build_of(image.value, voxels), builds)
 
         self._dock.jobs.submit("Comparing", work, show, topic="comparing")
 
