@@ -57,7 +57,7 @@ def study(user: Driver, _: Path) -> Iterator[str]:
         )
         user.dock("Study")
         if n < 7:
-            user.with_path(dock.samples.add_empty, "")
+            user.with_path(dock.samples.adding.empty, "")
     user.viewer.reset_view()
     dock.say("")
     yield "study"

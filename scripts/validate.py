@@ -1,5 +1,7 @@
 """Print the tables of docs/validation.md, or with ``dendrites`` that of docs/dendrites.md.
 
+With ``studies``, it prints those of the tests between groups, and of shapes.
+
 Run it with the test environment's Python.
 """
 
@@ -9,11 +11,13 @@ from pathlib import Path
 
 import numpy as np
 
-from napari_stereology import counting, dendrites
+from napari_stereology import counting, dendrites, objects
 from napari_stereology.samples import spiny_dendrite
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
 
+import cohorts
+import junctions
 import simulation as sim
 from scoring import origin_f1
 
@@ -83,8 +87,70 @@ def lengths_and_origins() -> None:
         )
 
 
+STUDIES = {
+    "6 and 6 animals": (cohorts.two_groups, ((6, 6),), {}),
+    "4 and 7 animals, a fifth of the stacks lost": (cohorts.two_groups, ((4, 7),), {"lost": 0.2}),
+    "8 animals in both groups": (cohorts.two_groups, ((8, 8),), {"paired": True}),
+    "6 and 6 animals, 2 objects in each": (
+        cohorts.two_groups,
+        ((6, 6),),
+        {"density": 0.02, "stacks": 1},
+    ),
+    "3 and 3 animals, 3 like layers in each": (
+        cohorts.mixed,
+        ((3, 3), dict.fromkeys("abc", 1)),
+        {},
+    ),
+    "3 and 5 animals, 3 unlike layers, 15% lost": (
+        cohorts.mixed,
+        ((3, 5), cohorts.LAYERS),
+        {"lost": 0.15},
+    ),
+    "7 and 6 animals of two ages": (cohorts.by_age, (), {}),
+}
+PLANS = ((3, 3, -0.5), (5, 1, -0.3), (6, 3, 0.4), (12, 2, -0.25))
+
+
+def shapes_right(spacing: tuple[float, ...]) -> list[float]:
+    def is_right(shape: str, seed: int) -> bool:
+        mask = junctions.junction(shape, spacing, seed)
+        found = objects.measure_surfaces(mask, spacing=spacing, shapes=True)
+        return found["proposed_shape"][1] == shape
+
+    return [np.mean([is_right(n, seed) for seed in range(1000, 1050)]) for n in junctions.SHAPES]
+
+
+def studies() -> None:
+    with ProcessPoolExecutor() as pool:
+        cases = {
+            k: pool.submit(f, REPEATS, *given, **how) for k, (f, given, how) in STUDIES.items()
+        }
+        powers = [pool.submit(cohorts.power, REPEATS, *plan) for plan in PLANS]
+        shapes = {
+            n: pool.submit(shapes_right, n) for n in ((0.02, 0.0037, 0.0037), (0.05, 0.005, 0.005))
+        }
+        for case, found in cases.items():
+            print(case, *(f"  {name}: {n:.1%}" for name, n in found.result().items()), sep="\n")
+        for plan, found in zip(PLANS, powers, strict=True):
+            print(
+                "{} animals, {} stacks, {:+.0%}: stated {:.1%}, found {:.1%}".format(
+                    *plan, *found.result()
+                )
+            )
+        for spacing, found in shapes.items():
+            print(
+                spacing,
+                *(
+                    f"{name} {n:.0%}"
+                    for name, n in zip(junctions.SHAPES, found.result(), strict=True)
+                ),
+            )
+
+
 if __name__ == "__main__":
-    if sys.argv[1:] == ["dendrites"]:
+    if sys.argv[1:] == ["studies"]:
+        studies()
+    elif sys.argv[1:] == ["dendrites"]:
         lengths_and_origins()
     else:
         estimators()

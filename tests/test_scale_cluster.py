@@ -4,15 +4,18 @@ import os
 import socket
 import subprocess
 import sys
+import threading
+import time
 
 import dask.array as da
 import numpy as np
 import pandas as pd
 import pytest
 import zarr
+from many_stacks import write_table
 from scoring import draw_examples
 
-from napari_stereology import StereologyError, alignment, io, objects, samples
+from napari_stereology import StereologyError, alignment, io, objects, samples, study
 from napari_stereology._blocks import arrays as _arrays
 from napari_stereology._blocks import cluster as _cluster
 from napari_stereology.cli import main
@@ -28,10 +31,14 @@ class Cluster:
         options = ["--host", "127.0.0.1", "--nthreads", "1", "--no-nanny", "--no-dashboard"]
         options += ["--dashboard-address", "127.0.0.1:0", "--local-directory", str(folder)]
         command = [sys.executable, "-m", "distributed.cli.dask_worker", self.address, *options]
-        self.workers = [
-            subprocess.Popen([*command, "--name", f"w{n}"], cwd=folder, stderr=subprocess.DEVNULL)
-            for n in range(2)
-        ]
+        self._command, self._folder, self.workers = command, folder, []
+        for n in range(2):
+            self.start_worker(f"w{n}")
+
+    def start_worker(self, name):
+        command = [*self._command, "--name", name]
+        self.workers.append(subprocess.Popen(command, cwd=self._folder, stderr=subprocess.DEVNULL))
+        return self.workers[-1]
 
     def blocks_done(self):
         return sum(log[2] == "memory" and "run" in log[0] for log in self.scheduler.transition_log)
@@ -108,6 +115,30 @@ def test_a_folder_that_workers_cannot_see_is_not_counted_as_empty(cluster, tmp_p
         assert objects.scan(held).voxels.tolist() == [32]
 
 
+def test_a_study_gives_the_same_numbers_and_outlasts_a_killed_worker(cluster, tmp_path):
+    table = write_table(tmp_path)
+    expected = study.pool(study.run(study.from_table(table))).samples
+    assert main(["study", "new", str(table)]) == 0
+    cluster.run("study", "run", path := tmp_path / "samples.stereology")
+    pd.testing.assert_frame_equal(study.pool(study.read_study(path)).samples, expected)
+    # The extra worker is killed as soon as it has been given a sample.
+    third = cluster.start_worker("w2")
+    with distributed.Client(cluster.address) as client:
+        client.wait_for_workers(3, timeout=60)
+        (state,) = [n for n in cluster.scheduler.workers.values() if n.name == "w2"]
+
+        def kill_when_busy():
+            while third.poll() is None:
+                if any("run" in str(task.key) for task in list(state.processing)):
+                    third.kill()
+                time.sleep(0.001)
+
+        threading.Thread(target=kill_when_busy, daemon=True).start()
+        whole = study.run(study.from_table(table))
+    assert third.wait(5) != 0
+    pd.testing.assert_frame_equal(study.pool(whole).samples, expected)
+
+
 @pytest.mark.slow
 def test_a_worker_is_killed_midway(cluster, tmp_path, monkeypatch, neuropil):
     """Last, since it leaves one worker."""
@@ -126,7 +157,7 @@ def test_a_worker_is_killed_midway(cluster, tmp_path, monkeypatch, neuropil):
     with distributed.Client(cluster.address):
         assert _cluster._client_for(labels) is not None
         table = objects.measure(labels, spacing=SPACING)
-    assert sorted(worker.poll() is None for worker in cluster.workers) == [False, True]
+    assert sorted(worker.poll() is None for worker in cluster.workers[:2]) == [False, True]
     expected = objects.measure(neuropil.labels, spacing=SPACING)
     pd.testing.assert_frame_equal(table, expected, check_exact=True)
 

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Sequence
 
 from . import __version__
-from ._commands import align, count, demo, measure, render, report, search, spatial
+from ._commands import align, count, demo, measure, render, report, search, spatial, study
 from ._commands._outputs import check_files
 from ._common.errors import StereologyError
 
@@ -16,7 +16,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for command in (align, render, search, measure, count, spatial, report, demo):
+    for command in (align, render, search, measure, count, spatial, study, report, demo):
         command.add_parser(commands)
     options = parser.parse_args(arguments)
     # Some consoles cannot show µm³, and that is no reason to lose a result.

@@ -32,8 +32,10 @@ def only(whole, name):
 def test_a_saved_study_gives_the_numbers_that_its_docks_gave(name):
     whole = study.read_study(path := HERE / f"{name}.stereology")
     for sample, found in zip(whole.samples, headless.analysed(path), strict=True):
-        assert set(found) == set(sample.findings)
-        for kind in set(found) - (CORRECTED.get(sample.name, set()) if name != "v2" else set()):
+        assert set(found) - {"sizes", "preparation"} == set(sample.findings)
+        for kind in set(sample.findings) - (
+            CORRECTED.get(sample.name, set()) if name != "v2" else set()
+        ):
             for old in sample.findings[kind].measures:
                 expected = [old.value, *(old.interval or ())]
                 np.testing.assert_allclose(found[kind][old.quantity], expected, err_msg=kind)
@@ -49,8 +51,8 @@ def test_a_corrected_result_differs_and_says_so(saved, tmp_path):
             if any("differs from the saved" in warning for warning in own.warnings)
         }
         assert differing == CORRECTED.get(sample.name, set())
-        for kind, own in sample.findings.items():
-            assert list(own.tables) == list(before.findings[kind].tables)
+        for kind, own in before.findings.items():
+            assert list(own.tables) == list(sample.findings[kind].tables)
     audit, count = (whole.samples[-1].findings[n].measures[0] for n in ("audit", "count"))
     assert audit.value == pytest.approx(count.value), "nothing was corrected, in the same space"
     assert "boutons, corrected differ" in " ".join(study.pool(whole).warnings)
@@ -61,7 +63,7 @@ def test_a_missing_image_stops_only_what_needs_its_pixels(tmp_path, capsys):
     whole = replace(whole, samples=whole.samples[:2])
     masks, design = (sample.findings for sample in study.analyse(whole).samples)
     # Only the first follows the empty borders.
-    assert {kind for kind, own in masks.items() if own.problem} == {"count", "audit"}
+    assert {kind for kind, own in masks.items() if own.problem} == {"count", "audit", "sizes"}
     assert "v1_settings.ome.tif" in masks["count"].problem
     assert whole.samples[0].findings["count"].summary in masks["count"].warnings[0]
     assert masks["dendrite"].measures == whole.samples[0].findings["dendrite"].measures

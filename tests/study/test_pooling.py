@@ -94,7 +94,7 @@ def test_the_report_keeps_names_as_text(tmp_path, capsys):
         "Seed 7.",
         "KO minus WT",
         "numpy",
-        "data:image/png",
+        "data:image/svg+xml",
     ):
         assert words in page
     assert not any(words in page for words in ("<b>x", "<i>", "http://", "https://", "<script"))
@@ -116,4 +116,4 @@ def test_a_sample_that_is_not_classed_yet_does_not_pool_as_zero():
         "Density": 0.8,
         "asymmetric": 0.8,
     }
-    assert "counted in new has a class" in pooled.warnings[0]
+    assert "counted in new has been given" in pooled.warnings[0]

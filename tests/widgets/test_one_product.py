@@ -73,7 +73,7 @@ def test_out_of_order(user, blobs):
     user.press(spatial.tabs.run["Test"], wait=False)
     viewer.layers.remove(objects)
     user.settle()
-    assert (count.result, spatial.result, user.findings()) == (None, None, {})
+    assert (count.result, spatial.result, *user.findings()) == (None, None, "preparation")
     user.key("U")
     assert count.result.density_per_um3 == density
 

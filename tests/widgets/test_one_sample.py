@@ -99,7 +99,7 @@ def test_the_audited_density_leads(user, counted, tmp_path):
     assert counted.result.density_per_um3 < 0.85 * truth
     assert densities(user) == {("wt", "", ""): audited}
     dock = user.dock("Study")
-    assert dock.quantity.currentText() == "Density"
+    assert dock.comparing.quantity.currentText() == "Density"
     user.with_path(dock.report, tmp_path / "r.html")
     written = pd.read_excel(tmp_path / "r.xlsx", "Samples")
     assert written.loc[0, ["quantity", "value"]].tolist() == ["Density", pytest.approx(audited)]

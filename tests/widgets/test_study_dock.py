@@ -99,14 +99,15 @@ def test_a_study_of_all_six_docks_reopens_with_identical_results(user, tmp_path)
     brick, dendrite, spatial = use_the_five_em_docks(user, tmp_path / "a/m1.tif")
     dock = user.dock("Study")
     type_into(user, dock, 0, 1, "Mouse 1")
-    user.with_path(dock.samples.add_empty, "")
+    user.with_path(dock.samples.adding.empty, "")
     assert not user.viewer.layers
     boutons = use_the_boutons_dock(user, tmp_path / "axon.swc")
     user.dock("Study")
     user.with_path(dock.save_as, tmp_path / "a/first.stereology")
     shutil.move(tmp_path / "a", tmp_path / "b")
     saved = results(tmp_path / "b/first.stereology")
-    assert set(saved[0]) == {"alignment", "count", "audit", "volume", "dendrite", "spatial"}
+    of_docks = {"alignment", "count", "audit", "volume", "dendrite", "spatial"}
+    assert set(saved[0]) == of_docks | {"sizes", "preparation"}
     assert {"boutons", "turnover"} <= set(saved[1])
 
     user.with_path(dock.open, tmp_path / "b/first.stereology")
@@ -130,7 +131,7 @@ def test_counting_blind_comparing_groups_and_reporting(user, tmp_path):
     paths = [tmp_path / f"{name}.tif" for name in ("wt1", "wt2", "ko1", "ko2")]
     labels = [write_stack(path, n) for n, path in enumerate(paths)]
     brick, dock = user.dock("Counting brick"), user.dock("Study")
-    user.with_path(dock.samples.add_files, paths)
+    user.with_path(dock.samples.adding.files, paths)
     for row, path in enumerate(paths):
         type_into(user, dock, row, 1, path.stem)
         type_into(user, dock, row, 2, path.stem[:2])
@@ -154,7 +155,7 @@ def test_counting_blind_comparing_groups_and_reporting(user, tmp_path):
     with user.answering("Show"):
         user.press(dock.samples.blind)
     assert user.viewer.layers[0].name == paths[n].stem
-    assert "ko minus wt" in dock.details.text()
+    assert "ko minus wt" in dock.comparing.details.text()
     user.with_path(dock.report, tmp_path / "report.html")
     written = pd.read_excel(tmp_path / "report.xlsx", "Animals").query("quantity == 'Density'")
     assert written.set_index("animal")["value"].to_dict() == pytest.approx(densities)
@@ -214,7 +215,7 @@ def test_autosave_recovery_moved_images_and_closing(user, tmp_path):
 def test_a_sample_that_fails_to_show_is_not_overwritten(user, blobs, tmp_path):
     dock, path = user.dock("Study"), tmp_path / "s.stereology"
     user.viewer.add_points([(1, 2, 3)], name="hours of work", scale=blobs.scale, units="um")
-    user.with_path(dock.samples.add_empty, "")
+    user.with_path(dock.samples.adding.empty, "")
     with user.answering("Cancel"):
         dock.open_study.window.close()
     with mock.patch.object(Restore, "show", side_effect=MemoryError), pytest.raises(MemoryError):
@@ -233,9 +234,9 @@ def test_the_density_follows_a_brick_that_is_undone_after_its_dock_has_closed(us
     after = brick.result.volume_um3
     user.close(brick)
     user.dock("Study")
-    assert dock.pooled.samples["size"].tolist() == [after] != [before]
+    assert dock.pooled.only("Density").samples["size"].tolist() == [after] != [before]
     user.key("U")
-    assert dock.pooled.samples["size"].tolist() == [before]
+    assert dock.pooled.only("Density").samples["size"].tolist() == [before]
 
 
 def test_a_study_of_version_1_opens_whole(user):

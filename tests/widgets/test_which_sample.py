@@ -116,7 +116,7 @@ def test_a_deleted_image_and_the_objects_are_replaced(user, bench):
 def test_clearing_the_viewer_for_the_next_sample_keeps_the_last(user, bench):
     before, dock = bench.density, user.dock("Study")
     bench.viewer.layers.clear()
-    user.with_path(dock.samples.add_files, bench.files / "ko.tif")
+    user.with_path(dock.samples.adding.files, bench.files / "ko.tif")
     bench.study.switch(1)
     bench.study.switch(0)
     assert bench.density == before

@@ -25,6 +25,10 @@ _POLL_S = 0.5
 _PATIENCE_S = 20.0
 # Work that is larger than this carries voxels, which are quicker to go through than to send.
 _MOST_SENT_BYTES = 2**26
+_KILLED = (
+    "ended every worker that took it, most likely for lack of memory. Give each worker more, or "
+    "fewer threads."
+)
 
 
 @contextmanager
@@ -70,15 +74,37 @@ def on_workers(
     return _submitted(client, packed, items, [*zarr_folders(stack), *folders], progress)
 
 
-def _client_for(stack: Array) -> Any:
-    if "distributed" not in sys.modules or ON_WORKER.get() or is_in_memory(stack):
+def in_turn_or_on_workers(
+    work: Callable[..., T], items: Sequence[T], lost: Callable[[T, str], T], progress: Progress
+) -> Iterator[T]:
+    """For large items, such as samples. Here, ``work`` also gets the keyword ``progress``.
+
+    ``lost`` gives the result for an item that has ended every worker that took it.
+    """
+    client = _client()
+    if (packed := None if client is None else _packed(work)) is not None:
+        yield from _submitted(client, packed, items, [], progress, lost)
+        return
+    for done, item in enumerate(items):
+        yield work(item, progress=lambda *_, done=done: progress(done, len(items)))
+        progress(done + 1, len(items))
+
+
+def _client() -> Any:
+    if "distributed" not in sys.modules or ON_WORKER.get():
         return None
     from dask.base import get_scheduler
-    from distributed import Client, futures_of
+    from distributed import Client
 
     client = getattr(get_scheduler(), "__self__", None)
-    if not isinstance(client, Client):
+    return client if isinstance(client, Client) else None
+
+
+def _client_for(stack: Array) -> Any:
+    if (client := _client()) is None or is_in_memory(stack):
         return None
+    from distributed import futures_of
+
     # A task could not reach chunks that the cluster already holds. They are fetched from it.
     is_held = any(futures_of(part) for part in ingredients(stack) if hasattr(part, "dask"))
     return None if is_held else client
@@ -129,8 +155,15 @@ def _run(work: Callable[[T], R], item: T, folders: Sequence[Path], version: str)
 
 
 def _submitted(
-    client: Any, packed: bytes, items: Sequence[T], folders: list[Path], progress: Progress | None
+    client: Any,
+    packed: bytes,
+    items: Sequence[T],
+    folders: list[Path],
+    progress: Progress | None,
+    lost: Callable[[T, str], Any] | None = None,
 ) -> Iterator[Any]:
+    from distributed import KilledWorker
+
     report = progress or (lambda done, total: None)
     pending: deque[Any] = deque()
     with _explained():
@@ -146,7 +179,12 @@ def _submitted(
                     pending.append(client.submit(_run, *given, pure=False))
                     sent += 1
                 _wait(client, pending[0], partial(report, done, len(items)))
-                result = pending.popleft().result()
+                try:
+                    result = pending.popleft().result()
+                except KilledWorker:
+                    if lost is None:
+                        raise
+                    result = lost(items[done], f"It {_KILLED}")
                 report(done + 1, len(items))
                 yield result
         finally:
@@ -179,10 +217,7 @@ def _explained() -> Iterator[None]:
     try:
         yield
     except KilledWorker as error:
-        raise StereologyError(
-            "One block ended every worker that took it, most likely for lack of memory. Give "
-            "each worker more, or fewer threads."
-        ) from error
+        raise StereologyError(f"One block {_KILLED}") from error
     except (CancelledError, ClosedClientError, CommClosedError) as error:
         raise StereologyError(
             "The scheduler dropped the work, or has stopped. Check that it runs and has "

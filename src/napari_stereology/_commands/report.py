@@ -16,6 +16,8 @@ def add_parser(commands: Any) -> None:
     parser.add_argument("study", help="a .stereology file")
     parser.add_argument("--output", "-o", help="the HTML file (default: beside the study)")
     parser.add_argument("--unblind", action="store_true", help="report on a study that is blind")
+    tip = "the format of the figures, in a folder beside the page (default: svg)"
+    parser.add_argument("--figures", choices=("svg", "pdf", "none"), default="svg", help=tip)
 
 
 def run(options: argparse.Namespace) -> None:
@@ -35,5 +37,6 @@ def run(options: argparse.Namespace) -> None:
     with progress_bar("Analysing") as progress:
         opened = study.analyse(opened, progress=progress)
     warn(study.pool(opened).warnings)
-    written = study.write_report(page, opened, title=path.stem)
+    figures = None if options.figures == "none" else options.figures
+    written = study.write_report(page, opened, title=path.stem, figures=figures)
     print("Wrote {} and {}.".format(*written))

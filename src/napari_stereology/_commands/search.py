@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from ..objects import Runs
-    from ..segmentation import Detector, Proposals
+    from ..segmentation import Detector
 
 
 def add_parser(commands: Any) -> None:
@@ -41,7 +41,7 @@ def run(options: argparse.Namespace) -> None:
     from ..io._stacks.write import check_stack_name
     from ..objects._classes import unreviewed
     from ..objects._runs import lazy_labels
-    from ..segmentation._queue import renewed
+    from ..segmentation._queue import renewed, with_proposals
 
     check_stack_name(options.output)
     if not (options.examples or options.detector):
@@ -58,7 +58,7 @@ def run(options: argparse.Namespace) -> None:
     warn(found.warnings)
     found, staying = renewed(found, waiting, features)
     kept = runs.only([*examples.values.tolist(), *staying])
-    both, table = _with_proposals(kept, features, found)
+    both, table = with_proposals(kept, features, found)
     with progress_bar("Writing") as progress:
         io.write_stack(
             options.output,
@@ -100,22 +100,3 @@ def _detector(
     if options.save_detector:
         io.write_detector(options.save_detector, detector)
     return detector
-
-
-def _with_proposals(
-    examples: "Runs", features: "pd.DataFrame", found: "Proposals"
-) -> tuple["Runs", "pd.DataFrame"]:
-    import pandas as pd
-
-    from ..objects._classes import PROPOSED, UNCLASSIFIED
-    from ..objects._runs import free_labels, joined, renumbered
-
-    own = features.reindex(examples.labels)
-    kinds = own.reindex(columns=["class"])["class"].unique()
-    new = renumbered(found.runs, free_labels(examples, len(found.table)))
-    proposed = found.table.round(4).set_axis(new.labels).assign(review=PROPOSED, outline=PROPOSED)
-    proposed["class"] = kinds[0] if len(kinds) == 1 and pd.notna(kinds[0]) else UNCLASSIFIED
-    both = joined(examples.shape, [examples, new])
-    # As objects, labels beyond 2**63 keep every digit beside smaller ones.
-    parts = [part.set_axis(part.index.astype(object)) for part in (own, proposed)]
-    return both, pd.concat(parts).rename_axis("label")

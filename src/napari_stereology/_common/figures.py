@@ -1,6 +1,6 @@
 """Figures for print, drawn without Qt or pyplot, and so from any thread."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from io import BytesIO
 from threading import Lock
 from typing import Any
@@ -27,12 +27,23 @@ def figure_file(
     dpi: int = 200,
 ) -> bytes:
     """What ``draw(figure)`` draws, as the bytes of a PNG, SVG or PDF file with editable text."""
+    return figure_files(draw, [kind], size_in=size_in, dpi=dpi)[kind]
+
+
+def figure_files(
+    draw: Callable[[Any], object],
+    kinds: Iterable[str],
+    *,
+    size_in: tuple[float, float],
+    dpi: int = 200,
+) -> dict[str, bytes]:
     from matplotlib import rc_context
     from matplotlib.figure import Figure
 
+    files = {kind: BytesIO() for kind in kinds}
     with _drawing, rc_context(_PRINT):
         figure = Figure(figsize=size_in, layout="constrained")
         draw(figure)
-        file = BytesIO()
-        figure.savefig(file, format=kind, dpi=dpi)
-    return file.getvalue()
+        for kind, file in files.items():
+            figure.savefig(file, format=kind, dpi=dpi)
+    return {kind: file.getvalue() for kind, file in files.items()}

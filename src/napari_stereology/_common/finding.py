@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import pandas as pd
 
@@ -26,6 +27,8 @@ class Measure:
     unsorted: float = 0
     #: How many proposals were still waiting for review.
     unreviewed: int = 0
+    #: The standard error that comes from having counted only so many objects.
+    error: float | None = None
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,8 @@ class Finding:
     warnings: tuple[str, ...] = ()
     #: Why the analysis failed, if it did. It then has no measures.
     problem: str = ""
+    #: Internal: values that are no result, and that a study compares between its samples.
+    facts: Any = None
 
 
 def calibration_text(spacing: Sequence[float], shrinkage: Sequence[float]) -> str:

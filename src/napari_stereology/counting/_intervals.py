@@ -21,6 +21,14 @@ def _gamma_quantile(probability: float, mean: float, variance: float) -> float:
     return float(special.gammaincinv(mean**2 / variance, probability) * variance / mean)
 
 
+def share_interval(share: float, size: float) -> tuple[float, float]:
+    """Clopper and Pearson's, for a share of so many objects."""
+    hits = share * size
+    low = special.betaincinv(hits, size - hits + 1, 0.025) if share > 0 else 0.0
+    high = special.betaincinv(hits + 1, size - hits, 0.975) if share < 1 else 1.0
+    return float(low), float(high)
+
+
 def scatter_variance(counts: np.ndarray, sizes: np.ndarray) -> float:
     """The variance of the total that the scatter of counts about one density implies."""
     if np.count_nonzero(sizes) < 2:

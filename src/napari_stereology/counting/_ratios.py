@@ -18,7 +18,7 @@ from .._blocks.arrays import (
 from .._common.errors import StereologyError
 from ..objects import Runs, mesh, scan
 from ..objects._classes import lineage
-from ._intervals import allow_for_scatter, count_interval
+from ._intervals import allow_for_scatter, count_interval, share_interval
 from ._result import Count, brick_totals, members
 
 
@@ -46,15 +46,12 @@ def ratio(result: Count, of: str, to: str | None = None) -> Quantity:
     either = top | bottom
     own, total = (brick_totals(result._per_brick, chosen) for chosen in (top, either))
     share = own.sum() / total.sum()
-    # Clopper and Pearson's interval, for the number of whole objects that is as precise.
+    # The number of whole objects that is as precise.
     size = total.sum() ** 2 / (weights[either] ** 2).sum()
     if 0 < share < 1:
         binomial = share * (1 - share) * (weights[either] ** 2).sum()
         size *= binomial / allow_for_scatter(binomial, own, total)
-    hits = share * size
-    low = special.betaincinv(hits, size - hits + 1, 0.025) if share > 0 else 0.0
-    high = special.betaincinv(hits + 1, size - hits, 0.975) if share < 1 else 1.0
-    values = np.array([share, low, high])
+    values = np.array([share, *share_interval(share, size)])
     if to is not None and to not in lineage(of):
         values /= 1 - values
     return Quantity(float(values[0]), (float(values[1]), float(values[2])))
@@ -68,13 +65,20 @@ def mean_volume(result: Count, labels: Array, *, of: str | None = None) -> Quant
     weights = result.weights.to_numpy() * members(result.classes.to_numpy(str), of)
     if np.count_nonzero(weights) < 2:
         raise StereologyError("A mean volume needs at least two counted objects.")
-    volumes = runs.voxels * np.prod(result.spacing)
-    mean, size = weights @ volumes / weights.sum(), weights.sum() ** 2 / (weights**2).sum()
+    mean, _, interval = weighted_mean(runs.voxels * np.prod(result.spacing), weights)
+    return Quantity(mean, interval, "µm³")
+
+
+def weighted_mean(
+    values: np.ndarray, weights: np.ndarray
+) -> tuple[float, float, tuple[float, float]]:
+    """Of sizes: with its standard error and 95% interval."""
+    mean, size = weights @ values / weights.sum(), weights.sum() ** 2 / (weights**2).sum()
     freedom = max(size - 1, 1)
-    error = np.sqrt(((weights * (volumes - mean)) ** 2).sum() * size / freedom) / weights.sum()
-    # Volumes are skewed, so the interval is even on a log scale.
-    factor = np.exp(special.stdtrit(freedom, 0.975) * error / mean)
-    return Quantity(float(mean), (float(mean / factor), float(mean * factor)), "µm³")
+    error = np.sqrt(((weights * (values - mean)) ** 2).sum() * size / freedom) / weights.sum()
+    # Sizes are skewed, so the interval is even on a log scale.
+    factor = np.exp(special.stdtrit(freedom, 0.975) * error / mean) if mean else 1.0
+    return float(mean), float(error), (float(mean / factor), float(mean * factor))
 
 
 def surface_density(result: Count, labels: Array, *, progress: Progress | None = None) -> Quantity:

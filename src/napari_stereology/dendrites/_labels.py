@@ -9,7 +9,9 @@ import numpy as np
 from .._blocks.arrays import Array, Progress
 from .._common.errors import StereologyError, first_few
 from ..calibration._spacing import check_spacing
-from ..objects._runs import Runs, scan
+from ..objects._pieces import split_pieces
+from ..objects._runs import Runs, assemble, scan
+from ..objects._voxels import VoxelSet
 from ._body import Body, body_of
 from ._ends import Cut, extent, trimmed
 from ._path import as_points, length, locate
@@ -19,6 +21,8 @@ from ._stretch import at_true_depth, made_round
 
 #: In diameters. Anything stouter has no direction to speak of.
 _SHORTEST_SHAFT = 2.0
+#: As a share of its shaft's volume.
+_LARGEST_SPINE = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,3 +173,13 @@ def _warnings(
             f"depth: from above it is about {2 * tube.radius:.2g} µm."
         )
     return tuple(warnings)
+
+
+def has_spines_apart(runs: Runs) -> bool:
+    """Whether labels are one shaft and its spines: most are small, and hang on the largest."""
+    sizes = runs.voxels
+    if len(sizes) < 3 or np.sort(sizes)[-2] > _LARGEST_SPINE * sizes.max():
+        return False
+    pieces = split_pieces(assemble(runs.shape, [(np.ones(len(runs.rows), np.uint64), runs.rows)]))
+    whole = VoxelSet.of_runs(pieces.only([pieces.labels[pieces.voxels.argmax()]]))
+    return bool(np.mean(whole.in_each(runs) > 0) > 0.5)

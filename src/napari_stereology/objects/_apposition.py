@@ -1,6 +1,7 @@
 """The synaptic apposition surface: the sheet through the middle of a junction."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.polynomial.polynomial import polyvander2d
@@ -8,7 +9,7 @@ from scipy import ndimage
 
 _MOST_POINTS = 400_000
 # The sheet ends where the junction has thinned to this share of its usual thickness.
-_RIM = 0.4
+RIM = 0.4
 
 
 @dataclass(frozen=True)
@@ -34,8 +35,41 @@ class _Sphere:
         )
 
 
-def apposition(voxels: np.ndarray, voxel_um: np.ndarray) -> tuple[float, int]:
-    """The sheet's area in µm², and the number of holes through it."""
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """A junction unrolled onto a grid of square cells."""
+
+    #: (rows + 1, columns + 1, 3) in µm.
+    corners: np.ndarray
+    step_um: float
+    #: For each cell, as a share of the usual thickness.
+    thickness: np.ndarray
+
+    @cached_property
+    def footprint(self) -> np.ndarray:
+        return self.thickness > RIM
+
+    @cached_property
+    def normals(self) -> np.ndarray:
+        """Of the footprint's cells, each as long as its cell's area."""
+        first = self.corners[:-1, :-1]
+        return np.cross(self.corners[1:, :-1] - first, self.corners[:-1, 1:] - first)[
+            self.footprint
+        ]
+
+    @property
+    def area_um2(self) -> float:
+        return float(np.linalg.norm(self.normals, axis=-1).sum())
+
+    @cached_property
+    def holes_um2(self) -> np.ndarray:
+        """Enclosed gaps that go right through. A thin spot is no perforation."""
+        gaps, _ = ndimage.label(ndimage.binary_fill_holes(self.footprint) & ~self.footprint)
+        open_ones = np.setdiff1d(gaps[self.thickness < 0.1], 0)
+        return np.bincount(gaps.ravel())[open_ones] * self.step_um**2
+
+
+def sheet_of(voxels: np.ndarray, voxel_um: np.ndarray) -> Sheet:
     points = _on_own_axes(_even_points(voxels, voxel_um))
     sphere = _nearest_sphere(points)
     flat = sphere.unroll(points)
@@ -46,13 +80,9 @@ def apposition(voxels: np.ndarray, voxel_um: np.ndarray) -> tuple[float, int]:
     ]
     thickness = ndimage.gaussian_filter(np.histogram2d(flat[:, 1], flat[:, 2], edges)[0], sigma)
     usual = np.median(thickness[thickness > 0.25 * thickness.max()])
-    footprint = thickness > _RIM * usual
     corners = np.meshgrid(*edges, indexing="ij")
     sheet = sphere.roll(np.stack([_middle(flat, *corners), *corners], axis=-1))
-    sides = np.cross(sheet[1:, :-1] - sheet[:-1, :-1], sheet[:-1, 1:] - sheet[:-1, :-1])
-    return float(np.linalg.norm(sides, axis=-1)[footprint].sum()), _holes(
-        footprint, thickness < 0.1 * usual
-    )
+    return Sheet(sheet, float(step), thickness / usual)
 
 
 def _even_points(voxels: np.ndarray, voxel_um: np.ndarray) -> np.ndarray:
@@ -92,9 +122,3 @@ def _middle(flat: np.ndarray, u: np.ndarray, v: np.ndarray) -> np.ndarray:
     normal = design.T @ design + 1e-4 * len(flat) * np.eye(design.shape[1])
     coefficients = np.linalg.solve(normal, design.T @ flat[:, 0])
     return polyvander2d(u / size, v / size, (3, 3))[..., cubic] @ coefficients
-
-
-def _holes(footprint: np.ndarray, is_open: np.ndarray) -> int:
-    """Enclosed gaps that go right through. A thin spot is no perforation."""
-    gaps, _ = ndimage.label(ndimage.binary_fill_holes(footprint) & ~footprint)
-    return int(np.count_nonzero(np.unique(gaps[is_open])))

@@ -5,6 +5,12 @@ import pandas as pd
 ASYMMETRIC = "asymmetric"
 SYMMETRIC = "symmetric"
 UNCLASSIFIED = "unclassified"
+MACULAR, PERFORATED, HORSESHOE, FRAGMENTED = "macular", "perforated", "horseshoe", "fragmented"
+#: Columns that are independent of the class and of each other, and the values of each.
+ATTRIBUTES = {
+    "target": ("spine", "shaft", "other"),
+    "shape": (MACULAR, PERFORATED, HORSESHOE, FRAGMENTED),
+}
 #: Values of the column "review". An object that a person made has none.
 PROPOSED, ACCEPTED, REJECTED, JOINED = "proposed", "accepted", "rejected", "joined"
 #: Values of the column "outline", beside PROPOSED.
@@ -22,6 +28,30 @@ def lineage(name: str) -> list[str]:
     """A nested class and those above it: "asymmetric/spine" is also "asymmetric"."""
     parts = name.split("/")
     return ["/".join(parts[:n]) for n in range(1, len(parts) + 1) if parts[0] or n > 1]
+
+
+def plain(name: str) -> str:
+    """What two spellings of one name have in common."""
+    return "/".join(" ".join(part.split()) for part in name.casefold().split("/"))
+
+
+def spelt(name: str, spellings: dict[str, str]) -> str:
+    """Each level as it was first spelt."""
+    known = ""
+    for part in name.split("/"):
+        longer = f"{known}/{part.strip()}" if known else part.strip()
+        known = spellings.setdefault(plain(longer), longer)
+    return known
+
+
+def attribute(table: pd.DataFrame, labels: pd.Index, name: str) -> pd.Series:
+    """Each object's target or shape, or "". A class such as "asymmetric/spine" gives it too."""
+    own = table.reindex(labels, columns=[name, "class"]).astype(object).fillna("")
+    words = (
+        [plain(str(given)), *plain(str(kind)).split("/")] for given, kind in own.to_numpy().tolist()
+    )
+    found = [next((n for n in each if n in ATTRIBUTES[name]), "") for each in words]
+    return pd.Series(found, labels, object, name)
 
 
 def unreviewed(table: pd.DataFrame | None) -> list[int]:

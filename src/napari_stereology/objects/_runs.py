@@ -316,19 +316,19 @@ def fill(labels: Array, runs: Runs, *, erase: bool = False) -> None:
     list(in_threads(write, sections) if chunks and chunks.size[0] == 1 else map(write, sections))
 
 
-def _label_type(runs: Runs) -> type:
+def label_type(runs: Runs) -> type:
     return np.uint64 if runs.values.max(initial=0) >= 2**32 else np.uint32
 
 
 def as_labels(runs: Runs) -> Array:
-    labels = empty_labels(runs.shape, _label_type(runs))
+    labels = empty_labels(runs.shape, label_type(runs))
     fill(labels, runs)
     return labels
 
 
 def lazy_labels(runs: Runs) -> Array:
     """Labels that are drawn a section at a time, to be written."""
-    order, dtype = np.argsort(runs.rows[:, 0], kind="stable"), _label_type(runs)
+    order, dtype = np.argsort(runs.rows[:, 0], kind="stable"), label_type(runs)
     rows, values = runs.rows[order], runs.value_per_run[order]
     starts = np.searchsorted(rows[:, 0], np.arange(runs.shape[0] + 1))
 
@@ -356,3 +356,22 @@ def renumbered(runs: Runs, values: Iterable[int]) -> Runs:
 
 def joined(shape: Sequence[int], parts: Iterable[Runs]) -> Runs:
     return assemble(shape, [(part.value_per_run, part.rows) for part in parts])
+
+
+def whole_numbers(labels: Array) -> Array:
+    """ImageJ has no integers of 32 bits, and saves many objects as floats."""
+    if np.dtype(labels.dtype).kind != "f":
+        return labels
+    import dask.array as da
+
+    return da.asarray(labels).map_blocks(_as_integers, meta=np.empty((0, 0, 0), np.int64))
+
+
+def _as_integers(block: np.ndarray) -> np.ndarray:
+    with np.errstate(invalid="ignore"):
+        whole = block.astype(np.int64)
+    if not np.array_equal(whole, block):
+        raise StereologyError(
+            "Labels must be whole numbers, and some of these are not. Choose a label image."
+        )
+    return whole

@@ -9,9 +9,10 @@ from scipy import ndimage
 
 from .._blocks.arrays import Array, Progress, box_start, in_threads
 from ..calibration._spacing import check_spacing
-from ._apposition import apposition
+from ._apposition import sheet_of
 from ._projection import deprojected
 from ._runs import Runs, scan
+from ._shapes import SHAPE_COLUMNS, shape_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +50,7 @@ def measure_surfaces(
     *,
     spacing: Sequence[float],
     deproject: bool = False,
+    shapes: bool = False,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
     """By label: ``surface_um2``, ``apposition_um2`` and ``perforations``.
@@ -58,17 +60,24 @@ def measure_surfaces(
 
     ``deproject`` adds ``deprojected_volume_um3`` and ``deprojected_apposition_um2``, for
     outlines that take in all that lies in the depth of their section.
+
+    ``shapes`` adds ``perimeter_um``, with the rims of holes; ``curvature``, from 0 for a flat
+    sheet to 0.5 for a hemisphere; and ``proposed_shape``: macular, perforated, horseshoe or
+    fragmented.
     """
     runs, voxel_um = scan(labels), np.array(check_spacing(spacing))
 
-    def row(label: int) -> tuple[float, ...]:
+    def row(label: int) -> tuple[float | str, ...]:
         voxels = np.transpose(runs.indices(label))
-        area_um2, holes = apposition(voxels, voxel_um)
+        sheet = sheet_of(voxels, voxel_um)
+        area_um2, holes = sheet.area_um2, len(sheet.holes_um2)
         corrected = deprojected(voxels, voxel_um, area_um2) if deproject else ()
-        return _mesh_of(runs, label, voxel_um).area_um2, area_um2, holes, *corrected
+        form = shape_of(sheet) if shapes else ()
+        return _mesh_of(runs, label, voxel_um).area_um2, area_um2, holes, *corrected, *form
 
     names = ["surface_um2", "apposition_um2", "perforations"]
     names += ["deprojected_volume_um3", "deprojected_apposition_um2"] * deproject
+    names += SHAPE_COLUMNS * shapes
     return pd.DataFrame(list(in_threads(row, runs.labels.tolist(), progress)), runs.labels, names)
 
 

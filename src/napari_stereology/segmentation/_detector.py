@@ -86,6 +86,12 @@ class Detector:
         examples = f"{self.examples} example" + "s" * (self.examples > 1)
         return f"{self.learner.capitalize()}, from {examples}{stacks}"
 
+    @property
+    def in_words(self) -> str:
+        """For the methods."""
+        kind = "a classifier of trees" if self.learner == "trees" else "a convolutional network"
+        return f"{kind} that had learnt {str(self).partition(', ')[2]}"
+
     def propose(
         self,
         image: Array,

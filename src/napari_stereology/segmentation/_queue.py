@@ -9,8 +9,8 @@ import pandas as pd
 
 from .._blocks.arrays import Box
 from ..objects import Runs
-from ..objects._classes import ACCEPTED
-from ..objects._runs import renumbered
+from ..objects._classes import ACCEPTED, PROPOSED, UNCLASSIFIED
+from ..objects._runs import free_labels, joined, renumbered
 from ..objects._voxels import VoxelSet
 from ._proposals import Proposals
 
@@ -63,3 +63,18 @@ def renewed(
 
 def _clear_of(runs: Runs, others: Runs, most: float = 0) -> Runs:
     return runs.only(runs.labels[VoxelSet.of_runs(others).in_each(runs) <= most * runs.voxels])
+
+
+def with_proposals(
+    examples: Runs, features: pd.DataFrame, found: Proposals
+) -> tuple[Runs, pd.DataFrame]:
+    """Both as one set of objects, with their features by label."""
+    own = features.reindex(examples.labels)
+    kinds = own.reindex(columns=["class"])["class"].unique()
+    new = renumbered(found.runs, free_labels(examples, len(found.table)))
+    proposed = found.table.round(4).set_axis(new.labels).assign(review=PROPOSED, outline=PROPOSED)
+    proposed["class"] = kinds[0] if len(kinds) == 1 and pd.notna(kinds[0]) else UNCLASSIFIED
+    both = joined(examples.shape, [examples, new])
+    # As objects, labels beyond 2**63 keep every digit beside smaller ones.
+    parts = [part.set_axis(part.index.astype(object)) for part in (own, proposed)]
+    return both, pd.concat(parts).rename_axis("label")

@@ -1,5 +1,7 @@
 """The Kolmogorov–Smirnov comparison of curves, for reproducing Merchán-Pérez and others."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 
@@ -45,18 +47,45 @@ def ks_comparison(
     the mean of 100 simulations for "rsa" and on a lattice. Returns ``r_max_um``, ``distance`` and
     ``p_value`` by function.
     """
-    need_points(pattern, 2)
-    model, rows = Model.of(null, pattern.diameters_um, sizes, rule), {}
-    for function, count in VALUES.items():
-        r = np.linspace(0, r_max_um or default_range_um(function, [pattern]), count)
-        (estimator,) = estimators_for_test(function, None, r, [pattern])
-        if null == "csr" and pattern.lattice is None:
-            reference = estimator.under_randomness([pattern])
-        else:
-            curves = simulated_curves([pattern], [model], [estimator], SIMULATIONS, seed, progress)
-            reference = curves[1:].mean(axis=0)
-        rows[function] = (r[-1], *compare_values(estimator.pooled([pattern]), reference))
+    model = Model.of(null, pattern.diameters_um, sizes, rule)
+    curves = paper_curves(pattern, model, r_max_um=r_max_um, seed=seed, progress=progress)
+    rows = {name: (own.r[-1], *own.comparison) for name, own in curves.items()}
     index = pd.Index(rows, name="function")
     table = pd.DataFrame(rows.values(), index, ["r_max_um", "distance", "p_value"])
     table.attrs["warnings"] = (WEAKNESS, *lattice_note([pattern]), *model.warnings)
     return table
+
+
+@dataclass(frozen=True, eq=False)
+class PaperCurves:
+    r: np.ndarray
+    observed: np.ndarray
+    #: A row for each simulation, or the one Poisson curve.
+    model: np.ndarray
+
+    @property
+    def comparison(self) -> tuple[float, float]:
+        return compare_values(self.observed, self.model.mean(axis=0))
+
+
+def paper_curves(
+    pattern: Pattern,
+    model: Model,
+    *,
+    r_max_um: float | None = None,
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> dict[str, PaperCurves]:
+    need_points(pattern, 2)
+    found = {}
+    for function, count in VALUES.items():
+        r = np.linspace(0, r_max_um or default_range_um(function, [pattern]), count)
+        (estimator,) = estimators_for_test(function, None, r, [pattern])
+        if model.diameters_um is None and pattern.lattice is None:
+            curves = estimator.under_randomness([pattern])[None]
+        else:
+            curves = simulated_curves([pattern], [model], [estimator], SIMULATIONS, seed, progress)[
+                1:
+            ]
+        found[function] = PaperCurves(r, estimator.pooled([pattern]), curves)
+    return found

@@ -1,15 +1,24 @@
-"""Every finding of a study, worked out from its samples' work."""
+"""Every finding of a sample, worked out from its work."""
 
 import logging
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import partial
 
-from .._blocks.arrays import Progress, no_progress
+from .._blocks.arrays import Progress
 from .._common.errors import StereologyError, first_few
 from .._common.finding import Finding, Measure
-from ._analyses import alignment, audit, bouton_findings, count, dendrites, spatial, volume
+from ._analyses import (
+    alignment,
+    audit,
+    bouton_findings,
+    count,
+    dendrites,
+    preparation,
+    sizes,
+    spatial,
+    volume,
+)
 from ._study import Sample, Study
 from ._work.work import Work
 
@@ -17,33 +26,17 @@ from ._work.work import Work
 ANALYSES: dict[str, tuple[str, Callable[[Work, Progress | None], Finding | None]]] = {
     "audit": (audit.TITLE, audit.finding),
     "count": (count.TITLE, count.finding),
+    "sizes": (sizes.TITLE, sizes.finding),
+    "surface": (sizes.SURFACE_TITLE, sizes.surface_finding),
     "volume": (volume.TITLE, volume.finding),
     "dendrite": (dendrites.TITLE, dendrites.finding),
     "spatial": (spatial.TITLE, spatial.finding),
     "boutons": (bouton_findings.DENSITY_TITLE, bouton_findings.density_finding),
     "turnover": (bouton_findings.TURNOVER_TITLE, bouton_findings.turnover_finding),
     "alignment": (alignment.TITLE, alignment.finding),
+    "preparation": (preparation.TITLE, preparation.finding),
 }
 _DIFFERS = "This differs from the saved result"
-
-
-def analyse(whole: Study, *, progress: Progress | None = None) -> Study:
-    """The study with every finding worked out from its samples' work. It needs no napari.
-
-    An analysis that fails gives a finding whose ``problem`` says why, and the others stand. Raw
-    images are read only by those that need their pixels. A finding that differs from the saved
-    one has a warning that says so. A sample without work keeps its findings.
-    """
-    report, total = progress or no_progress, len(whole.samples)
-    for done, sample in enumerate(whole.samples):
-        found = analysed(sample, partial(_still_at, report, done, total))
-        whole = whole.changed(done, findings=found)
-        report(done + 1, total)
-    return whole
-
-
-def _still_at(progress: Progress, done: int, total: int, *_: int) -> None:
-    progress(done, total)
 
 
 def analysed(sample: Sample, progress: Progress) -> Mapping[str, Finding]:
@@ -53,7 +46,7 @@ def analysed(sample: Sample, progress: Progress) -> Mapping[str, Finding]:
         found = findings_of(sample.read_work(), progress)
     except StereologyError as error:
         titles = {kind: own.title for kind, own in sample.findings.items()} or {"work": "Work"}
-        found = {kind: _failure(title, str(error)) for kind, title in titles.items()}
+        found = {kind: failure(title, str(error)) for kind, title in titles.items()}
     others = {kind: own for kind, own in sample.findings.items() if kind not in ANALYSES}
     return others | compared(found, sample.findings)
 
@@ -64,16 +57,16 @@ def findings_of(work: Work, progress: Progress | None = None) -> dict[str, Findi
         try:
             finding = analysis(work, progress)
         except StereologyError as error:
-            finding = _failure(title, str(error))
+            finding = failure(title, str(error))
         except Exception as fault:  # One analysis must not cost the others, nor a save.
             logging.getLogger(__name__).exception("%s failed", title)
-            finding = _failure(title, f"This is a fault in the plugin: {fault!r}.")
+            finding = failure(title, f"This is a fault in the plugin: {fault!r}.")
         if finding is not None:
             found[kind] = finding
     return found
 
 
-def _failure(title: str, why: str) -> Finding:
+def failure(title: str, why: str) -> Finding:
     warning = f"{title} could not be worked out. {why}"
     return Finding(title, f"No result. {why}", "", warnings=(warning,), problem=why)
 

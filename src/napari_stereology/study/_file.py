@@ -5,6 +5,7 @@ import json
 import os
 import zipfile
 from contextlib import suppress
+from dataclasses import asdict, fields
 from io import BytesIO
 from os import PathLike
 from pathlib import Path, PureWindowsPath
@@ -14,6 +15,7 @@ from weakref import WeakKeyDictionary
 import pandas as pd
 
 from .. import __version__
+from .._blocks.arrays import as_triple
 from .._common.errors import StereologyError
 from .._common.finding import Finding, Measure
 from ..io._files.archive import open_archive, read_json, read_member
@@ -24,9 +26,10 @@ from ..io._results.detectors import packed_detector, unpacked_detector
 from ..segmentation import Detector
 from ._packing import pack, unpack
 from ._records import RESULTS
-from ._study import Sample, Study
+from ._study import LastRun, Sample, Source, Study
 from ._version_1 import migrated
 from ._work.images import is_remote
+from ._work.protocol import Protocol
 
 SUFFIX, BACKUP = ".stereology", ".bak"
 _FORMAT, _VERSION, _INDEX = "napari-stereology study", 2, "study.json"
@@ -44,6 +47,7 @@ def write_study(path: str | PathLike[str], study: Study, *, backup: str = BACKUP
     home = _home(Path(path))
     index = {"format": _FORMAT, "version": _VERSION, "written_by": __version__}
     index |= {"paired": study.paired, "blind": study.blind, "current": study.current}
+    index["protocol"] = study.protocol and asdict(study.protocol)
     index["samples"] = [_entry(sample, home) for sample in study.samples]
     with replacing(path, backup=backup) as partial, zipfile.ZipFile(partial, "w") as archive:
         archive.writestr(_INDEX, json.dumps(index, indent=1))
@@ -72,9 +76,20 @@ def _check_size(sample: Sample) -> None:
 
 
 def _entry(sample: Sample, home: Path) -> dict[str, Any]:
-    files = [{"relative": _relative(n, home), "absolute": str(n.absolute())} for n in sample.files]
-    words = {key: getattr(sample, key) for key in _WORDS}
-    return words | {"left_out": list(sample.left_out), "files": files}
+    entry = {key: getattr(sample, key) for key in _WORDS}
+    entry |= {"left_out": list(sample.left_out), "files": [_place(n, home) for n in sample.files]}
+    entry |= {
+        "factors": dict(sample.factors),
+        "last_run": sample.last_run and asdict(sample.last_run),
+    }
+    if sample.source is not None:
+        files = {role: _place(file, home) for role, file in sample.source.files.items()}
+        entry["source"] = vars(sample.source) | {"files": files}
+    return entry
+
+
+def _place(file: Path, home: Path) -> dict[str, str | None]:
+    return {"relative": _relative(file, home), "absolute": str(file.absolute())}
 
 
 def _relative(file: Path, home: Path) -> str | None:
@@ -112,7 +127,12 @@ def read_study(path: str | PathLike[str]) -> Study:
             samples = tuple(_of_version_1(sample, file) for sample in samples)
         current = min(max(int(index["current"]), 0), max(len(samples) - 1, 0))
         flags = bool(index["paired"]), bool(index["blind"])
-        return Study(samples, *flags, current, _detector(archive, file))
+        protocol = index.get("protocol") and _protocol(index["protocol"])
+        return Study(samples, *flags, current, _detector(archive, file), protocol)
+
+
+def _protocol(saved: dict[str, Any]) -> Protocol:
+    return Protocol(**{own.name: saved[own.name] for own in fields(Protocol) if own.name in saved})
 
 
 def _detector(archive: zipfile.ZipFile, file: Path) -> Detector | None:
@@ -127,13 +147,23 @@ def _sample(archive: zipfile.ZipFile, n: int, entry: dict[str, Any], file: Path)
     if not all(map(_is_sound, findings.values())):
         raise ValueError("a result has the wrong form")
     has_work = f"{n}/layers.zip" in archive.NameToInfo
+    source, last = entry.get("source"), entry.get("last_run")
     return Sample(
+        factors={str(name): str(level) for name, level in entry.get("factors", {}).items()},
+        source=source and _source(source, file),
+        last_run=last and LastRun(**last | {"protocol": _protocol(last["protocol"])}),
         findings=findings,
         left_out=tuple(map(str, entry["left_out"])),
         files=tuple(_found(own, file) for own in entry["files"]),
         work=read_member(archive, f"{n}/layers.zip", file) if has_work else None,
         **{key: str(entry[key]) for key in _WORDS},
     )
+
+
+def _source(saved: dict[str, Any], file: Path) -> Source:
+    files = {str(role): _found(own, file) for role, own in saved["files"].items()}
+    channel = None if saved["channel"] is None else int(saved["channel"])
+    return Source(files, as_triple(saved["spacing_um"]), channel)
 
 
 def _of_version_1(sample: Sample, file: Path) -> Sample:

@@ -1,36 +1,27 @@
 """Samples pooled within animals, and groups compared with the animal as the unit."""
 
-from collections import Counter
-from dataclasses import asdict, dataclass, replace
-from itertools import combinations
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
-from .._common.errors import first_few
+from .._common.errors import StereologyError
 from .._common.finding import Measure
-from ..counting._intervals import gamma_interval
-from ..spatial._distance import CORRECTED, PAPERS
-from ._analyse import differences
-from ._study import Sample, Study
+from ._analyses.sizes import PROPORTION
+from ._cautions import cautions, unfinished
+from ._classes import Measures, comparable
+from ._statistics.mixed import EFFECTS, effects
+from ._statistics.pairs import MEANS, TESTS, compared, group_mean
+from ._statistics.planning import Variation, variation_of
+from ._study import Study
 
-_SAMPLES = [
-    "quantity",
-    "unit",
-    "group",
-    "animal",
-    "sample",
-    "value",
-    "low",
-    "high",
-    "count",
-    "size",
-]
-_ANIMALS = ["quantity", "unit", "group", "animal", "samples", "value", "count", "size"]
-_GROUPS = ["quantity", "unit", "group", "animals", "mean", "sd", "low", "high"]
-_TESTS = ["quantity", "unit", "group", "minus", "difference", "low", "high", "p", "p_holm", "test"]
+_QUANTITY = ["quantity", "unit"]
+_NUMBERS = ["value", "low", "high", "count", "size", "error"]
+_SAMPLES = [*_QUANTITY, "group", "animal", "sample", *_NUMBERS, "pooled"]
+_TAKEN = {*_SAMPLES, *MEANS, "samples"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +29,8 @@ class Pooled:
     """DataFrames with a row for each quantity and sample, animal, group, or pair of groups.
 
     ``low`` and ``high`` are 95% intervals. Those of groups rest on the scatter between animals.
+    docs/statistics.md describes the tables, and those that are worked out when first used:
+    ``levels``, ``contrasts``, ``effects`` and ``variance``.
     """
 
     samples: pd.DataFrame
@@ -45,175 +38,164 @@ class Pooled:
     groups: pd.DataFrame
     comparisons: pd.DataFrame
     warnings: tuple[str, ...]
+    #: The further factors that vary. Each is a column of ``samples``.
+    factors: tuple[str, ...] = ()
+    paired: bool = field(default=False, repr=False)
 
     @property
     def quantities(self) -> list[str]:
         return list(self.samples["quantity"].unique())
 
+    def only(self, quantity: str) -> "Pooled":
+        if quantity not in self.quantities:
+            raise StereologyError(f"The study has no quantity {quantity!r}. See its 'quantities'.")
+        names = ("samples", "animals", "groups", "comparisons")
+        tables: dict[str, Any] = {name: getattr(self, name) for name in names}
+        return replace(self, **{k: own[own["quantity"] == quantity] for k, own in tables.items()})
+
+    def cells(self, factor: str) -> pd.DataFrame:
+        """Like ``animals``, with a row for each of an animal's levels of a factor."""
+        return _by_animal(self.samples[self.samples[factor] != ""], [factor])
+
+    def _by_factor(self) -> Iterator[tuple[tuple[str, ...], pd.DataFrame]]:
+        for factor in self.factors:
+            cells = self.cells(factor).rename(columns={factor: "level"})
+            yield from (((*key, factor), own) for key, own in cells.groupby(_QUANTITY, sort=False))
+
+    @cached_property
+    def levels(self) -> pd.DataFrame:
+        rows = [
+            (*key, *cell, *group_mean(animals, key[1]))
+            for key, own in self._by_factor()
+            for cell, animals in own.groupby(["group", "level"], sort=False)
+        ]
+        return pd.DataFrame(rows, columns=[*_QUANTITY, "factor", "group", "level", *MEANS])
+
+    @cached_property
+    def contrasts(self) -> pd.DataFrame:
+        rows = [
+            (*key, within, *test)
+            for key, own in self._by_factor()
+            for by, other, paired in (("group", "level", self.paired), ("level", "group", True))
+            for within, part in own.groupby(other, sort=False)
+            for test in _pairs(part, by, key[1], paired)
+        ]
+        return pd.DataFrame(rows, columns=[*_QUANTITY, "factor", "within", *TESTS])
+
+    @cached_property
+    def effects(self) -> pd.DataFrame:
+        alone = self.animals.assign(level="").groupby(_QUANTITY, sort=False)
+        many = [((*key, ""), own) for key, own in alone if len(set(own["group"]) - {""}) > 2]
+        rows = []
+        for key, own in list(self._by_factor()) or many:
+            own = own[own["group"] != ""] if own["group"].any() else own
+            if self.paired or own.groupby("animal")["group"].nunique().max() == 1:
+                cells, terms = own.rename(columns={"level": key[2]}), ["group", key[2]]
+                rows += [(*key, *n) for n in effects(cells, terms, on_logs=key[1] != PROPORTION)]
+        return pd.DataFrame(rows, columns=[*_QUANTITY, "factor", *EFFECTS])
+
+    @cached_property
+    def variance(self) -> pd.DataFrame:
+        by_quantity = _known(self.samples).groupby(_QUANTITY, sort=False)
+        found = ((key, self._variation(own)) for key, own in by_quantity)
+        rows = [(*key, *vars(own).values()) for key, own in found if own is not None]
+        return pd.DataFrame(rows, columns=[*_QUANTITY, "cv_animals", "cv_stacks", "cv_counting"])
+
+    def variation(self, quantity: str = "Density") -> Variation:
+        """Where a quantity's variance lies, and from that the power of a planned study."""
+        if (found := self._variation(_known(self.only(quantity).samples))) is None:
+            raise StereologyError(
+                f"{quantity} needs values that differ, from two animals of a group."
+            )
+        return found
+
+    def _variation(self, samples: pd.DataFrame) -> Variation | None:
+        samples = samples[np.isfinite(samples["value"])]
+        if not self.paired:
+            samples = samples.assign(animal=samples.groupby(["group", "animal"]).ngroup())
+        options = (["group", *self.factors[:n]] for n in range(len(self.factors), -1, -1))
+        found = (variation_of(samples, samples.groupby(by).ngroup().to_numpy()) for by in options)
+        return next(filter(None, found), None)
+
 
 def pool(study: Study) -> Pooled:
-    """Pool each animal's samples as sum over sum, and compare groups of animals by t-tests."""
-    samples = _by_sample(study)
-    known = samples[(samples["animal"] != "") & np.isfinite(samples["value"])]
-    by = ["quantity", "unit", "group"]
-    rows = [(*key, *_animal(own)) for key, own in known.groupby([*by, "animal"], sort=False)]
-    animals = pd.DataFrame(rows, columns=_ANIMALS)
-    rows = [(*key, *_group(own["value"])) for key, own in animals.groupby(by, sort=False)]
+    """Pool each animal's samples as sum over sum, and compare groups of animals."""
+    by_class = comparable(
+        [[n for f in s.reported.values() for n in f.measures] for s in study.samples]
+    )
+    samples, factors = _by_sample(study, by_class.measures)
+    animals = _by_animal(samples, [])
+    by_group = animals.groupby([*_QUANTITY, "group"], sort=False)
+    rows = [(*key, *group_mean(own, key[1])) for key, own in by_group]
     tests = [
         (*key, *test)
-        for key, own in animals[animals["group"] != ""].groupby(by[:2], sort=False)
-        for test in _compared(own, study.paired)
+        for key, own in animals.groupby(_QUANTITY, sort=False)
+        for test in _pairs(own, "group", key[1], study.paired)
     ]
-    groups = pd.DataFrame(rows, columns=_GROUPS)
-    return Pooled(
-        samples, animals, groups, pd.DataFrame(tests, columns=_TESTS), _warnings(study, groups)
-    )
+    groups = pd.DataFrame(rows, columns=[*_QUANTITY, "group", *MEANS])
+    warnings = cautions(study, by_class, samples, groups, factors)
+    comparisons = pd.DataFrame(tests, columns=[*_QUANTITY, *TESTS])
+    return Pooled(samples, animals, groups, comparisons, warnings, factors, study.paired)
 
 
-def _by_sample(study: Study) -> pd.DataFrame:
-    # "WT " and "wt" are one group, and "M1" and "m1" one animal, under the first spelling.
+def names_of(study: Study) -> pd.DataFrame:
+    """A row for each sample, with its group, animal, name and factors."""
+    columns = {
+        "group": _spelt([sample.group for sample in study.samples]),
+        "animal": _spelt([sample.animal for sample in study.samples]),
+        "sample": [sample.name for sample in study.samples],
+    }
+    for name in study.factors:
+        levels = _spelt([str(sample.factors.get(name, "")) for sample in study.samples])
+        columns[f"{name} (factor)" if name in _TAKEN or name == "level" else name] = levels
+    return pd.DataFrame(columns, dtype=object)
+
+
+def _spelt(words: Sequence[str]) -> list[str]:
+    """ "WT " and "wt" are one group, and "M1" and "m1" one animal, under the first spelling."""
     spellings: dict[str, str] = {}
-
-    def spelt(word: str) -> str:
-        return spellings.setdefault(_plain(word), word.strip())
-
-    rows = []
-    for sample in study.samples:
-        names = {
-            "group": spelt(sample.group),
-            "animal": spelt(sample.animal),
-            "sample": sample.name,
-        }
-        for kind, finding in sample.reported.items():
-            for measure in (*finding.measures, *_absent_classes(study, kind, finding.measures)):
-                ends = dict(zip(("low", "high"), measure.interval or (np.nan,) * 2, strict=True))
-                rows.append(asdict(measure) | names | ends)
-    return pd.DataFrame(rows, columns=_SAMPLES).astype(dict.fromkeys(_SAMPLES[5:], float))
+    return [spellings.setdefault(word.strip().casefold(), word.strip()) for word in words]
 
 
-def _plain(word: str) -> str:
-    return word.strip().casefold()
-
-
-def _absent_classes(study: Study, kind: str, own: tuple[Measure, ...]) -> list[Measure]:
-    """A class that a sample lacks was counted as zero there, unless nothing there is classed."""
-    everyone = (n for s in study.samples if kind in s.reported for n in s.reported[kind].measures)
-    known = {measure.quantity: measure for measure in own}
-    for measure in sorted(everyone, key=lambda n: len(n.quantity)):
-        whole = known.get(measure.part_of)
-        if measure.quantity in known or whole is None or not whole.size:
-            continue
-        if not whole.unsorted or whole.unsorted < (whole.count or 0):
-            interval = (0.0, gamma_interval(0, 0)[1] / whole.size)
-            zero: dict[str, Any] = {"value": 0, "count": 0, "unsorted": 0}
-            known[measure.quantity] = replace(measure, interval=interval, size=whole.size, **zero)
-    return [measure for measure in known.values() if measure not in own]
-
-
-def _partly_classed(study: Study) -> list[str]:
-    measures = {
-        sample: [n for finding in sample.reported.values() for n in finding.measures]
-        for sample in study.samples
-    }
-    split = {n.part_of for own in measures.values() for n in own}
-    return [
-        s.name
-        for s, own in measures.items()
-        if any(n.unsorted and n.quantity in split for n in own)
-    ]
-
-
-def _measures(sample: Sample, quantity: str) -> bool:
-    """Of all points or of one class."""
-    return any(
-        n.quantity.startswith(quantity) for f in sample.reported.values() for n in f.measures
-    )
-
-
-def _animal(samples: pd.DataFrame) -> tuple[float, ...]:
-    count, size = (samples[name].sum(skipna=False) for name in ("count", "size"))
-    value = count / size if size > 0 and np.isfinite(count) else samples["value"].mean()
-    return len(samples), value, count, size
-
-
-def _group(values: pd.Series) -> tuple[float, ...]:
-    mean, half = values.mean(), stats.t.ppf(0.975, len(values) - 1) * values.sem()
-    return len(values), mean, values.std(), mean - half, mean + half
-
-
-def _compared(animals: pd.DataFrame, paired: bool) -> list[tuple[Any, ...]]:
-    groups = {
-        name: own.set_index("animal")["value"] for name, own in animals.groupby("group", sort=False)
-    }
-    found = []
-    for first, second in combinations(groups, 2):
-        a, b = groups[first], groups[second]
-        shared = a.index.intersection(b.index)
-        if paired and len(shared):
-            a, b = a[shared], b[shared]
-        elif len(shared):
-            continue
-        scatter = (b - a).std() if len(shared) else a.std() + b.std()
-        if min(len(a), len(b)) > 1 and scatter > 0:
-            test = stats.ttest_rel(b, a) if len(shared) else stats.ttest_ind(b, a, equal_var=False)
-            name = f"paired t-test, {len(a)} animals" if len(shared) else "Welch's t-test"
-            found.append(
-                (second, first, b.mean() - a.mean(), *test.confidence_interval(), test.pvalue, name)
+def _by_sample(study: Study, measures: list[Measures]) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    names, rows = names_of(study), []
+    for sample, own, words in zip(study.samples, measures, names.to_dict("records"), strict=True):
+        waits = unfinished(sample)
+        for measure in own.values():
+            ends = dict(zip(("low", "high"), measure.interval or (np.nan,) * 2, strict=True))
+            is_pooled = bool(words["animal"]) and not waits(measure.quantity)
+            rows.append(
+                vars(measure) | words | ends | {"error": _error(measure), "pooled": is_pooled}
             )
-    adjusted = _holm(np.array([row[-2] for row in found]))
-    return [(*row[:-1], p, row[-1]) for row, p in zip(found, adjusted, strict=True)]
+    others = list(names.columns[3:])
+    table = pd.DataFrame(rows, columns=[*_SAMPLES, *others])
+    # A column of remarks or of numbers, in which nothing repeats, is no factor.
+    levels = {name: names[name][names[name] != ""] for name in others}
+    factors = tuple(name for name, own in levels.items() if 1 < own.nunique() <= len(own) / 2)
+    return table.astype(dict.fromkeys(_NUMBERS, float) | {"pooled": bool}), factors
 
 
-def _holm(p: np.ndarray) -> np.ndarray:
-    order = np.argsort(p)
-    return np.minimum(np.maximum.accumulate(p[order] * np.arange(len(p), 0, -1)), 1)[
-        np.argsort(order)
-    ]
+def _error(measure: Measure) -> float | None:
+    is_count = measure.unit.startswith("per ") and measure.count is not None and measure.size
+    if measure.error is None and is_count:
+        return np.sqrt(max(measure.count or 0, 0)) / measure.size
+    return measure.error
 
 
-def _warnings(study: Study, groups: pd.DataFrame) -> tuple[str, ...]:
-    homes: dict[str, set[str]] = {}
-    for sample in study.samples:
-        homes.setdefault(_plain(sample.animal), set()).add(_plain(sample.group))
-    kinds = {kind for sample in study.samples for kind in sample.reported} - {"alignment", "audit"}
-    uses = Counter(frozenset(sample.files) for sample in study.samples)
-    cases = {
-        "A result of {} could not be worked out, and is not pooled. Its finding says why.": [
-            n.name for n in study.samples if any(own.problem for own in n.reported.values())
-        ],
-        "Results of {} differ from those that were saved, as this version has corrected their "
-        "method. The report says by how much.": differences(study),
-        "Not all that is counted in {} has a class or type. Results by class are then too low, or "
-        "lack that sample.": _partly_classed(study),
-        "The edge-corrected distance is missing for {}. Open the sample, and press Measure in "
-        "the Nearest tab of the Spatial dock.": [
-            n.name for n in study.samples if _measures(n, PAPERS) and not _measures(n, CORRECTED)
-        ],
-        f"{{}} is the paper's mean, which is shorter in thinner stacks. Compare groups by "
-        f"'{CORRECTED}'.": [
-            repr(name)
-            for name, own in groups.groupby("quantity", sort=False)
-            if name.startswith(PAPERS) and len(own) > 1
-        ],
-        "{} are made from the same files. If that is one piece of tissue, it counts twice.": [
-            n.name for n in study.samples if n.files and uses[frozenset(n.files)] > 1
-        ],
-        "No animal is given for {}, which is therefore not pooled.": [
-            n.name for n in study.samples if not n.animal.strip() and len(study.samples) > 1
-        ],
-        "Animal {} is in several groups, which are therefore not compared. If these are different "
-        "animals, name them apart. If not, tick 'Same animals in each group'.": [
-            name for name, own in homes.items() if name and len(own) > 1 and not study.paired
-        ],
-        "Group {} has a single animal for some quantity, which allows no interval and no test.": [
-            name for name in groups.loc[groups["animals"] < 2, "group"].unique() if name
-        ],
-    }
-    for kind in sorted(kinds):
-        lacking = [n.name for n in study.samples if kind not in n.findings]
-        cases[f"There is no {kind} result for {{}}. Open the sample, and do that analysis."] = (
-            lacking
-        )
-    return tuple(
-        words.replace("{}", first_few(names, 6)) for words, names in cases.items() if names
-    )
+def _known(samples: pd.DataFrame) -> pd.DataFrame:
+    has_sums = samples[["count", "size"]].notna().all(axis=1)
+    return samples[samples["pooled"] & (np.isfinite(samples["value"]) | has_sums)]
+
+
+def _by_animal(samples: pd.DataFrame, factors: list[str]) -> pd.DataFrame:
+    grouped = _known(samples).groupby([*_QUANTITY, "group", "animal", *factors], sort=False)
+    sizes = grouped.size()
+    count, size = (grouped[n].sum().where(grouped[n].count() == sizes) for n in ("count", "size"))
+    value = (count / size).where((size > 0) & count.notna(), grouped["value"].mean())
+    table = pd.DataFrame({"samples": sizes, "value": value, "count": count, "size": size})
+    return table[np.isfinite(value)].reset_index()
+
+
+def _pairs(animals: pd.DataFrame, by: str, unit: str, paired: bool) -> list[tuple[Any, ...]]:
+    named = animals[animals[by] != ""].set_index("animal")
+    return compared(dict(iter(named.groupby(by, sort=False))), unit, paired)

@@ -16,6 +16,7 @@ from ..counting import Brick, Design, PointGrid
 from ..io._files.limits import MOST_CHUNKED_PIXELS, MOST_SECTIONS
 from ..io._files.reading import reading
 from ..objects import Runs
+from ._analyses.preparation import Standing
 from ._packing import Record, pack, unpack
 from ._work import bricks, layers, notes, settings, tracings
 from ._work.notes import SourceFile
@@ -46,7 +47,7 @@ def _record(kind: type, build: Any = None, *, without: Sequence[str] = ()) -> Re
     return Record(kind.__name__, kind, names, build)
 
 
-RESULTS = (_record(Finding), _record(Measure))
+RESULTS = tuple(map(_record, (Finding, Measure, Standing)))
 #: What the science makes, which every version of the format has.
 SCIENCE = (_record(Runs, _runs), *map(_record, (Alignment, Brick, Design, PointGrid)))
 WORK = (

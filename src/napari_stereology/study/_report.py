@@ -3,9 +3,9 @@
 import hashlib
 import os
 from base64 import b64encode
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from datetime import date
-from importlib import metadata, resources
+from importlib import resources
 from itertools import count
 from os import PathLike
 from pathlib import Path
@@ -13,17 +13,14 @@ from typing import Any
 
 import pandas as pd
 
-from .. import __version__
-from .._blocks.arrays import Progress
+from .._blocks.arrays import Progress, no_progress
 from .._common.errors import StereologyError
-from .._common.figures import figure_file
 from ..io import write_tables
 from ..io._files.atomic import replacing
 from ..io._files.limits import MOST_BYTES
 from ..io._tables.write import with_named_index
-from ._plot import comparison_text, draw_groups
-from ._pooling import Pooled, pool
-from ._study import Study
+from ._report_contents import contents_of
+from ._study import FAILED_RUN, Study
 
 #: A longer table is in the workbook alone.
 _MOST_ROWS = 40
@@ -34,28 +31,36 @@ def write_report(
     study: Study,
     *,
     title: str = "Study",
+    figures: str | None = None,
     progress: Progress | None = None,
 ) -> tuple[Path, Path]:
     """Write the report as HTML, and its tables as an .xlsx beside it. Returns both paths.
 
     A workbook is replaced only if it is the earlier page's, unedited. Else the new one is numbered.
+    So is the folder "NAME figures", which is written if ``figures`` is "svg" or "pdf".
     """
-    if not any(sample.reported for sample in study.samples):
-        raise StereologyError("The study has no result yet. Count something in a dock first.")
-    page, pooled = page_name(Path(path)), pool(study)
-    context = {
-        "title": title,
-        "today": date.today().isoformat(),
-        "study": study,
-        "warnings": _warnings(study, pooled),
-        "methods": _methods(study, pooled),
-        "quantities": _quantities(pooled, progress),
-        "most_rows": _MOST_ROWS,
-    }
-    book = _workbook_for(page)
-    with replacing(page) as new_page, replacing(book) as new_book:
-        write_tables(new_book, _tables(study, pooled, context))
-        html = _template().render(context, workbook=book.name, digest=_digest(new_book))
+    if figures not in (None, "svg", "pdf"):
+        raise StereologyError(f"Figures are written as svg or pdf, not as {figures!r}.")
+    if not any(set(sample.reported) - {"preparation", FAILED_RUN} for sample in study.samples):
+        failures = (
+            n.findings[FAILED_RUN].problem for n in study.samples if FAILED_RUN in n.findings
+        )
+        why = next(failures, "Count something in a dock first, or review the proposals.")
+        raise StereologyError(f"The study has no result yet. {why}")
+    page, contents = page_name(Path(path)), contents_of(study, figures, progress or no_progress)
+    context = {"title": title, "today": date.today().isoformat(), "most_rows": _MOST_ROWS}
+    book, folder = _free_name(page, "{}.xlsx"), _free_name(page, "{} figures")
+    with ExitStack() as files:
+        new_page, new_book = (files.enter_context(replacing(n)) for n in (page, book))
+        write_tables(new_book, contents.tables)
+        digests = [_digest(new_book), _digest(folder)]
+        if figures and contents.files:
+            (new_folder := files.enter_context(replacing(folder))).mkdir()
+            for name, data in contents.files.items():
+                (new_folder / name).write_bytes(data)
+            digests[1] = _digest(new_folder)
+        names = {"workbook": book.name, "folder": folder.name if figures and contents.files else ""}
+        html = _template().render(context | vars(contents) | names, study=study, digests=digests)
         new_page.write_text(html, encoding="utf-8", errors="replace")
     return page, book
 
@@ -74,15 +79,26 @@ def _contents(path: Path) -> bytes:
     return b""
 
 
-def _digest(book: Path) -> str:
-    return hashlib.sha256(_contents(book)).hexdigest()
+def _digest(path: Path) -> str:
+    """Of a file, or of all in a folder."""
+    if not path.is_dir():
+        return hashlib.sha256(_contents(path)).hexdigest()
+    parts = [(own.name, _digest(own)) for own in sorted(path.iterdir())]
+    return hashlib.sha256(repr(parts).encode()).hexdigest()
 
 
-def _workbook_for(page: Path) -> Path:
+def _free_name(page: Path, form: str) -> Path:
+    """One that is not taken, or only by what the earlier page wrote."""
     earlier = _contents(page)
-    names = (f"{page.stem}{f' ({n})' if n > 1 else ''}.xlsx" for n in count(1))
-    books = map(page.with_name, names)
-    return next(n for n in books if not os.path.lexists(n) or _digest(n).encode() in earlier)
+    names = (form.format(f"{page.stem}{f' ({n})' if n > 1 else ''}") for n in count(1))
+    paths = map(page.with_name, names)
+    return next(n for n in paths if not os.path.lexists(n) or _is_listed(n, earlier))
+
+
+def _is_listed(path: Path, page: bytes) -> bool:
+    with suppress(OSError):
+        return (path.is_dir() or bool(_contents(path))) and _digest(path).encode() in page
+    return False
 
 
 def _template() -> Any:
@@ -90,7 +106,7 @@ def _template() -> Any:
 
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
     environment.filters |= {
-        "png": lambda data: b64encode(data).decode(),
+        "base64": lambda data: b64encode(data).decode(),
         "cell": _cell,
         "flat": with_named_index,
     }
@@ -105,83 +121,3 @@ def _cell(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.4g}" if abs(value) < 1e4 else f"{value:.0f}"
     return str(value)
-
-
-def _quantities(pooled: Pooled, progress: Progress | None) -> list[dict[str, Any]]:
-    found = []
-    for done, name in enumerate(pooled.quantities):
-        tables = {"Groups": pooled.groups, "Animals": pooled.animals, "Samples": pooled.samples}
-        tables = {key: table[table["quantity"] == name] for key, table in tables.items()}
-        unit, is_many = tables["Samples"]["unit"].iloc[0], len(tables["Samples"]) > 1
-
-        def draw(figure: Any, name: str = name) -> None:
-            draw_groups(figure.subplots(), pooled, name)
-
-        shown = {
-            k: t.drop(columns=["quantity", "unit"]).dropna(axis=1, how="all")
-            for k, t in tables.items()
-        }
-        found.append(
-            {
-                "name": name,
-                "unit": unit,
-                "figure": figure_file(draw) if is_many else None,
-                "sentences": comparison_text(pooled, name),
-                "tables": {
-                    k: t for k, t in shown.items() if len(t) and (is_many or k == "Samples")
-                },
-            }
-        )
-        if progress is not None:
-            progress(done + 1, len(pooled.quantities))
-    return found
-
-
-def _shared(study: Study, texts: Any) -> list[tuple[str, str]]:
-    """Each text once, with the samples that it holds for."""
-    homes: dict[str, list[str]] = {}
-    for sample in study.samples:
-        for text in dict.fromkeys(
-            n for finding in sample.reported.values() for n in texts(finding)
-        ):
-            homes.setdefault(text, []).append(sample.name)
-    everyone = len(study.samples)
-    return [("" if len(own) == everyone else ", ".join(own), text) for text, own in homes.items()]
-
-
-def _warnings(study: Study, pooled: Pooled) -> list[tuple[str, str]]:
-    return [("", text) for text in pooled.warnings] + _shared(study, lambda n: n.warnings)
-
-
-def _methods(study: Study, pooled: Pooled) -> list[tuple[str, str]]:
-    libraries = ", ".join(
-        f"{name} {metadata.version(name)}" for name in ("napari", "numpy", "scipy")
-    )
-    closing = f"The analysis used napari-stereology {__version__}, with {libraries}."
-    if len(pooled.animals) > len(pooled.quantities):
-        closing = (
-            "Within an animal, densities and rates were pooled as the sum of counts over the sum "
-            "of sizes, and other values as a mean. The animal was the unit: a group's mean and its "
-            "95% t interval are over animals. Groups were compared in pairs by t-tests, with "
-            f"Holm's correction over the pairs of each quantity, but not over quantities. {closing}"
-        )
-    return [*_shared(study, lambda finding: filter(None, [finding.method])), ("", closing)]
-
-
-def _tables(study: Study, pooled: Pooled, context: dict[str, Any]) -> dict[str, pd.DataFrame]:
-    tables = {
-        name.capitalize(): getattr(pooled, name)
-        for name in ("groups", "comparisons", "animals", "samples")
-    }
-    for name in ("warnings", "methods"):
-        tables[name.capitalize()] = pd.DataFrame(context[name], columns=["samples", "text"])
-    details: dict[str, list[pd.DataFrame]] = {}
-    for sample in study.samples:
-        for kind, finding in sample.reported.items():
-            for caption, table in finding.tables.items():
-                own = with_named_index(table).rename(columns={"sample": "sample in table"})
-                own.insert(0, "sample", sample.name)
-                details.setdefault(f"{kind} {caption}", []).append(
-                    own.loc[:, ~own.columns.duplicated()]
-                )
-    return tables | {name: pd.concat(parts, ignore_index=True) for name, parts in details.items()}

@@ -6,18 +6,49 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from .._blocks.arrays import Triple
 from .._common.finding import Finding, Measure
 from ..segmentation import Detector
 from ._analyses.audit import AUDITED
 from ._analyses.count import DENSITY
+from ._analyses.preparation import Standing
 from ._records import pack_work, unpack_work
+from ._work.protocol import NOT_GIVEN, Protocol
 from ._work.work import Work
 
 _UNAUDITED = "Unaudited density"
+#: The kind of the finding that says why the protocol could not be applied.
+FAILED_RUN = "protocol"
 
 
 def _code() -> str:
     return secrets.token_hex(3).upper()
+
+
+@dataclass(frozen=True)
+class Source:
+    """What a sample is made from, as a table of samples gives it."""
+
+    #: By their columns: stack, labels, dendrites and axons.
+    files: Mapping[str, Path]
+    #: A side of 0 is left to the protocol, or else to the file.
+    spacing_um: Triple = NOT_GIVEN
+    #: Counted from 0.
+    channel: int | None = None
+
+
+@dataclass(frozen=True)
+class LastRun:
+    """What a run has done to a sample. Whatever differs from that now was changed by hand."""
+
+    protocol: Protocol
+    #: Digests: of what it searched with, of the source's files, and of the work that it left.
+    #: The last is empty once a person has had a hand in that work.
+    search: str = ""
+    files: str = ""
+    work: str = ""
+    #: Of all that the findings follow from. Empty after a failure.
+    inputs: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +63,8 @@ class Sample:
         The random name under which it is counted blind.
     files
         The raw images, and other files that its layers came from.
+    factors : dict
+        Its level of each further factor, such as ``{"layer": "L2"}``.
     """
 
     name: str
@@ -44,6 +77,23 @@ class Sample:
     #: Packed, so that a study of many samples stays small. None for a stack that no one has
     #: opened yet. Internal, as are the two methods for it.
     work: bytes | None = field(default=None, repr=False)
+    factors: Mapping[str, str] = field(default_factory=dict)
+    #: Internal.
+    source: Source | None = field(default=None, repr=False)
+    last_run: LastRun | None = field(default=None, repr=False)
+
+    @property
+    def standing(self) -> Standing | None:
+        """Internal."""
+        facts = self.findings["preparation"].facts if "preparation" in self.findings else None
+        return facts if isinstance(facts, Standing) else None
+
+    @property
+    def state(self) -> str:
+        """How far it has come, such as "aligned", "reviewed" or "audited"."""
+        if FAILED_RUN in self.findings:
+            return "failed"
+        return self.standing.state if self.standing else "new" * (self.work is None)
 
     @property
     def reported(self) -> dict[str, Finding]:
@@ -93,6 +143,8 @@ class Study:
         The position of the sample that was last worked on.
     detector : segmentation.Detector or None
         What was last learnt, to search further samples with.
+    protocol : Protocol or None
+        The settings that :func:`run` gives every sample.
     """
 
     samples: tuple[Sample, ...] = ()
@@ -100,6 +152,12 @@ class Study:
     blind: bool = False
     current: int = 0
     detector: Detector | None = field(default=None, repr=False)
+    protocol: Protocol | None = field(default=None, repr=False)
+
+    @property
+    def factors(self) -> list[str]:
+        """The names of the samples' further factors."""
+        return list(dict.fromkeys(name for sample in self.samples for name in sample.factors))
 
     def changed(self, position: int, **values: Any) -> "Study":
         """The study with other values for one sample."""

@@ -12,6 +12,7 @@ from ..._common.finding import Finding, Measure, calibration_text
 from ...counting import Audit, AuditedCount, Space, count, start_audit
 from ...counting._audit_classes import audited_classes
 from ...counting._brick import brick_around, voxel_box
+from ...counting._intervals import Z
 from ...counting._result import class_per_label
 from ...objects import Runs
 from ...objects._classes import UNCLASSIFIED
@@ -109,13 +110,16 @@ def _measures(found: Audited) -> Iterator[Measure]:
     whole, volume_um3 = found.estimate, found.estimate.volume_um3
     unsorted = max(float(found.by_class["count"].get(UNCLASSIFIED, 0)), 0)
     numbers = whole.density_per_um3, whole.interval, whole.count, volume_um3
-    yield Measure(
-        AUDITED, UNIT, *numbers, unsorted=unsorted if len(found.by_class) else whole.count
-    )
+    unsorted = unsorted if len(found.by_class) else whole.count
+    yield Measure(AUDITED, UNIT, *numbers, unsorted=unsorted, error=_error(*whole.interval))
     by_class = found.by_class.drop(UNCLASSIFIED, errors="ignore")
     for name, (number, density, low, high) in by_class.iterrows():
         part = density, (low, high), number, volume_um3
-        yield Measure(f"{AUDITED}: {name}", UNIT, *part, part_of=AUDITED)
+        yield Measure(f"{AUDITED}: {name}", UNIT, *part, part_of=AUDITED, error=_error(low, high))
+
+
+def _error(low: float, high: float) -> float:
+    return (high - low) / (2 * Z)
 
 
 def finding(work: Work, progress: Progress | None) -> Finding | None:

@@ -26,6 +26,7 @@ from ...counting import (
 )
 from ...counting._brick import brick_around, voxel_box
 from ...counting._placing import beyond_tissue
+from ...counting._result import members
 from ...io._results.counts import _bricks, with_features, write_count
 from ...objects import Runs
 from ...objects._classes import UNCLASSIFIED, outlines_text
@@ -35,6 +36,7 @@ from .._work.outlines import in_voxels
 from .._work.settings import CountSettings, SamplingSettings
 from .._work.storing import reread
 from .._work.work import Work
+from .preparation import is_decided_on
 from .space import space_of
 
 TITLE = "Counting brick"
@@ -204,15 +206,22 @@ def export_count(path: Path, work: Work, more: Mapping[str, Any], progress: Prog
     return found.count
 
 
-def finding(work: Work, progress: Progress | None) -> Finding | None:
+def is_begun(work: Work) -> bool:
+    """A sample in which no one has marked or reviewed anything must not pool as zero."""
     if work.bricks is None:
+        return False
+    if work.stack.notes.counting.source == "marks":
+        return work.marks is not None and len(work.marks.data) > 0
+    return work.objects is not None and (
+        len(counted_runs(work).values) > 0 or is_decided_on(work.objects)
+    )
+
+
+def finding(work: Work, progress: Progress | None) -> Finding | None:
+    if not is_begun(work):
         return None
     objects = None if work.stack.notes.counting.source == "marks" else work.objects
-    if (work.marks if work.stack.notes.counting.source == "marks" else objects) is None:
-        return None
     found = counted(work, progress)
-    if found.count.weights.empty:
-        return None  # A sample on which no one has begun must not pool as a density of zero.
     sizes = None if objects is None else object_rows(work, objects)
     waiting = (
         0 if objects is None else len(found.count.weights.index.intersection(objects.unreviewed))
@@ -259,11 +268,17 @@ def _densities(result: Count) -> list[Measure]:
     volume = result.volume_um3
     unsorted = float(result.by_class["count"].get(UNCLASSIFIED, 0))
     whole = (result.density_per_um3, result.interval, result.count, volume)
-    measures = [Measure(DENSITY, UNIT, *whole, unsorted=unsorted)]
+    squares, classes = result.weights.to_numpy() ** 2, result.classes.to_numpy(str)
+
+    def error(name: str | None) -> float:
+        return float(np.sqrt(squares[members(classes, name)].sum()) / volume)
+
+    measures = [Measure(DENSITY, UNIT, *whole, unsorted=unsorted, error=error(None))]
     by_class = result.by_class.drop(UNCLASSIFIED, errors="ignore")
     for name, (number, density, *ends) in by_class.iterrows():
         part = (density, tuple(ends), number, volume)
-        measures.append(Measure(f"{DENSITY}: {name}", UNIT, *part, part_of=DENSITY))
+        own = Measure(f"{DENSITY}: {name}", UNIT, *part, part_of=DENSITY, error=error(name))
+        measures.append(own)
     return measures
 
 

@@ -18,6 +18,7 @@ from ...dendrites import (
     smooth_path,
 )
 from ...dendrites._harris import count_as_traced, typical
+from ...dendrites._labels import has_spines_apart
 from ...dendrites._path import check_path, length, locate
 from ...dendrites._types import LONE_SYNAPSE, SHAFT, SPINE, SYNAPSE_CLASSES
 from ...objects import Runs
@@ -129,6 +130,17 @@ def traced_dendrites(work: Work) -> list[TracedDendrite]:
 def shaft_in(runs: Runs, source: SegmentedShaft, spacing: Triple) -> Dendrite:
     ends = None if source.ends is None else np.multiply(source.ends, spacing)
     return from_labels(runs, spacing=spacing, label=source.label, ends=ends)
+
+
+def found_rows(found: Dendrite, spacing: Triple) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Its nodes and its origins."""
+    nodes = rows(NODE, found.centreline / spacing, diameter_px=found.diameters_um / spacing[2])
+    return nodes, rows(ORIGIN, found.origins / spacing)
+
+
+def shaft_labels(runs: Runs) -> list[int | None]:
+    """The label of each dendrite. None stands for all labels together."""
+    return [None] if has_spines_apart(runs) else runs.labels.tolist()
 
 
 def touching_synapses(

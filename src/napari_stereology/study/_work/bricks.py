@@ -30,6 +30,8 @@ class BrickPlan:
     #: The voxel size that the design was made with, and the tissue in voxels that it sampled.
     design_spacing: Triple = (1, 1, 1)
     design_tissue: int | None = None
+    #: Where a protocol put the brick. Anywhere else, it has been moved by hand.
+    by_rule: Box | None = None
 
     def __post_init__(self) -> None:
         if self.design is not None and self.box not in self.boxes:

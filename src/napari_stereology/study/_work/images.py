@@ -143,11 +143,14 @@ def file_that_holds(full: Any, file: SourceFile, progress: Progress) -> SourceFi
         identity = identity_of(found)
         is_same = identity is not None and identity == identity_of(full)
         if (is_same and _steps(full) == _steps(found)) or _holds(found, full, file.path, progress):
-            marks = fingerprint(found), contents(found), identity
-            return SourceFile(file.path, file.part, *marks)
+            return known_file(file.path, file.part, found)
     except (StereologyError, OSError):
         pass
     return None
+
+
+def known_file(path: Path, part: Any, voxels: Any) -> SourceFile:
+    return SourceFile(path, part, fingerprint(voxels), contents(voxels), identity_of(voxels))
 
 
 def saved_voxels(layer: Voxels) -> Any:
@@ -174,3 +177,28 @@ def _is_known(file: SourceFile, full: Any) -> bool:
     if file.contents is not None:
         return file.contents == contents(full)
     return file.fingerprint in (None, fingerprint(full))
+
+
+def looks_like_labels(data: Any) -> bool:
+    """napari takes all integers of 32 bits or more for labels. Grey levels rarely repeat."""
+    if data.dtype.kind not in "iu" or data.dtype.itemsize < 4:
+        return False
+    section = middle(data)
+    repeats = np.count_nonzero(section[:, 1:] == section[:, :-1])
+    return bool(section.min() >= 0 and repeats > section.size / 2)
+
+
+def middle(data: Any) -> Any:
+    """The middle of the middle section, which is quick to read in a stack of any size."""
+    window = [slice(max(n // 2 - 2048, 0), n // 2 + 2048) for n in data.shape[-2:]]
+    return np.asarray(data[(*(n // 2 for n in data.shape[:-2]), *window)])
+
+
+def grey_range(data: Any) -> tuple[float, float]:
+    """Contrast limits from the middle of the middle section alone."""
+    if data.dtype == np.uint8:
+        return 0, 255
+    section = middle(data).astype(float)
+    section = section[np.isfinite(section)]
+    low, high = (section.min(), section.max()) if section.size else (0, 1)
+    return low, high if high > low else low + 1

@@ -27,6 +27,14 @@ class Placement:
     #: From the layer to the world, only where it is also turned, sheared or otherwise moved.
     matrix: np.ndarray | None = None
 
+    @classmethod
+    def in_voxels_of(cls, spacing_um: Any, origin_voxels: Any, times: int = 0) -> "Placement":
+        """For a stack, after so many axes of time."""
+        scale = (*[1.0] * times, *map(float, spacing_um))
+        translate = (*[0.0] * times, *np.multiply(origin_voxels, spacing_um).tolist())
+        units = ("pixel",) * times + ("micrometer",) * 3
+        return cls(scale, translate, units, (None,) * times + (1.0,) * 3)
+
     @property
     def is_calibrated(self) -> bool:
         return all(self.um_per_unit[-3:])
@@ -176,6 +184,10 @@ def object_table(features: pd.DataFrame) -> pd.DataFrame:
     """A layer's features by label. Without an ``index`` column napari takes row n for label n."""
     table = features.set_index("index") if "index" in features else features
     return table[~table.index.duplicated()].rename_axis("label")
+
+
+def as_features(table: pd.DataFrame) -> pd.DataFrame:
+    return table.rename_axis("index").reset_index()
 
 
 def full_size(data: Any) -> Array:

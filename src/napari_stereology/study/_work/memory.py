@@ -74,11 +74,11 @@ class Memory:
         self._lock = Lock()
 
     def __call__(
-        self, function: Callable[..., T], *inputs: Any, many: bool = False, **aids: Any
+        self, function: Callable[..., T], *inputs: Any, many: bool | int = False, **aids: Any
     ) -> T:
         """``aids``, such as a progress bar, must have no bearing on the result.
 
-        ``many`` is for small results of which a sample needs a lot at once.
+        ``many`` is for small results of which a sample needs a lot at once. It may say how many.
         """
         key = digest((function.__module__, function.__qualname__, inputs))
         with self._lock:
@@ -91,6 +91,6 @@ class Memory:
             _digests.setdefault(result, key)
         with self._lock:
             results[key] = result
-            if len(results) > (_MOST_RESULTS if many else _MOST_OF_ONE_KIND):
+            if len(results) > (max(many, _MOST_RESULTS) if many else _MOST_OF_ONE_KIND):
                 results.popitem(last=False)
         return result

@@ -80,6 +80,8 @@ class Notes:
     #: Of an aligned stack: the id of the raw one, and the alignment on show.
     aligned_from: str = ""
     shows: Alignment | None = None
+    #: A digest of the transforms, if a protocol fitted them.
+    fitted: str = ""
     prepared: Preparation | None = None
 
     #: Of another channel on the same voxels: the id of the image that is the sample's stack.
@@ -94,6 +96,8 @@ class Notes:
     rejected: tuple[Runs, ...] = ()
     #: The fields that have been looked through for missed objects, as starts and stops (n, 2, 3).
     swept: np.ndarray | None = None
+    #: In words, what has searched for them.
+    searches: tuple[str, ...] = ()
     #: Of objects and points.
     spatial: SpatialSettings = field(default_factory=SpatialSettings)
     role: Role | None = None
@@ -101,7 +105,8 @@ class Notes:
     @property
     def analysed_labels(self) -> list[str]:
         """The ids of the layers that analyses read on account of this one."""
-        return [*self.space.parts.values(), self.spatial.mask, self.id * self.spatial.is_replicate]
+        masks = [*self.space.parts.values(), self.spatial.mask]
+        return [*masks, self.counting.surface, self.id * self.spatial.is_replicate]
 
     @property
     def belongs_to(self) -> set[str]:

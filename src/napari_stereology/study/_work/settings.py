@@ -16,7 +16,7 @@ def setting(default: Any, description: str, **control: Any) -> Any:
 
     ``choices`` maps words to values, and is empty where they depend on the sample. A number may
     have a ``low``, ``high``, ``decimals``, ``unit``, and a ``blank`` to show for its lowest
-    value. A tick has a ``label``.
+    value. It shows multiplied by any ``factor``. A tick has a ``label``.
     """
     metadata = {"description": description, **control}
     if callable(default):
@@ -94,9 +94,8 @@ class ReferenceSpace(Settings):
 PART_NAMES = {"region": "Region", "mask": "Cell bodies", "hidden": "Folds"}
 
 
-@dataclass(frozen=True)
-class CountSettings(Settings):
-    method: str = setting(
+def estimator_setting() -> Any:
+    return setting(
         "brick",
         "All are unbiased. Fractional counts scatter least.",
         choices={
@@ -106,6 +105,16 @@ class CountSettings(Settings):
             "fractional, by sections": "fractional_sections",
         },
     )
+
+
+def areas_setting(default: bool) -> Any:
+    description = "Measure the apposition surface of each counted object, and propose its shape."
+    return setting(default, description, label="Areas and shapes")
+
+
+@dataclass(frozen=True)
+class CountSettings(Settings):
+    method: str = estimator_setting()
     source: str = setting(
         "objects",
         "Segmented objects, or marks from the Marks tab.",
@@ -123,6 +132,9 @@ class CountSettings(Settings):
         high=1,
         decimals=4,
     )
+    areas: bool = areas_setting(False)
+    #: The id of the labels whose surface has been asked for.
+    surface: str = ""
 
 
 @dataclass(frozen=True)

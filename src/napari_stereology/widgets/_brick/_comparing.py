@@ -137,6 +137,8 @@ class Comparing(QWidget):
         result, layer, of = self._readout.need_result(), self.surface.layer, self.of.currentData()
         if layer is None:
             raise StereologyError("Choose the labels whose surface to measure.")
+        stack, wanted = self._session.stack, layers.notes(layer).id
+        self._session.adjust(stack, "the choice of a surface", "counting", surface=wanted)
         work = self._session.work()
         labels = work.all(held.Labels)[self._session.layers(Labels).index(layer)]
 

@@ -39,6 +39,7 @@ class BrickDock(Dock):
             row("Exclude", self.placing.exclude),
             row("Count", counting["source"]),
             counting["include_unreviewed"],
+            counting["areas"],
         )
         self.tabs = Tabs(
             {

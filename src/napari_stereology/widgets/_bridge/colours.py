@@ -57,7 +57,8 @@ def _show(objects: Objects, colours: dict[int, Any]) -> None:
         if isinstance(shown, CyclicLabelColormap) and np.array_equal(shown.colors, new.colors):
             return
     else:
-        listed = {None: ColorValue(_FIXED[UNCLASSIFIED]), 0: np.zeros(4), **colours}
+        listed: dict[Any, Any] = {None: ColorValue(_FIXED[UNCLASSIFIED]), 0: np.zeros(4)}
+        listed.update(colours)
         known = getattr(shown, "color_dict", {})
         if listed.keys() <= known.keys() and np.allclose(
             [known[label] for label in listed], list(listed.values())

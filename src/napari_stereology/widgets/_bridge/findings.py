@@ -9,6 +9,7 @@ from ..._blocks.arrays import Progress
 from ..._common.finding import Finding
 from ...study import Sample, Study
 from ...study._analyse import analysed, compared, findings_of
+from ...study._run import is_up_to_date
 from ...study._work.work import Work
 from .jobs import Jobs
 from .saving import work_digest
@@ -18,8 +19,8 @@ _ON_SHOW = "the sample on show"
 
 
 class Findings:
-    #: A sample's code, and its findings.
-    found = Signal(str, dict)
+    #: A sample's code, the work that it had, and its findings.
+    found = Signal(str, object, dict)
 
     def __init__(self, session: Session) -> None:
         self._session, self.jobs = session, Jobs()
@@ -53,6 +54,10 @@ class Findings:
             work = partial(self.analyser(), session.work(session.own_layers, session.own_choice))
             self._submit(study.samples[study.current], work, _ON_SHOW)
         for n, sample in enumerate(study.samples):
+            if sample.code not in self._fresh and (
+                sample.work is None or is_up_to_date(sample, study)
+            ):
+                continue
             is_known = sample.code in self._fresh or self.jobs.is_doing(sample.code)
             if not is_known and (n != study.current or not with_current):
                 self._submit(sample, partial(analysed, sample), sample.code)
@@ -62,6 +67,6 @@ class Findings:
     ) -> None:
         def take(findings: Mapping[str, Finding]) -> None:
             self.are_fresh(sample)
-            self.found.emit(sample.code, dict(findings))
+            self.found.emit(sample.code, sample.work, dict(findings))
 
         self.jobs.submit(topic, work, take, topic=topic)

@@ -11,7 +11,7 @@ from napari.layers import Image, Labels, Layer
 
 from ..._blocks.arrays import Array, Progress, Triple, as_triple, check_stack
 from ..._common.errors import StereologyError
-from ...objects._runs import as_labels, scan
+from ...objects._runs import as_labels, scan, whole_numbers
 from ...study._work import layers as held
 from ...study._work.notes import Notes, SourceFile
 
@@ -209,19 +209,4 @@ def check_same_grid(layer: Layer, stack: Layer) -> None:
 
 
 def editable_copy(data: Array, progress: Progress | None = None) -> Array:
-    if np.dtype(data.dtype).kind == "f":
-        import dask.array as da
-
-        # ImageJ has no integers of 32 bits, and saves many objects as floats.
-        data = da.asarray(data).map_blocks(_whole_numbers, meta=np.empty((0, 0, 0), np.int64))
-    return as_labels(scan(data, progress=progress))
-
-
-def _whole_numbers(block: np.ndarray) -> np.ndarray:
-    with np.errstate(invalid="ignore"):
-        whole = block.astype(np.int64)
-    if not np.array_equal(whole, block):
-        raise StereologyError(
-            "Labels must be whole numbers, and some of these are not. Choose a label image."
-        )
-    return whole
+    return as_labels(scan(whole_numbers(data), progress=progress))

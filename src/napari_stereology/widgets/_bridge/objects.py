@@ -16,7 +16,7 @@ from ...counting._result import class_per_label
 from ...objects import Runs
 from ...objects._classes import DRAWN, JOINED, REJECTED, unreviewed
 from ...objects._runs import fill, joined
-from ...study._work.layers import object_table
+from ...study._work.layers import as_features, object_table
 from .history import History
 from .jobs import Jobs
 from .layers import annotate, notes, stack_data
@@ -24,10 +24,6 @@ from .tracker import Tracker
 
 #: The topic of a job whose result will be written with ``write_many``.
 SEARCH = "Searching"
-
-
-def as_features(table: pd.DataFrame) -> pd.DataFrame:
-    return table.rename_axis("index").reset_index()
 
 
 class Objects:

@@ -47,6 +47,7 @@ class Session(SampleLayers):
     alignment_changed = Signal()
     selection_changed = Signal()
     count_changed = Signal()
+    review_asked = Signal()
 
     def __init__(self, viewer: Any) -> None:
         self.memory = Memory()

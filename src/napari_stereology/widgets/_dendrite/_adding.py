@@ -11,7 +11,7 @@ from ..._blocks.arrays import as_triple
 from ..._common.errors import StereologyError
 from ...dendrites import Dendrite
 from ...dendrites._path import check_path, length
-from ...study._analyses.traced_dendrites import NODE, ORIGIN, rows, shaft_in
+from ...study._analyses.traced_dendrites import NODE, ORIGIN, found_rows, rows, shaft_in
 from ...study._work.tracings import SegmentedShaft
 from .._bridge import layers
 from .._bridge.shapes import in_voxels
@@ -119,15 +119,12 @@ class Adding(QWidget):
             if self._tracings.paths is not paths:
                 raise StereologyError("The stack has changed meanwhile. Find the dendrite again.")
             name = self._tracings.free_name(own if isinstance(own, str) else "")
-            nodes = rows(
-                NODE, found.centreline / spacing, diameter_px=found.diameters_um / spacing[2]
-            )
             settings: dict[str, Any] = {
                 "smooth": False,
                 "source": source,
                 "warnings": found.warnings,
             }
-            self._tracings.add(name, nodes, rows(ORIGIN, found.origins / spacing), **settings)
+            self._tracings.add(name, *found_rows(found, spacing), **settings)
             self._dock.say(f"{name}: {len(found.origins)} origins proposed. Check them.")
 
         runs = objects.runs

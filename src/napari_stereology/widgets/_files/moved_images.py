@@ -8,7 +8,9 @@ from typing import Any
 from napari.layers import Layer
 
 from ..._common.errors import StereologyError
-from ...study import Sample
+from ...study import Protocol, Sample
+from ...study._opening import opened
+from ...study._study import Source
 from .._bridge.restore import Restore
 from .._bridge.session import Session
 from .._parts.dialogs import CancelledError, ask_for_image
@@ -21,6 +23,18 @@ class SampleOpener:
     def __init__(self, wait: Callable[..., Any], window: Callable[[], Any]) -> None:
         self._wait, self._window = wait, window
         self._folders: list[Path] = []
+
+    def with_source_opened(self, sample: Sample, protocol: Protocol | None) -> Sample:
+        """A lone stack needs none of this, and can be shown without its voxel size."""
+        source = sample.source
+        if (
+            sample.work is not None
+            or source is None
+            or source == Source({"stack": sample.files[0]})
+        ):
+            return sample
+        work = self._wait("Opening", partial(opened, source, protocol or Protocol()))
+        return sample.with_work(work)
 
     def open(self, sample: Sample, path: Path, is_blind: bool) -> _Opened:
         """What puts the sample into an empty viewer, whether an image is new, and warnings."""

@@ -14,8 +14,10 @@ from qtpy.QtCore import QTimer
 from ..._blocks.arrays import Progress
 from ..._common.errors import StereologyError
 from ...io._files.atomic import real_path
-from ...study import Sample, Study, read_study, write_study
+from ...study import Protocol, Sample, Study, read_study, write_study
+from ...study._analyses.preparation import is_decided_on, standing_of
 from ...study._file import BACKUP, stamp
+from ...study._listing import in_order, next_to_review
 from .._bridge import blind, layers, newcomer_answers
 from .._bridge.findings import Findings
 from .._bridge.jobs import Jobs
@@ -34,9 +36,11 @@ from .._parts.dialogs import (
 )
 from . import autosave
 from .moved_images import SampleOpener
+from .running import Running, run_of
 
 _AUTOSAVE_MS = 60_000
 _NOT_SHOWN = "This sample could not be shown whole, so it is kept as it was before."
+_REVIEW_DOCK = "napari-stereology", "Seeded segmentation"
 ANSWERS = ("New sample", "Same sample", "Replacement")
 #: By the kind of a new layer: what it may be, and what it would replace.
 _WORDS = {"image": ("image", "image"), "labels": ("mask", "objects"), "points": ("table", "work")}
@@ -69,11 +73,15 @@ class OpenStudy:
         self.jobs, self.findings = Jobs(), Findings(session)
         self.jobs.failed.connect(lambda why: self.said.emit("The work is not saved.", (why,)))
         self.findings.found.connect(self._take_findings)
+        self.running = Running(lambda: self.study)
+        self.running.ran.connect(self._take_run)
         self.autosaved, self.offer = autosave.Autosave.new(), autosave.abandoned()
         self._opener = SampleOpener(self.wait, lambda: self.window)
         self._is_whole = True
         #: Counts changes to the list of samples.
         self._revision = 0
+        #: Counts the samples that a run has brought on, which it may do during a save.
+        self._runs = 0
         #: The states that the study's file and the autosave hold.
         self._saved: Any = None
         self._kept: Any = None
@@ -158,12 +166,61 @@ class OpenStudy:
             note_checksums(self._session, gathered.saved.stored)
         self.changed.emit()
 
-    def _take_findings(self, code: str, findings: dict[str, Any]) -> None:
+    def _take_findings(self, code: str, work: bytes | None, findings: dict[str, Any]) -> None:
         for n, sample in enumerate(self.study.samples):
-            if sample.code == code:
+            if sample.code == code and (n == self.study.current or sample.work is work):
                 name = self._named().name if n == self.study.current else sample.name
                 self.study = self.study.changed(n, name=name, findings=findings)
         self.changed.emit()
+
+    def _take_run(self, before: Sample, after: Sample) -> None:
+        """Unless the sample has been shown, worked on or removed meanwhile."""
+        for n, own in enumerate(self.study.samples):
+            is_same = (
+                own.code == before.code and own.work is before.work and own.source == before.source
+            )
+            if is_same and n != self.study.current:
+                self._runs += 1
+                self.findings.are_fresh(after)
+                self.edit(self.study.changed(n, **_outcome(after)))
+
+    def run(self) -> None:
+        """The sample on show first, and the others in the background."""
+        self.ask_about_newcomer()
+        self.edit(replace(self.study, protocol=self.study.protocol or Protocol()))
+        self.apply_protocol(self.study.current)
+        self.running.start(in_order(self.study))
+
+    def apply_protocol(self, position: int, *, overrule: bool = False) -> None:
+        is_on_show = position == self.study.current
+        if is_on_show and not (self._session.own_layers and self._is_whole):
+            return
+        if is_on_show:
+            self.gather(is_leaving=True)
+        before = self.study.samples[position]
+        after = self.wait("Applying the protocol", run_of(self.study, position, overrule))
+        study = self.study.changed(position, **_outcome(after))
+        if is_on_show and after.work is not before.work:
+            self._show(study, self.path or Path("The study"))
+        else:
+            self.edit(study)
+
+    def review_next(self) -> None:
+        self.ask_about_newcomer()
+        is_new = self._session.labels is None or not self._is_whole
+        own = None if is_new else standing_of(self._session.work())
+        # The first press must not pass over the sample on show, if no one has begun on it.
+        is_due = own is not None and own.needs_review
+        if not (is_due and not is_decided_on(self._session.work().need_objects())):
+            if (position := next_to_review(self.study)) is not None:
+                self.switch(position)
+            elif not is_due:
+                more = " More may come, as the run goes on." * bool(self.running.left)
+                raise StereologyError(f"No other sample waits for review.{more}")
+        frame, _ = self._session.viewer.window.add_plugin_dock_widget(*_REVIEW_DOCK, tabify=True)
+        frame.show()
+        frame.raise_()
+        self._session.review_asked.emit()
 
     def refresh(self) -> None:
         """Bring the findings of ``study`` up to date in the background."""
@@ -254,7 +311,7 @@ class OpenStudy:
             self.window, path, dated
         ):
             path = ask_where(self.window, path)
-        study, gather, expected = self.study, self._gatherer(), stamp(path)
+        study, gather, expected, runs = self.study, self._gatherer(), stamp(path), self._runs
 
         def work(progress: Progress) -> tuple[_Gathered, str | None]:
             gathered = gather(progress)
@@ -267,7 +324,7 @@ class OpenStudy:
         self.path = path
         self.autosaved.discard()
         self._take(gathered)
-        self._saved = self._kept = self._state()
+        self._saved = self._kept = self._state() if runs == self._runs else ()
         self.said.emit(f"Saved {path.name}.", gathered.warnings)
 
     def _has_changed(self, path: Path) -> bool:
@@ -316,8 +373,8 @@ class OpenStudy:
 
     def _closed(self) -> None:
         self.timer.stop()
-        self.jobs.cancel()
-        self.findings.jobs.cancel()
+        for jobs in (self.jobs, self.findings.jobs, self.running.jobs):
+            jobs.cancel()
         if self._was_asked:
             self.autosaved.discard()
         for own in (self.autosaved, self.offer):
@@ -359,20 +416,27 @@ class OpenStudy:
 
     def switch(self, position: int) -> None:
         self.ask_about_newcomer()
-        was_saved = self._saved is not None and not self.is_unsaved
+        was_saved, runs = self._saved is not None and not self.is_unsaved, self._runs
         study = replace(self.gather(is_leaving=True), current=position)
         has_moved = self._show(study, self.path or Path("The study"))
-        self._saved = self._state() if was_saved and not has_moved else ()
+        self._saved = self._state() if was_saved and not has_moved and runs == self._runs else ()
 
     def _show(self, study: Study, path: Path, *, is_new: bool = False) -> bool:
         """Returns whether an image has moved or changed, which is worth saving."""
         study = study if study.samples else replace(study, samples=(Sample(""),))
-        sample = study.samples[study.current]
+        earlier = self.study
+        sample = self._opener.with_source_opened(study.samples[study.current], study.protocol)
         show, has_moved, warnings = self._opener.open(sample, path, study.blind)
         for dock in self._session.docks:
             dock.jobs.cancel()
         self._settle()
         self.findings.leave(whole_study=is_new)
+        if is_new:
+            self.running.stop()
+        else:  # A run may have brought other samples on meanwhile.
+            news = zip(study.samples, earlier.samples, self.study.samples, strict=True)
+            study = replace(study, samples=tuple(n if now is was else now for n, was, now in news))
+        study = _with(study, sample)
         # Until the sample is shown whole, the viewer must not be taken for it.
         self.study, self._is_whole, self._is_changing = study, False, True
         try:
@@ -386,10 +450,15 @@ class OpenStudy:
         finally:
             self._is_changing = False
         self.findings.opened(sample)
-        self.edit(study)
+        self.edit(self.study)
         self._session.announce()
         self.said.emit("", warnings)
         return has_moved
+
+
+def _outcome(sample: Sample) -> dict[str, Any]:
+    """What a run changes. Names may have been typed meanwhile."""
+    return {n: getattr(sample, n) for n in ("work", "files", "findings", "source", "last_run")}
 
 
 def _with(study: Study, sample: Sample) -> Study:

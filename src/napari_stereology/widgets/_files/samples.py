@@ -3,8 +3,8 @@
 from typing import Any
 
 from ... import samples
+from ...study._work.layers import as_features
 from .._bridge.layers import noted
-from .._bridge.objects import as_features
 
 
 def neuropil() -> list[Any]:

@@ -9,10 +9,10 @@ from ..._blocks.arrays import Progress
 from ...io import Stack
 from ...io._files.limits import check_limit
 from ...io._stacks.axes import length, pick
-from ...study._work.images import fingerprint, layer_data, open_part
+from ...study._work.images import fingerprint, grey_range, layer_data, looks_like_labels, open_part
+from ...study._work.layers import as_features
 from ...study._work.notes import SourceFile
 from .._bridge.layers import editable_copy, noted
-from .._bridge.objects import as_features
 
 _CHANNEL_COLOURS = ("green", "magenta", "cyan", "yellow", "red", "blue")
 _MOST_CHANNELS = 256
@@ -39,7 +39,7 @@ def _layer(
     stack: Stack, path: Path, part: dict[str, Any], progress: Progress | None, as_labels: bool
 ) -> Any:
     options = _options(stack, path, part)
-    as_labels = as_labels or ("channel" not in part and _looks_like_labels(stack.data))
+    as_labels = as_labels or ("channel" not in part and looks_like_labels(stack.data))
     if stack.objects is None and not as_labels:
         options["contrast_limits"] = grey_range(stack.data)
         if "channel" in part:
@@ -53,15 +53,6 @@ def _layer(
     stays_lazy = stack.data.dtype.kind in "iu" and (stack.levels or stack.data.ndim > 3)
     data = layer_data(stack) if stays_lazy else editable_copy(stack.data, progress)
     return data, options | {"multiscale": isinstance(data, list)}, "labels"
-
-
-def _looks_like_labels(data: Any) -> bool:
-    """napari takes all integers of 32 bits or more for labels. Grey levels rarely repeat."""
-    if data.dtype.kind not in "iu" or data.dtype.itemsize < 4:
-        return False
-    section = middle(data)
-    repeats = np.count_nonzero(section[:, 1:] == section[:, :-1])
-    return bool(section.min() >= 0 and repeats > section.size / 2)
 
 
 def _options(stack: Stack, path: Path, part: dict[str, Any]) -> dict[str, Any]:
@@ -84,19 +75,3 @@ def _options(stack: Stack, path: Path, part: dict[str, Any]) -> dict[str, Any]:
         options["scale"] = (1,) * times + stack.spacing
         options["units"] = ("pixel",) * times + ("um",) * 3
     return options
-
-
-def middle(data: Any) -> Any:
-    """The middle of the middle section, which is quick to read in a stack of any size."""
-    window = [slice(max(n // 2 - 2048, 0), n // 2 + 2048) for n in data.shape[-2:]]
-    return np.asarray(data[(*(n // 2 for n in data.shape[:-2]), *window)])
-
-
-def grey_range(data: Any) -> tuple[float, float]:
-    """Contrast limits from the middle of the middle section alone."""
-    if data.dtype == np.uint8:
-        return 0, 255
-    section = middle(data).astype(float)
-    section = section[np.isfinite(section)]
-    low, high = (section.min(), section.max()) if section.size else (0, 1)
-    return low, high if high > low else low + 1

@@ -18,6 +18,7 @@ class Form(Generic[S]):
     def __init__(self, settings: S, edited: Callable[..., object] | None = None) -> None:
         """``edited`` gets what the user has changed, as a keyword."""
         self._settings, self._edited, self._is_showing = settings, edited, False
+        self._factors: dict[str, float | None] = {}
         own = [field for field in fields(settings) if "description" in field.metadata]
         #: One for each field, or three for z, y and x.
         self._widgets = {field.name: self._built(field) for field in own}
@@ -27,6 +28,7 @@ class Form(Generic[S]):
         default = getattr(self._settings, field.name)
         parts = default if isinstance(default, tuple) else [default]
         widgets = [_widget(field, type(part)) for part in parts]
+        self._factors[field.name] = field.metadata.get("factor")
         for widget in widgets:
             widget.changed.connect(partial(self._changed, field.name))
         return widgets
@@ -44,6 +46,8 @@ class Form(Generic[S]):
         if self._is_showing:
             return
         values, before = [n.value for n in self._widgets[name]], getattr(self._settings, name)
+        if factor := self._factors[name]:
+            values = [own / factor for own in values]
         value: Any = tuple(values) if len(values) > 1 else values[0]
         value = value.strip() if isinstance(self[name], QLineEdit) else value
         value = int(value) if type(before) is int else value
@@ -56,7 +60,7 @@ class Form(Generic[S]):
         for name, widgets in self._widgets.items():
             value = getattr(settings, name)
             for widget, own in zip(widgets, value if widgets[1:] else [value], strict=True):
-                _show(widget, own)
+                _show(widget, own * factor if (factor := self._factors[name]) else own)
         self._is_showing = False
 
     def offer(self, name: str, options: Iterable[tuple[str, Any]], gone: str = "") -> None:

@@ -11,6 +11,8 @@ KEYS = {
         "Shift+W": "Join it to its neighbour",
         ".": "Peek under the objects",
         "8, 9, 0": "Asymmetric, symmetric, your own class",
+        ",": "Its target is a spine",
+        ";": "Its target is a shaft",
         "Q, Delete, Backspace": "Delete or reject",
         "W": "Accept a proposal",
         "N": "Skip a proposal, or go on with the sweep",

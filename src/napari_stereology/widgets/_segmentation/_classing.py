@@ -3,11 +3,23 @@
 from collections.abc import Callable
 from functools import partial
 
+import pandas as pd
 from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QComboBox, QWidget
 
 from ..._common.errors import StereologyError
-from ...objects._classes import ACCEPTED, ASYMMETRIC, CLICKED, SYMMETRIC, UNCLASSIFIED
+from ...objects._classes import (
+    ACCEPTED,
+    ASYMMETRIC,
+    ATTRIBUTES,
+    CLICKED,
+    SYMMETRIC,
+    UNCLASSIFIED,
+    attribute,
+    lineage,
+    plain,
+    spelt,
+)
 from ...segmentation._fragments import Neighbour, neighbour_of
 from .._bridge import layers
 from .._bridge.objects import Objects
@@ -42,15 +54,35 @@ class Classing(QWidget):
         for key, (label, tip, action) in actions.items():
             self.buttons[key] = dock.button(f"{label} ({key})", tip, action)
             dock.key(key, action)
+        tips = {
+            "target": "Keys: comma for spine, semicolon for shaft.",
+            "shape": "It replaces the proposed one.",
+        }
+        self.attributes = {
+            name: choice(
+                f"The chosen objects' {name}. {tips[name]}",
+                {"not set": "", **{n: n for n in values}},
+            )
+            for name, values in ATTRIBUTES.items()
+        }
+        for name, box in self.attributes.items():
+            box.activated.connect(dock.guarded(partial(self._choose_attribute, name)))
+        for key, target in ((",", "spine"), (";", "shaft")):
+            dock.key(
+                key, partial(self.after_growing, partial(self._set_attribute, "target", target))
+            )
         dock.key("Delete", self.delete)
         dock.key("Backspace", self.delete)
         column(
             row(self.buttons["8"], self.buttons["9"], self.buttons["Q"]),
             row(self.own, self.buttons["0"], self.buttons["U"]),
+            row("Target", self.attributes["target"], "Shape", self.attributes["shape"]),
             row("New ones", self.default, self.buttons["."]),
             on=self,
         )
         dock.listen(self._session.objects_changed, self._refresh)
+        for signal in (self._session.selection_changed, self._session.objects_changed):
+            dock.listen(signal, self._show_attributes)
         self._listed: list[str] = []
         self._refresh()
 
@@ -62,8 +94,26 @@ class Classing(QWidget):
             refill(self.own, ((name, name) for name in classes[3:]))
             self.own.setEditText(typed or self.own.currentText())
 
+    def _show_attributes(self) -> None:
+        objects = self._session.objects
+        table, labels = (objects.table, objects.selected) if objects else (pd.DataFrame(), ())
+        for name, box in self.attributes.items():
+            values = set(attribute(table, pd.Index(labels, object), name))
+            box.setCurrentIndex(box.findData(values.pop()) if len(values) == 1 else -1)
+
+    def _choose_attribute(self, name: str) -> None:
+        box = self.attributes[name]
+        box.clearFocus()  # Keys go on reaching the image.
+        self._set_attribute(name, box.currentData())
+
+    def _set_attribute(self, name: str, value: str) -> None:
+        objects, labels = self.chosen()
+        objects.annotate(labels, **{name: value or None})
+        self._dock.say(f"{describe(labels)}: {name} {value or 'not set'}.")
+
     def _define(self) -> str:
-        name = self.own.currentText().strip()
+        known = {plain(own): own for n in self._session.classes[::-1] for own in lineage(n)}
+        name = spelt(self.own.currentText().strip(), known)
         if not name:
             raise StereologyError("Type a name for your own class first.")
         if name not in self._session.classes:

@@ -55,6 +55,7 @@ class SegmentationDock(Dock):
         self.listen(self.session.inputs_changed, self._outline)
         self.on_close(lambda: self._set_outlined(None))
         self.key("N", self._next)
+        self.listen(self.session.review_asked, lambda: self.tabs.open(self.reviewing))
 
     def _sweep(self, with_audit: bool) -> None:
         self.tabs.open(self.sweeping)

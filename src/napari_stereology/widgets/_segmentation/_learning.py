@@ -90,7 +90,7 @@ class Learning(QWidget):
             if is_all or kept is None or kept.examples <= learnt[0].examples:
                 self._keep(learnt[0])
 
-        self._proposing.submit(work, self._class_of(own), keep)
+        self._proposing.submit(work, self._class_of(own), lambda: learnt[0].in_words, keep)
 
     def _class_of(self, taught: Taught | None) -> str:
         if taught is None or self._form.value.source == "study":
@@ -112,8 +112,8 @@ class Learning(QWidget):
         return detector
 
     def _search(self) -> None:
-        work = partial(self._proposing.searcher(), self._need_detector())
-        self._proposing.submit(work, UNCLASSIFIED)
+        work = partial(self._proposing.searcher(), detector := self._need_detector())
+        self._proposing.submit(work, UNCLASSIFIED, lambda: detector.in_words)
         self._form.show(replace(self._form.value, source="study"))
 
     def _open(self) -> None:

@@ -37,7 +37,7 @@ class Listing(QWidget):
         self.export = dock.button(
             "Export table…", "Write all objects' measures, as CSV or xlsx.", self._export
         )
-        tip = "Add surface area, apposition area, perforations and deprojected sizes to the table."
+        tip = "Add surface area, apposition area, shapes and deprojected sizes to the table."
         self.areas = dock.button("Add areas", tip, self._measure_surfaces)
         self.caution = text()
         column(
@@ -60,7 +60,9 @@ class Listing(QWidget):
             return
         measures, own = (
             objects.tracker.measures,
-            objects.table.filter(["name", "review", "score", "outline", "hidden"]),
+            objects.table.filter(
+                ["target", "shape", "name", "review", "score", "outline", "hidden"]
+            ),
         )
         parts = [
             objects.classes,
@@ -103,7 +105,9 @@ class Listing(QWidget):
         runs, spacing = objects.runs, layers.spacing_um(objects.layer)
 
         def work(progress: Progress) -> tuple[pd.DataFrame, pd.DataFrame]:
-            areas = measure_surfaces(runs, spacing=spacing, deproject=True, progress=progress)
+            areas = measure_surfaces(
+                runs, spacing=spacing, deproject=True, shapes=True, progress=progress
+            )
             return areas, measure(runs, spacing=spacing)
 
         def show(found: tuple[pd.DataFrame, pd.DataFrame]) -> None:
@@ -127,7 +131,9 @@ class Listing(QWidget):
 
         def work(progress: Progress) -> tuple[str, ...]:
             runs = scan(data, progress=progress)
-            areas = measure_surfaces(runs, spacing=spacing, deproject=True, progress=progress)
+            areas = measure_surfaces(
+                runs, spacing=spacing, deproject=True, shapes=True, progress=progress
+            )
             table = measure(runs, spacing=spacing)
             write_tables(path, {"objects": with_features(table.join(areas), features)})
             return table.attrs["warnings"]

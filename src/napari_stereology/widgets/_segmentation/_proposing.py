@@ -46,13 +46,24 @@ class Proposing:
         self,
         work: Callable[[Progress], Proposals],
         kind: str,
+        in_words: Callable[[], str],
         then: Callable[[], object] = lambda: None,
     ) -> None:
         """``kind`` is the proposals' class. What ``then`` does is undone with the search."""
         objects = self._objects()
+
+        def finish() -> None:
+            # A detector that has learnt again is the same method.
+            words, earlier = in_words(), layers.notes(objects.layer).searches
+            others = (own for own in earlier if own.split(" from ")[0] != words.split(" from ")[0])
+            self._session.edit(objects.layer, "a search", searches=(*others, words))
+            then()
+
         if plan_of(self._session) is None:  # The review begins with what the count needs.
             place_default(self._dock)
-        self._dock.jobs.submit(SEARCH, work, partial(self._add, objects, kind, then), topic=SEARCH)
+        self._dock.jobs.submit(
+            SEARCH, work, partial(self._add, objects, kind, finish), topic=SEARCH
+        )
 
     def _add(self, objects: Objects, kind: str, then: Callable[[], object], new: Proposals) -> None:
         runs, waiting = objects.tracker.current_runs(objects.runs), objects.unreviewed

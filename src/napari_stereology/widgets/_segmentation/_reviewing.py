@@ -9,6 +9,7 @@ from ..._common.errors import StereologyError
 from ...segmentation._queue import meeting, why_stop
 from .._dock.bricks import boxes_to_check
 from .._dock.dock import Dock
+from .._files.open_study import open_study_of
 from .._parts.controls import WARNING_STYLE, column, row, text
 from ._classing import Classing
 from ._mending import Mending
@@ -37,7 +38,9 @@ class Reviewing(QWidget):
         self.advice = text(style=WARNING_STYLE)
         self.sweep = dock.button("Sweep", "Look for what was missed.", lambda: sweep(False))
         self.audit = dock.button("Audit", "Correct a few random tiles.", lambda: sweep(True))
-        self._stopping = column(self.advice, row(self.sweep, self.audit))
+        tip = "Go on with the next sample of the study that needs a review."
+        self.next = dock.button("Next sample", tip, open_study_of(dock.session).review_next)
+        self._stopping = column(self.advice, row(self.sweep, self.audit, self.next))
         buttons = row(self.accept, self.skip, self.discard)
         column(self.left, self._stopping, self.note, self.strip, buttons, mending, on=self)
         self._drawing = dock.soon(self._draw)
@@ -45,11 +48,17 @@ class Reviewing(QWidget):
         classing.decided.connect(dock.guarded(self._advance))
         dock.listen(self._session.objects_changed, self._refresh)
         dock.listen(self._session.inputs_changed, self._refresh)
+        dock.listen(self._session.review_asked, self._begin)
         dock.listen(self._session.selection_changed, self._drawing.start)
         dock.listen(dock.viewer.dims.events.point, self._drawing.start)
 
     def showEvent(self, event: Any) -> None:
         self._dock.guarded(self._advance)()
+
+    def _begin(self) -> None:
+        """The head of another sample's queue may have the same number."""
+        self._skipped, self._head = [], None
+        self._refresh()
 
     def _waiting(self) -> tuple[list[int], list[int]]:
         """The proposals that the count needs, and the others. An audit's tile needs no others."""

@@ -86,7 +86,12 @@ class WandSearch(QWidget):
     def _wand(self) -> None:
         search = partial(wand, settings=self._settings(), **self._proposing.arguments())
         stop_preview = partial(self.preview.setChecked, False)
-        self._proposing.submit(lambda p: search(progress=p), UNCLASSIFIED, stop_preview)
+        self._proposing.submit(
+            lambda p: search(progress=p),
+            UNCLASSIFIED,
+            lambda: "thresholds of grey level and size",
+            stop_preview,
+        )
 
     def _preview(self) -> None:
         if not self.preview.isChecked():

@@ -1,14 +1,16 @@
-"""The list of samples, with their animals and groups."""
+"""The list of samples, with their names, states and values."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from html import escape
-from pathlib import Path
+from typing import Any
 
-from qtpy.QtCore import Qt
+from qtpy.QtCore import QEvent, Qt
+from qtpy.QtGui import QKeySequence
 from qtpy.QtWidgets import (
     QAbstractItemView,
-    QFileDialog,
-    QHeaderView,
+    QApplication,
+    QInputDialog,
     QMenu,
     QTableWidget,
     QTableWidgetItem,
@@ -16,14 +18,42 @@ from qtpy.QtWidgets import (
 )
 
 from ..._common.errors import StereologyError
-from ...study import Sample
+from ...study import Study
+from ...study._listing import overview
+from ...study._study import FAILED_RUN
+from ...study._table import pasted
 from .._dock.dock import Dock
 from .._files.open_study import OpenStudy
-from .._files.opening import STACK_FORMATS
 from .._parts.controls import column, row, tick
 from .._parts.dialogs import ask
+from ._adding import Adding
 
 _WORDS = ("name", "animal", "group")
+
+
+class _Cells(QTableWidget):
+    def __init__(self, paste: Callable[[], None]) -> None:
+        super().__init__()
+        self._paste = paste
+        self.setToolTip("Double-click to type, or paste with Ctrl+V. The one in bold is on show.")
+        self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
+        self.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
+        self.setStyleSheet("QHeaderView::section { padding: 2px; }")
+        self.setWordWrap(False)
+        self.horizontalHeader().setStretchLastSection(True)
+        self.horizontalHeader().setMaximumSectionSize(110)
+        self.verticalHeader().hide()
+        self.verticalHeader().setDefaultSectionSize(22)
+        self.setFixedHeight(185)
+
+    def event(self, event: Any) -> bool:
+        is_key = event.type() in (QEvent.Type.ShortcutOverride, QEvent.Type.KeyPress)
+        if not (is_key and event.matches(QKeySequence.StandardKey.Paste)):
+            return super().event(event)
+        event.accept()  # Else napari's menu takes it.
+        if event.type() == QEvent.Type.KeyPress:
+            self._paste()
+        return True
 
 
 class Samples(QWidget):
@@ -32,112 +62,102 @@ class Samples(QWidget):
         self._dock, self._open = dock, open_study
         #: The position in the study of each row.
         self._order: list[int] = []
-        self.table = QTableWidget(0, 4)
-        self.table.setHorizontalHeaderLabels(["Sample", "Animal", "Group", "Results"])
-        self.table.setToolTip("Double-click to type. The sample in bold is the one on show.")
-        self.table.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
-        self.table.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
-        self.table.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
-        self.table.verticalHeader().hide()
-        self.table.verticalHeader().setDefaultSectionSize(22)
-        self.table.setFixedHeight(165)
+        self.adding = Adding(dock, open_study)
+        self.table = _Cells(dock.guarded(self._paste))
         self.table.itemChanged.connect(lambda item: dock.guarded(lambda: self._typed(item))())
-        self.add = dock.button("Add", "Add samples to the study.", lambda: None)
-        menu = QMenu(self.add)
-        self.add_files = menu.addAction("Stacks…", dock.guarded(self._add_files))
-        self.add_folder = menu.addAction("A folder of sections…", dock.guarded(self._add_folder))
-        self.add_empty = menu.addAction("An empty sample", dock.guarded(self._add_empty))
-        self.add.setMenu(menu)
         tip = "Work on the chosen sample. The one on show stays in the study."
-        self.work_on = dock.button("Show", tip, self._show, main=True)
-        self.remove = dock.button(
-            "Remove", "Take the chosen sample out of the study.", self._remove
+        self.work_on = dock.button("Show", tip, self._show)
+        self.more = dock.button("More", "Remove a sample, or add a factor.", lambda: None)
+        self.more.setMenu(menu := QMenu(self.more))
+        self.new_factor = menu.addAction(
+            "Add a factor, such as layer…", dock.guarded(self._add_factor)
         )
+        self.reset = menu.addAction(
+            "Reset the chosen sample to the protocol", dock.guarded(self._reset)
+        )
+        self.remove = menu.addAction("Remove the chosen sample", dock.guarded(self._remove))
         self.blind = tick("Count blind", "Hide names, animals and groups behind random codes.")
         self.blind.clicked.connect(dock.guarded(self._set_blind))
-        column(self.table, row(self.add, self.work_on, self.remove, self.blind), on=self)
+        column(self.table, row(self.adding.button, self.work_on, self.more, self.blind), on=self)
 
-    def refresh(self) -> None:
+    def refresh(self, quantity: str) -> None:
         study = self._open.study
         if self.table.state() == QAbstractItemView.State.EditingState:
             return
-        # The order in which samples were added would give their groups away.
-        codes = [sample.code for sample in study.samples]
-        self._order = sorted(range(len(codes)), key=codes.__getitem__ if study.blind else None)
+        shown = overview(study, quantity)
+        self._order, typed = shown.index.tolist(), 0 if study.blind else shown.shape[1] - 2
         self.blind.setChecked(study.blind)
         self.table.blockSignals(True)
-        self.table.setRowCount(len(codes))
-        for at, n in enumerate(self._order):
-            sample = study.samples[n]
-            words = [sample.code, "", ""] if study.blind else [getattr(sample, k) for k in _WORDS]
-            for place, word in enumerate([*words, ", ".join(sample.reported)]):
+        self.table.setRowCount(len(shown))
+        self.table.setColumnCount(shown.shape[1])
+        self.table.setHorizontalHeaderLabels([*shown.columns[:-1], "Value"])
+        self.table.horizontalHeaderItem(shown.shape[1] - 1).setToolTip(f"<p>{escape(quantity)}</p>")
+        for at, (n, *words, value) in enumerate(shown.itertuples(name=None)):
+            failure = None if study.blind else study.samples[n].findings.get(FAILED_RUN)
+            for place, word in enumerate([*words, f"{value:.3g}" if value == value else ""]):
                 item = QTableWidgetItem(word)
-                item.setToolTip(f"<p>{escape(word)}</p>" if word else "")
+                item.setToolTip(
+                    f"<p>{escape(failure.problem if failure else word)}</p>" * bool(word)
+                )
                 font = item.font()
                 font.setBold(n == study.current)
                 item.setFont(font)
-                if study.blind or place == len(_WORDS):
+                if place >= typed:
                     item.setFlags(item.flags() & ~Qt.ItemFlag.ItemIsEditable)
                 self.table.setItem(at, place, item)
+        self.table.resizeColumnsToContents()
         self.table.blockSignals(False)
 
     def _typed(self, item: QTableWidgetItem) -> None:
-        values = {_WORDS[item.column()]: item.text().strip()}
-        self._open.edit(self._open.study.changed(self._order[item.row()], **values))
+        position = self._order[item.row()]
+        self._open.edit(_with_word(self._open.study, position, item.column(), item.text()))
+
+    def _paste(self) -> None:
+        text, study = QApplication.clipboard().text(), self._open.study
+        if (table := pasted(text)) is not None and table.shape[1] > 1 and len(table):
+            return self.adding.add_pasted()
+        cells = [line.split("\t") for line in text.splitlines()]
+        top, left = self.table.currentRow(), self.table.currentColumn()
+        width = left + max(map(len, cells), default=0)
+        fits = top + len(cells) <= len(self._order) and width <= len(_WORDS) + len(study.factors)
+        if study.blind or top < 0 or not fits:
+            raise StereologyError("These cells do not fit the names from the chosen cell on.")
+        for position, words in zip(self._order[top:], cells, strict=False):
+            for place, word in enumerate(words, left):
+                study = _with_word(study, position, place, word)
+        self._open.edit(study)
 
     def _chosen(self) -> int:
         if not (rows := self.table.selectionModel().selectedRows()):
             raise StereologyError("Choose a sample in the list first.")
         return self._order[rows[0].row()]
 
-    def _append(self, new: list[Sample]) -> None:
-        self._open.ask_about_newcomer()
-        study = self._open.study
-        is_unused = (
-            not self._dock.viewer.layers and not self._open.sample.name and len(study.samples) == 1
-        )
-        self._open.edit(replace(study, samples=(*study.samples, *new)))
-        if is_unused and new[0].files:
-            self._open.switch(1)
-            self._drop(0)
-
-    def _add_paths(self, names: list[str]) -> None:
-        known = {file for sample in self._open.study.samples for file in sample.files}
-        paths = [Path(name).absolute() for name in names if name]
-        if twice := [path.name for path in paths if path in known]:
-            raise StereologyError(f"{twice[0]} is in the study already, and would count twice.")
-        if paths:
-            self._append([Sample(n.stem.removesuffix(".ome"), files=(n,)) for n in paths])
-
-    def _add_files(self) -> None:
-        self._add_paths(QFileDialog.getOpenFileNames(self, "Add stacks", "", STACK_FORMATS)[0])
-
-    def _add_folder(self) -> None:
-        self._add_paths([QFileDialog.getExistingDirectory(self, "Add a folder of sections")])
-
-    def _add_empty(self) -> None:
-        self._append([Sample("")])
-        self._open.switch(len(self._open.study.samples) - 1)
-        self._dock.say("Open this sample's stack. The last one is kept in the study.")
-
     def _show(self) -> None:
         if (position := self._chosen()) != self._open.study.current:
             self._open.switch(position)
 
-    def _remove(self) -> None:
-        study, position = self._open.study, self._chosen()
-        if position == study.current:
-            raise StereologyError("This sample is on show. Show another one first.")
-        if study.samples[position].work is not None:
-            ask(
-                self,
-                "Remove this sample, with all the work on it? Its images stay.",
-                "Remove",
-                destroys=True,
-            )
-        self._drop(position)
+    def _add_factor(self) -> None:
+        name = QInputDialog.getText(self, "Add a factor", "Its name, such as layer or age:")[
+            0
+        ].strip()
+        study = self._open.study
+        if name and name not in study.factors:
+            self._open.edit(study.changed(0, factors={**study.samples[0].factors, name: ""}))
 
-    def _drop(self, position: int) -> None:
+    def _reset(self) -> None:
+        position = self._chosen()
+        question = "Give this sample the protocol's voxel size, shrinkage, brick and rule?"
+        ask(self, question, "Reset", destroys=True)
+        self._open.ask_about_newcomer()
+        self._open.apply_protocol(position, overrule=True)
+
+    def _remove(self) -> None:
+        position = self._chosen()
+        if position == self._open.study.current:
+            raise StereologyError("This sample is on show. Show another one first.")
+        if self._open.study.samples[position].work is not None:
+            question = "Remove this sample, with all the work on it? Its images stay."
+            ask(self, question, "Remove", destroys=True)
         study = self._open.study
         samples = study.samples[:position] + study.samples[position + 1 :]
         self._open.edit(
@@ -151,3 +171,12 @@ class Samples(QWidget):
             ask(self, "Show the names and groups? The counting is then no longer blind.", "Show")
         self._open.edit(replace(self._open.study, blind=wanted))
         self._dock.say("")
+
+
+def _with_word(study: Study, position: int, place: int, word: str) -> Study:
+    if place < len(_WORDS):
+        return study.changed(position, **{_WORDS[place]: word.strip()})
+    factors = {name: study.samples[position].factors.get(name, "") for name in study.factors}
+    return study.changed(
+        position, factors=factors | {study.factors[place - len(_WORDS)]: word.strip()}
+    )

@@ -1,0 +1,143 @@
+"""What a reader of the pooled results must know."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+
+import pandas as pd
+
+from .._common.errors import first_few
+from ..spatial._distance import CORRECTED, PAPERS
+from ._analyse import differences as corrected
+from ._classes import Comparable
+from ._differences import differences, far_off
+from ._study import FAILED_RUN, Sample, Study
+
+#: Findings that a sample need not have, or that follow from another.
+_OPTIONAL = {"alignment", "audit", "preparation", "sizes", FAILED_RUN}
+#: Findings that do not rest on the sample's objects.
+_INDEPENDENT = ("volume", "dendrite", "boutons", "turnover")
+#: Groups whose shares of a factor's level differ by more than this are not alike in it.
+_UNEVEN = 0.2
+
+
+def is_half_reviewed(sample: Sample) -> bool:
+    return bool((own := sample.standing) and own.needs_review and own.likely)
+
+
+def unfinished(sample: Sample) -> Callable[[str], bool]:
+    """Whether a quantity is short of the likely objects that no one has yet looked at."""
+    others = (sample.findings[kind] for kind in _INDEPENDENT if kind in sample.findings)
+    sound = {measure.quantity for finding in others for measure in finding.measures}
+    return lambda quantity: is_half_reviewed(sample) and quantity not in sound
+
+
+def cautions(
+    study: Study,
+    by_class: Comparable,
+    samples: pd.DataFrame,
+    groups: pd.DataFrame,
+    factors: tuple[str, ...],
+) -> tuple[str, ...]:
+    names = [sample.name for sample in study.samples]
+    cases = {
+        **_of_results(study),
+        "Too little of what is counted in {} has been given the classes that other samples have, "
+        "so its results by those classes are left out. Class all its objects, with the same "
+        "names.": [names[n] for n in by_class.unscored],
+        "Not all that is counted in {} has a class or type. Results by class are then up to a "
+        "tenth too low.": [names[n] for n in by_class.partly],
+        "The density of {} is five times the usual, or a fifth of it. Check its voxel size and "
+        "its objects.": far_off(samples),
+        **_of_distances(study, groups),
+        **_of_names(study, groups),
+        **_of_lacking(study),
+    }
+    found = (words.replace("{}", first_few(own, 6)) for words, own in cases.items() if own)
+    return (*differences(study), *found, *_of_factors(samples, factors))
+
+
+def _of_results(study: Study) -> dict[str, list[str]]:
+    cases: dict[str, list[str]] = {}
+    for sample in study.samples:
+        if FAILED_RUN in sample.findings:
+            why = sample.findings[FAILED_RUN].problem.replace("{}", "{ }")
+            cases.setdefault(f"The protocol failed on {{}}. {why}", []).append(sample.name)
+    return cases | {
+        "A result of {} could not be worked out, and is not pooled. Its finding says why.": [
+            n.name
+            for n in study.samples
+            if any(own.problem for kind, own in n.reported.items() if kind != FAILED_RUN)
+        ],
+        "Results of {} differ from those that were saved, as this version has corrected their "
+        "method. The report says by how much.": corrected(study),
+        "Likely proposals still wait in {}, which is therefore not pooled. Finish the review, "
+        "drop the rest, or audit it.": [n.name for n in study.samples if is_half_reviewed(n)],
+    }
+
+
+def _of_distances(study: Study, groups: pd.DataFrame) -> dict[str, list[str]]:
+    def has(sample: Sample, quantity: str) -> bool:
+        measures = (n for finding in sample.reported.values() for n in finding.measures)
+        return any(measure.quantity.startswith(quantity) for measure in measures)
+
+    return {
+        "The edge-corrected distance is missing for {}. Open the sample, and press Measure in "
+        "the Nearest tab of the Spatial dock.": [
+            n.name for n in study.samples if has(n, PAPERS) and not has(n, CORRECTED)
+        ],
+        f"{{}} is the paper's mean, which is shorter in thinner stacks. Compare groups by "
+        f"'{CORRECTED}'.": [
+            repr(name)
+            for name, own in groups.groupby("quantity", sort=False)
+            if name.startswith(PAPERS) and len(own) > 1
+        ],
+    }
+
+
+def _of_names(study: Study, groups: pd.DataFrame) -> dict[str, list[str]]:
+    homes: dict[str, set[str]] = {}
+    for sample in study.samples:
+        homes.setdefault(sample.animal.strip().casefold(), set()).add(
+            sample.group.strip().casefold()
+        )
+    uses = Counter(frozenset(sample.files) for sample in study.samples)
+    most = groups.groupby("group", sort=False)["animals"].max()
+    return {
+        "{} are made from the same files. If that is one piece of tissue, it counts twice.": [
+            n.name for n in study.samples if n.files and uses[frozenset(n.files)] > 1
+        ],
+        "No animal is given for {}, which is therefore not pooled.": [
+            n.name for n in study.samples if not n.animal.strip() and len(study.samples) > 1
+        ],
+        "Animal {} is in several groups, which are therefore not compared. If these are different "
+        "animals, name them apart. If not, tick 'Same animals in each group'.": [
+            name for name, own in homes.items() if name and len(own) > 1 and not study.paired
+        ],
+        "Group {} has a single animal, which allows no interval and no test.": [
+            name for name, animals in most.items() if name and animals < 2
+        ],
+    }
+
+
+def _of_lacking(study: Study) -> dict[str, list[str]]:
+    kinds = {kind for sample in study.samples for kind in sample.reported} - _OPTIONAL
+    others = [n for n in study.samples if not is_half_reviewed(n) and FAILED_RUN not in n.findings]
+    return {
+        f"There is no {kind} result for {{}}. Open the sample, and do that analysis.": [
+            n.name for n in others if kind not in n.findings
+        ]
+        for kind in sorted(kinds)
+    }
+
+
+def _of_factors(samples: pd.DataFrame, factors: tuple[str, ...]) -> Iterator[str]:
+    own = samples[samples["pooled"]].drop_duplicates(["group", "animal", "sample", *factors])
+    for factor in factors if len(own) else ():
+        if lacking := own.loc[own[factor] == "", "sample"].tolist():
+            yield f"No {factor} is given for {first_few(lacking, 6)}, which its tests leave out."
+        shares = pd.crosstab(own["group"], own[factor], normalize="index")
+        if (shares.max() - shares.min()).max() > _UNEVEN:
+            yield (
+                f"The groups are not sampled alike in {factor}, so a plain difference between them "
+                "may be one of that. Go by the mixed model, or compare within each level."
+            )

@@ -1,0 +1,177 @@
+"""A sample's first work, from the files of its source."""
+
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._blocks.arrays import Progress, check_same_shape
+from .._common.errors import StereologyError
+from .._common.lines import arc_lengths
+from ..boutons._profile import SHORTEST_UM
+from ..calibration import correct_shrinkage
+from ..calibration._spacing import NO_SHRINKAGE
+from ..io import Stack, read_stack, read_swc, swc_paths
+from ..io._stacks.axes import length
+from ..objects import Runs, scan
+from ..objects._pieces import looks_like_a_mask
+from ..objects._runs import label_type, whole_numbers
+from ..objects._splitting import split_objects
+from ..segmentation._lost import blank_sections
+from ._analyses.traced_dendrites import PLACE, found_rows, shaft_in, shaft_labels
+from ._study import Source
+from ._work.images import grey_range, known_file, looks_like_labels, open_part
+from ._work.layers import Image, Labels, Placement, Points, Voxels, as_features
+from ._work.notes import Notes, SourceFile, new_id
+from ._work.protocol import Protocol, first_given
+from ._work.tracings import (
+    Axons,
+    AxonTrace,
+    DendriteOrigins,
+    DendritePaths,
+    DendriteSegment,
+    SegmentedShaft,
+)
+from ._work.work import Work
+
+_SPLIT = "The labels were a mask. Each connected piece has been taken as one object."
+
+
+def opened(source: Source, protocol: Protocol, progress: Progress) -> Work:
+    """As a study keeps it: labels as runs, and the image as its file."""
+    files = dict(source.files)
+    part = {} if source.channel is None else {"channel": source.channel}
+    stacks: dict[str, Stack] = {
+        n: read_stack(files[n]) for n in ("labels", "dendrites") if n in files
+    }
+    if "stack" in files:
+        stack = _one_channel(files["stack"], part)
+        if not stacks and (stack.objects is not None or looks_like_labels(stack.data)):
+            stacks, files = {"labels": stack}, {"labels": files["stack"]}
+        else:
+            stacks = {"stack": stack} | stacks
+    grid, first = _grid(source, protocol, list(stacks.values())), next(iter(stacks.values()))
+    image = _image(files["stack"], part, first, *grid) if "stack" in stacks else None
+    work = Work((image,), image.id) if image else Work()
+    for role in [n for n in ("dendrites", "labels") if n in stacks]:
+        check_same_shape(stacks[role].data, first.data, f"labels in {files[role].name}")
+        labels = _labels(files[role], stacks[role], work, *grid, progress)
+        work = replace(work, layers=(*work.layers, labels), objects_id=labels.id)
+        if role == "dendrites":
+            work = _with_dendrites(work, labels, progress)
+    return _with_axons(work, files["axons"]) if "axons" in files else work
+
+
+def _one_channel(path: Path, part: dict[str, Any]) -> Stack:
+    stack = open_part(path, part)
+    if (channels := length(stack, "C")) > 1:
+        raise StereologyError(
+            f"{path.name} has {channels} channels. Give the table of samples a column 'channel', "
+            "counted from 1."
+        )
+    return stack
+
+
+def _grid(source: Source, protocol: Protocol, stacks: list[Stack]) -> tuple[Placement, Notes]:
+    stated = (np.multiply([n or 0 for n in own.known_um], own.shrinkage) for own in stacks)
+    imaged_um = first_given(source.spacing_um, protocol.spacing_um, *stated)
+    if not all(imaged_um):
+        raise StereologyError(
+            "Its files do not state the whole voxel size. Enter it in the protocol, or give the "
+            "table of samples the columns z_um, y_um and x_um."
+        )
+    options = (protocol.shrinkage, *(own.shrinkage for own in stacks))
+    factors = next((own for own in options if own != NO_SHRINKAGE), NO_SHRINKAGE)
+    first, spacing = stacks[0], correct_shrinkage(imaged_um, factors)
+    placement = Placement.in_voxels_of(spacing, first.origin_voxels, first.data.ndim - 3)
+    known_um = tuple(n or None for n in first_given(*(own.known_um for own in stacks)))
+    return placement, Notes(id="", shrinkage=factors, known_um=known_um)
+
+
+def _form(path: Path, stack: Stack, placement: Placement, notes: Notes, **more: Any) -> dict:
+    notes = replace(notes, id=new_id(), warnings=stack.warnings, **more)
+    name, shape = path.stem.removesuffix(".ome"), tuple(stack.data.shape)
+    return {"name": name, "shape": shape, "placement": placement, "notes": notes}
+
+
+def _image(path: Path, part: dict, stack: Stack, placement: Placement, notes: Notes) -> Image:
+    return Image(
+        **_form(path, stack, placement, notes, file=known_file(path, part or None, stack.data)),
+        dtype=np.dtype(stack.data.dtype).str,
+        axis_labels=tuple(map(str, range(-stack.data.ndim, 0))),
+        look={"contrast_limits": list(map(float, grey_range(stack.data)))},
+    )
+
+
+def _labels(
+    path: Path, stack: Stack, work: Work, placement: Placement, notes: Notes, progress: Progress
+) -> Labels:
+    runs, table = scan(whole_numbers(stack.data), progress=progress), stack.objects
+    form = _form(path, stack, placement, notes, file=SourceFile(path))
+    if table is None and looks_like_a_mask(runs):
+        runs, warnings = split_objects(runs, placement.scale, _blank(work))
+        form["notes"] = replace(form["notes"], warnings=(*stack.warnings, _SPLIT, *warnings))
+    return labels_layer(runs, pd.DataFrame() if table is None else table, **form)
+
+
+def _blank(work: Work) -> list[int]:
+    with suppress(StereologyError):
+        image = work.need_image()
+        return list(blank_sections(work.pixels(image).value, image.spacing_um))
+    return []
+
+
+def labels_layer(runs: Runs, table: pd.DataFrame, **form: Any) -> Labels:
+    features = as_features(table) if len(table) else pd.DataFrame()
+    form |= {"shape": runs.shape, "dtype": np.dtype(label_type(runs)).str}
+    return Labels(runs=runs, features=features, look={"opacity": 0.6}, **form)
+
+
+def points_layer(name: str, on: Voxels, role: Any, **values: Any) -> Points:
+    own = {"data": np.empty((0, on.ndim)), "features": pd.DataFrame()} | values
+    notes = Notes(shrinkage=on.notes.shrinkage, role=role)
+    return Points(name=name, placement=on.placement, notes=notes, **own)
+
+
+def _with_axons(work: Work, path: Path) -> Work:
+    image, nodes = work.need_image(), read_swc(path)
+    imaged_um = np.multiply(image.placement.scale[-3:], image.notes.shrinkage)
+    paths = [own for own in swc_paths(nodes) if arc_lengths(own)[-1] >= SHORTEST_UM]
+    if not paths:
+        raise StereologyError(f"{path.name} holds no path of {SHORTEST_UM:g} µm or more.")
+    axons = tuple(AxonTrace(f"Axon {n}", own / imaged_um) for n, own in enumerate(paths, 1))
+    layer = points_layer("Boutons", image, Axons((image.id,), axons=axons, wanted=True))
+    return replace(work, layers=(*work.layers, layer))
+
+
+def _with_dendrites(work: Work, labels: Labels, progress: Progress) -> Work:
+    """Each object is one, unless spines have labels of their own."""
+    runs, spacing = work.runs(labels), labels.spacing_um
+    segments, nodes, origins, left_out = {}, [], [], []
+    for done, label in enumerate(shafts := shaft_labels(runs)):
+        source, name = SegmentedShaft(labels.id, label), f"Dendrite {label or 1}"
+        try:
+            found = shaft_in(runs, source, spacing)
+        except StereologyError as error:
+            left_out.append(f"Not counted: {error}")
+            continue
+        segments[name] = DendriteSegment(smooth=False, source=source, warnings=found.warnings)
+        own = found_rows(found, spacing)
+        nodes.append(own[0].assign(dendrite=name))
+        origins.append(own[1].assign(dendrite=name))
+        progress(done + 1, len(shafts))
+    if not segments:
+        raise StereologyError(" ".join([f"{labels.name} holds no dendrite.", *left_out[:3]]))
+
+    def layer(name: str, parts: list[pd.DataFrame], role: Any, size_um: float) -> Points:
+        table, look = pd.concat(parts, ignore_index=True), {"size": size_um / spacing[2]}
+        content = {"data": table[PLACE].to_numpy(), "features": table.drop(columns=PLACE)}
+        return points_layer(name, labels, role, look=look, **content)
+
+    paths = layer("Dendrite paths", nodes, DendritePaths(labels.id, labels.shape, segments), 0.08)
+    paths = replace(paths, notes=replace(paths.notes, warnings=tuple(left_out)))
+    marks = layer("Origins", origins, DendriteOrigins(labels.id), 0.2)
+    return replace(work, layers=(*work.layers, paths, marks))

@@ -1,0 +1,84 @@
+"""Runs an open study's protocol in the background, while the user works on one of its samples."""
+
+from collections.abc import Callable
+from functools import partial
+
+from psygnal import Signal
+
+from ..._blocks.arrays import Progress
+from ...study import Sample, Study
+from ...study._run import is_due, run_sample
+from ...study._study import FAILED_RUN
+from .._bridge.jobs import Jobs
+
+
+def run_of(study: Study, position: int, overrule: bool = False) -> Callable[[Progress], Sample]:
+    return partial(run_sample, study.samples[position], study.protocol, study.detector, overrule)
+
+
+class Running:
+    #: A sample as it was, and as the protocol has left it.
+    ran = Signal(Sample, Sample)
+    changed = Signal()
+
+    def __init__(self, study: Callable[[], Study]) -> None:
+        self._study, self.jobs = study, Jobs()
+        #: The codes of the samples that are still to come, the first of which is under way.
+        self._left: list[str] = []
+        self.total = 0
+        self.jobs.failed.connect(self.stop)
+
+    @property
+    def left(self) -> int:
+        return len(self._left)
+
+    def start(self, order: list[int]) -> None:
+        self.jobs.cancel()
+        study = self._study()
+        due = (n for n in order if n != study.current and is_due(study.samples[n], study))
+        self._left = [study.samples[n].code for n in due]
+        self.total = len(self._left)
+        self._go_on()
+
+    def stop(self, *_: object) -> None:
+        self.jobs.cancel()
+        self._left, self.total = [], 0
+        self.changed.emit()
+
+    def _go_on(self) -> None:
+        study = self._study()
+        # One that has been put on show meanwhile is the user's now.
+        free = {own.code: n for n, own in enumerate(study.samples) if n != study.current}
+        self._left = [code for code in self._left if code in free]
+        if self._left:
+            position = free[self._left[0]]
+            take = partial(self._take, study.samples[position])
+            self.jobs.submit("Running", run_of(study, position), take)
+        self.changed.emit()
+
+    def _take(self, before: Sample, after: Sample) -> None:
+        self._left.pop(0)
+        self.ran.emit(before, after)
+        self._go_on()
+
+    @property
+    def outcome(self) -> tuple[str, list[str]]:
+        """In words, with warnings."""
+        study = self._study()
+        failures = [own for own in study.samples if FAILED_RUN in own.findings]
+        warnings = [
+            f"{own.code} failed."
+            if study.blind
+            else f"{own.name}: {own.findings[FAILED_RUN].problem}"
+            for own in failures[:3]
+        ]
+        waiting = sum(bool(own.standing and own.standing.needs_review) for own in study.samples)
+        due = sum(is_due(own, study) for n, own in enumerate(study.samples) if n != study.current)
+        parts = {
+            f"{len(failures)} failed.": failures,
+            f"{due - len(failures)} still need a run.": due > len(failures),
+            f"{waiting} wait for review: press Next.": waiting,
+        }
+        return " ".join(
+            ["The run has ended.", *(n for n, holds in parts.items() if holds)]
+        ), warnings

@@ -1,0 +1,40 @@
+"""Asks which parts of the files' names are the animal and the group."""
+
+from qtpy.QtWidgets import QWidget
+
+from ..._common.errors import first_few
+from ...study._folders import Listing
+from .._files.questions import Outcome, Question
+from .._parts.controls import choice, refill, row
+from .._parts.table import Table
+
+
+class Naming(Question):
+    def __init__(self, parent: QWidget, name: str, listing: Listing) -> None:
+        super().__init__(parent, name)
+        self._listing = listing
+        options = [("(not in the names)", -1)]
+        options += [
+            (first_few(list(dict.fromkeys(own)), 4), n) for n, own in enumerate(listing.parts)
+        ]
+        self.choices = {}
+        for column in dict.fromkeys(("animal", "group", "layer", *listing.offered)):
+            self.choices[column] = box = choice(f"The part of the names that tells the {column}.")
+            refill(box, options, listing.offered.get(column, -1))
+        self.table = Table("The samples, as they would be added.")
+        self.table.setFixedHeight(230)
+        self.ok.setText("Add")
+        self.ok.setToolTip("Add these samples. Their names can still be typed over.")
+        rows = (row(column.capitalize(), box) for column, box in self.choices.items())
+        self.lay_out("These are guessed from the names. Check them.", *rows, self.table)
+
+    def outcome(self) -> Outcome:
+        chosen = {
+            column: n for column, box in self.choices.items() if (n := box.currentData()) >= 0
+        }
+        table = self._listing.table(chosen)
+        has_labels = table["labels"] != ""
+        shown = table[["name", *chosen]]
+        self.table.show_frame(shown.assign(labels=has_labels.map({True: "yes", False: ""})))
+        self.table.resizeColumnsToContents()
+        return table, f"{len(table)} stacks, {has_labels.sum()} with labels.", ()
