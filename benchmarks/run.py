@@ -13,6 +13,7 @@ import objects
 import scale
 import searching
 import spatial
+import studies
 import viewer
 from _timing import Row, Run, measured, table_line
 
@@ -46,11 +47,13 @@ ROWS = {
     "search": searching.searching,
     "large-search": searching.large_search,
     "tenfold": scale.tenfold,
+    "study": studies.many_samples,
 }
+IN_WINDOW = {"viewer": viewer.figures, "cells": viewer.cell_figures}
 
 
 def main() -> int:
-    parser, known = argparse.ArgumentParser(description=__doc__), [*ROWS, "viewer"]
+    parser, known = argparse.ArgumentParser(description=__doc__), [*ROWS, *IN_WINDOW]
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(known))
     names = parser.parse_args().names or known
     if unknown := set(names) - set(known):
@@ -65,9 +68,9 @@ def main() -> int:
         print(row, flush=True)
         agree &= bool(row.agree)
     objects.labels.cache_clear()
-    if "viewer" in names:
+    if shown := [figures for name, figures in IN_WINDOW.items() if name in names]:
         print("\n| In the viewer | Measured |\n|---|---|")
-        for figure in viewer.figures():
+        for figure in (own for figures in shown for own in figures()):
             print(table_line(*figure), flush=True)
     return 0 if agree else 1
 

@@ -18,6 +18,7 @@ from typing import Any
 
 DEPTH, OBJECTS, CLICKS = 750, 500, 10
 PLUGIN = "napari-stereology"
+CORTEX = Path(__file__).resolve().parents[2] / "shared/data/em/cortex"
 
 
 def _in_window(*words: object, **environment: str) -> Any:
@@ -41,6 +42,40 @@ def _write_files(folder: Path) -> None:
     io.write_stack(folder / "objects.zarr", known, spacing=SPACING, objects=pd.DataFrame())
     seeds = [middle(runs, OBJECTS + 1 + n) for n in range(CLICKS)]
     (folder / "seeds.json").write_text(json.dumps(seeds))
+
+
+def _write_cortex(folder: Path) -> None:
+    """A real stack, mirrored to the usual size, and a click in each of its larger cells."""
+    import numpy as np
+    from _volume import SHAPE
+    from scipy import ndimage
+
+    from napari_stereology import io
+
+    raw, cells = (
+        np.asarray(io.read_stack(CORTEX / f"cortex_{n}.tif").data) for n in ("raw", "neurites")
+    )
+    large = np.pad(
+        raw, [(0, n - own) for n, own in zip(SHAPE, raw.shape, strict=True)], "symmetric"
+    )
+    io.write_stack(folder / "cortex.tif", large, spacing=(0.03, 0.006, 0.006))
+    seeds = []
+    for n in range(CLICKS + 1):
+        section = cells[z := 2 * n]
+        label = np.argsort(-np.bincount(section.ravel())[1:])[n] + 1
+        depth = ndimage.distance_transform_edt(np.pad(section == label, 1))[1:-1, 1:-1]
+        seeds.append([z, *map(int, np.unravel_index(depth.argmax(), depth.shape))])
+    (folder / "cells.json").write_text(json.dumps(seeds))
+
+
+def cell_figures() -> Iterator[tuple[str, str]]:
+    if not CORTEX.is_dir():
+        return print("Skipped cells: it needs ../shared/data.", file=sys.stderr)
+    with tempfile.TemporaryDirectory() as folder:
+        _write_cortex(Path(folder))
+        step_s, shown_s = _in_window("cells", folder)
+    steps = f"{shown_s / step_s:.1f} times napari's own step{' MISSED' * (shown_s > 3 * step_s)}"
+    yield "From a click in a cell to its profile on screen", f"{shown_s:.2f} s, {steps}"
 
 
 def figures() -> Iterator[tuple[str, str]]:
@@ -127,14 +162,16 @@ class _Window:
         self.user.canvas.frameSwapped.disconnect(note)
         return drawn_s[0] - began_s
 
-    def click(self, session: Any, seed: list[int]) -> tuple[float, float, float, float]:
+    def click(
+        self, session: Any, seed: list[int], into: str = "labels"
+    ) -> tuple[float, float, float, float]:
         """Times to reach the section, to show the object and to rest, and the worst pause."""
         step_s = self.drawn_after(partial(self.user.pixel, session.image, seed))
         self.user.settle()
         self.pause_s, began_s = 0, time.perf_counter()
         shown_s = self.drawn_after(
             partial(self.user.click, session.image, seed, wait=False),
-            lambda: session.labels and session.labels._slice.image.raw[seed[1], seed[2]],
+            lambda: (own := getattr(session, into)) and own._slice.image.raw[seed[1], seed[2]],
         )
         return step_s, shown_s, self.until(self.is_quiet) - began_s, self.pause_s
 
@@ -170,10 +207,27 @@ def _work(folder: Path, is_brief: bool) -> dict[str, Any]:
     return found | {"pause_s": max(pauses_s), "peak_bytes": memory_bytes("VmHWM") - empty_bytes}
 
 
+def _cells(folder: Path) -> list[float]:
+    from napari_stereology.widgets._bridge.warm_up import warm_up
+
+    window = _Window()
+    window.viewer.open(folder / "cortex.tif", plugin=PLUGIN)
+    dock, times_s = window.user.dock("Seeded segmentation"), []
+    window.user.tab(dock.tabs, "Trace")
+    window.until(lambda: not warm_up().is_alive())
+    window.viewer.reset_view()
+    for seed in json.loads((folder / "cells.json").read_text()):
+        times_s.append(window.click(dock.session, seed, "cells")[:2])
+        window.user.key("U")
+    return list(map(median, zip(*times_s[1:], strict=True)))
+
+
 if __name__ == "__main__":
     job, given = sys.argv[1:]
-    print(
-        json.dumps(_start(given) if job == "start" else _work(Path(given), job == "brief")),
-        flush=True,
-    )
+    jobs = {
+        "work": partial(_work, is_brief=False),
+        "brief": partial(_work, is_brief=True),
+        "cells": _cells,
+    }
+    print(json.dumps(_start(given) if job == "start" else jobs[job](Path(given))), flush=True)
     os._exit(0)  # Closing the window is no part of it.

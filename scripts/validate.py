@@ -115,7 +115,7 @@ def shapes_right(spacing: tuple[float, ...]) -> list[float]:
     def is_right(shape: str, seed: int) -> bool:
         mask = junctions.junction(shape, spacing, seed)
         found = objects.measure_surfaces(mask, spacing=spacing, shapes=True)
-        return found["proposed_shape"][1] == shape
+        return found["proposed_shape"].get(1) == shape  # Thick sections may miss it altogether.
 
     return [np.mean([is_right(n, seed) for seed in range(1000, 1050)]) for n in junctions.SHAPES]
 

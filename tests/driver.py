@@ -91,6 +91,17 @@ class Driver:
         QTest.qWait(80)
         self.settle()
 
+    def stroke(self, layer, voxels, modifier=PLAIN):
+        """One drag through all of these."""
+        first, *others = (self.pixel(layer, voxel) for voxel in voxels)
+        QTest.mousePress(self.canvas, LEFT, modifier, first)
+        for at in map(QPointF, others):
+            move = (at, at, Qt.MouseButton.NoButton, LEFT, modifier)
+            QApplication.sendEvent(self.canvas, QMouseEvent(QEvent.Type.MouseMove, *move))
+            QTest.qWait(12)  # napari takes no more moves than this.
+        QTest.mouseRelease(self.canvas, LEFT, modifier, others[-1])
+        self.settle()
+
     def key(self, name, modifier=PLAIN, on=None):
         QTest.keyClick(on or self.canvas, getattr(Qt.Key, f"Key_{name}"), modifier)
         self.settle()

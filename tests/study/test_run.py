@@ -12,8 +12,10 @@ from scoring import draw_examples
 
 from napari_stereology import StereologyError, io, samples, segmentation, study
 from napari_stereology.cli import main
+from napari_stereology.segmentation._queue import why_stop
 from napari_stereology.study import _run
 from napari_stereology.study._folders import listing, listing_of
+from napari_stereology.study._table import merged, read_samples
 
 QUICK = study.Protocol(areas=False)
 
@@ -129,7 +131,29 @@ def test_new_labels_are_read_again_unless_someone_has_worked_on_the_sample(tmp_p
     for name in ("WT_m0", "WT_m1"):
         write_sample(tmp_path, name, 12)
         os.utime(tmp_path / f"{name}_labels.tif", (1, 1))
-    assert values(study.run(whole)) == pytest.approx(np.divide([12, 10], BRICK_UM3))
+    whole = study.run(whole)
+    assert values(whole) == pytest.approx(np.divide([12, 10], BRICK_UM3))
+    assert "labels for WT_m1 has changed" in study.pool(whole).warnings[0]
+
+
+def test_a_corrected_table_and_a_protocol_that_failed_once_reach_their_samples(tmp_path):
+    table = pd.read_csv(path := write_table(tmp_path, [10, 0], spacing=None))
+    table.assign(labels="", z_um=0.05, y_um=0.1, x_um=0.1).to_csv(path, index=False)
+    whole = study.run(study.from_table(path, protocol=QUICK))
+    table.assign(z_um=0.05, y_um=0.01, x_um=0.01).to_csv(path, index=False)
+    whole = replace(whole, samples=merged(whole.samples, read_samples(path)))
+    whole = study.run(
+        replace(whole, protocol=replace(QUICK, shrinkage=(0.9,) * 3, guard_um=(9, 9, 9)))
+    )
+    assert {n.state for n in whole.samples} == {"failed"}
+    assert values(study.run(replace(whole, protocol=QUICK))) == pytest.approx([10 / BRICK_UM3, 0])
+
+
+def test_a_review_that_ran_dry_goes_on_for_better_proposals():
+    table = pd.DataFrame({"review": "rejected", "decided": range(12), "score": 0.5})
+    table = pd.concat([table, pd.DataFrame({"review": "proposed", "score": [0.4, 0.8]}, [12, 13])])
+    assert why_stop(table, [12])
+    assert not why_stop(table, [12, 13])
 
 
 def test_a_study_keeps_its_protocol_and_sources_when_it_moves(tmp_path):
@@ -231,6 +255,7 @@ def test_tables_as_people_type_them(text, tmp_path):
         ("stack,z_um\na.tif,50 nm", "Line 2 of the table: z_um is '50 nm'"),
         ("stack,z\na.tif,50", "'z' would not be used"),
         ("stack,z_um\na.tif,0,05", "more cells than the header"),
+        ("stack,labels\na.tif,b.tif\n,b.tif", "b.tif is in the study already"),
         ("stack\na.tif\n./a.tif", "would count twice"),
     ],
 )
@@ -245,6 +270,9 @@ def test_a_bad_table_says_why(text, words, tmp_path):
     [
         ("{g}_m{n}_s{k}.tif", {"group": "WT", "animal": "m0"}),
         ("{g}/mouse{a}/stack{k}.tif", {"group": "WT", "animal": "WT mouse0"}),
+        ("{g}{a}_s{k}.tif", {"group": "WT", "animal": "WT0"}),
+        ("{g}_s{k}_A1{a}.tif", {"group": "WT", "animal": "WT A10"}),
+        ("2024010{k}_{g}_1{n}_{k}.tif", {"group": "WT", "animal": "10"}),
         ("2024-R{n}-{g}-L{k}.tif", {"group": "WT", "animal": "R0", "layer": "L2"}),
     ],
 )

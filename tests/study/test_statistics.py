@@ -50,6 +50,7 @@ FULL = {"asymmetric/spine": 60, "asymmetric/shaft": 30, "symmetric": 10}
         ({"asymmetric/spine": 30, "asymmetric/shaft": 15, "asymmetric": 45, "symmetric": 10}, True),
         ({"AS": 90, "SS": 10}, True),
         ({"": 100}, True),
+        ({"asymmetric/spines": 60, "asymmetric/shaft": 30, "symmetric": 10}, True),
         ({"asymmetric/Spine": 60, "asymmetric/shaft": 30, "symmetric": 10}, False),
         (
             {

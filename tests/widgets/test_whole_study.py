@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from driver import CONTROL
-from many_stacks import BRICK_UM3, cut_twelve, write_table
+from many_stacks import BRICK_UM3, cut_twelve, write_sample, write_table
 from qtpy.QtWidgets import QApplication
 from scoring import draw_examples
 
@@ -69,13 +69,14 @@ def test_twelve_real_stacks_from_a_folder_to_a_report(user, vnc, tmp_path):
         np.testing.assert_array_equal(own.rows, sample.read_work().objects.runs.rows)
 
 
-def test_a_folder_is_run_pasted_into_and_compared(user, tmp_path):
-    write_table(tmp_path)
+def test_a_folder_is_run_pasted_into_and_compared(user, tmp_path, tmp_path_factory):
+    write_table(tmp_path, spacing=None)
     dock = user.dock("Study")
     add_folder(user, dock, tmp_path)
     assert (cells(dock, 1), cells(dock, 2)) == (["m2", "m3", "m0", "m1"], ["KO", "KO", "WT", "WT"])
     user.press(dock.protocol.fold.header)
-    user.type(dock.protocol.form["spacing_um"][0], 100)
+    for box, side_nm in zip(dock.protocol.form["spacing_um"], (100, 10, 10), strict=True):
+        user.type(box, side_nm)
     user.press(dock.protocol.run)
     densities = np.divide([20, 26, 10, 14], 2 * BRICK_UM3)
     assert list(map(float, cells(dock, 4))) == pytest.approx(densities, rel=5e-3)
@@ -92,6 +93,14 @@ def test_a_folder_is_run_pasted_into_and_compared(user, tmp_path):
     QApplication.clipboard().setText("x\tm9\n")
     user.key("V", CONTROL, on=dock.samples.table)
     assert cells(dock, 1)[1] == "m9"
+    QApplication.clipboard().setText("WT_m1\tlast\nKO_m2\tfirst")
+    user.key("V", CONTROL, on=dock.samples.table)
+    write_sample(elsewhere := tmp_path_factory.mktemp("new"), "KO_m2", 40, spacing=None)
+    (elsewhere / "KO_m2_labels.tif").replace(tmp_path / "KO_m2_labels.tif")
+    add_folder(user, dock, tmp_path)
+    assert cells(dock, 1) == ["first", "m9", "m0", "last"]
+    user.press(dock.protocol.run)
+    assert dock.pooled.only("Density").samples["count"][0] == 40, "it has only been looked at"
     user.choose(dock.comparing.factor, "overall")
     assert "WT minus KO" in dock.comparing.details.text()
     user.press(dock.comparing.planning.header)
@@ -102,7 +111,7 @@ def test_a_folder_is_run_pasted_into_and_compared(user, tmp_path):
     user.key("Comma")
     user.choose(segment.classing.attributes["shape"], "horseshoe")
     found = {n.quantity: n.value for n in user.findings()["sizes"].measures}
-    assert (found["Proportion: target spine"], found["Proportion: shape horseshoe"]) == (1, 0.05)
+    assert (found["Proportion: target spine"], found["Proportion: shape horseshoe"]) == (1, 0.025)
 
 
 def test_a_run_leaves_alone_what_is_edited_meanwhile(user, tmp_path):

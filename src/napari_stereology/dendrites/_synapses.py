@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from .._blocks.arrays import Array, Progress
+from .._blocks.arrays import Array, Progress, as_triple
 from ..calibration._spacing import check_spacing
 from ..objects._runs import scan
 from ._labels import Dendrite
+from ._sides import toward_vesicles
 
 _MOST_VOXELS = 2000
 
@@ -20,9 +21,12 @@ def assign_synapses(
     synapses: Array,
     *,
     spacing: Sequence[float],
+    image: Array | None = None,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
     """Give each synapse to the dendrite that it touches most.
+
+    With ``image``, a cell that lies on the side of the vesicles gets none, where they are plain.
 
     Returns
     -------
@@ -38,6 +42,11 @@ def assign_synapses(
         points = np.transpose(runs.indices(label)) * sides
         points = points[:: -(-len(points) // _MOST_VOXELS)]
         contacts = {key: _touched(trees[key], n, points) for key, n in dendrites.items()}
+        if image is not None and any(map(len, contacts.values())):
+            toward = toward_vesicles(image, runs.indices(label), as_triple(sides))
+            contacts = {
+                k: n for k, n in contacts.items() if not _is_on_side(dendrites[k], points, toward)
+            }
         key = max(contacts, key=lambda n: len(contacts[n]), default=None)
         if len(contacts.get(key, ())) and (place := _place(dendrites[key], contacts[key])):
             rows[label] = (key, *place)
@@ -50,6 +59,14 @@ def assign_synapses(
 def _touched(tree: KDTree, dendrite: Dendrite, points: np.ndarray) -> np.ndarray:
     gaps, cells = tree.query(points / dendrite._body.sides, distance_upper_bound=1.5)
     return cells[np.isfinite(gaps)]
+
+
+def _is_on_side(cell: Dendrite, synapse_um: np.ndarray, toward: np.ndarray | None) -> bool:
+    if toward is None:
+        return False
+    step = toward * (0.06 + 2 * np.std(synapse_um @ toward))
+    ahead, behind = (cell._body.holds(synapse_um + sign * step).mean() for sign in (1, -1))
+    return bool(ahead > 2 * behind)
 
 
 def _place(dendrite: Dendrite, cells: np.ndarray) -> tuple[Any, ...]:

@@ -55,6 +55,17 @@ class Field:
         self.mistakes = np.argwhere(self.wrong | is_alike)
 
 
+@dataclass(frozen=True, eq=False)
+class TracedField:
+    """A field whose targets were all drawn, so that there is nothing to guess."""
+
+    grey: np.ndarray
+    target: np.ndarray
+    objects: np.ndarray
+    mistakes: np.ndarray
+    is_isotropic: bool = False
+
+
 def _pieces_reaching(scores: np.ndarray, level: float, tops: np.ndarray) -> np.ndarray:
     pieces, count = ndimage.label(scores >= level, _CORNERS)
     is_kept = np.zeros(count + 1, bool)

@@ -11,7 +11,7 @@ from torch.nn import functional
 
 from .._blocks.arrays import Progress
 from ._detector import Detector, reads_finely
-from ._fields import OBJECT, UNKNOWN, Field, fields_of
+from ._fields import OBJECT, UNKNOWN, Field, TracedField, fields_of
 from ._lesson import Lesson
 from ._network import LAYERS, Network, logits
 from ._reduced import Reduced
@@ -33,7 +33,7 @@ def with_network(
     grain = tuple(np.mean([stack.look.grain for stack in stacks], axis=0).tolist())
     return replace(
         trees,
-        model=_trained(fields, rng, progress),
+        model=trained_network(fields, rng, progress),
         pixel_um=pixel_um,
         look=replace(stacks[0].look, grain=grain),
         least=_WORTH_A_LOOK,
@@ -71,7 +71,9 @@ class _Layers(torch.nn.Module):
         return {name: own.detach().numpy().copy() for name, own in found.items()}
 
 
-def _trained(fields: list[Field], rng: np.random.Generator, progress: Progress) -> Network:
+def trained_network(
+    fields: Sequence[Field | TracedField], rng: np.random.Generator, progress: Progress
+) -> Network:
     layers, total = _Layers(rng), _ROUNDS * _STEPS
     is_sideways = any(field.is_isotropic for field in fields)
     optimiser = torch.optim.AdamW(layers.parameters(), _RATE)
@@ -79,7 +81,7 @@ def _trained(fields: list[Field], rng: np.random.Generator, progress: Progress) 
     for step in range(total):
         if step and not step % _STEPS:
             network = Network(layers.weights(), is_sideways)
-            for field in fields:
+            for field in (own for own in fields if isinstance(own, Field)):
                 field.relabel(network.chances(field.grey, field.is_isotropic))
                 progress(step, total)
         planes, targets = (torch.from_numpy(n) for n in _batch(fields, rng))
@@ -100,7 +102,9 @@ def _loss(found: Any, targets: Any) -> Any:
     return entropy + 1 - (2 * (chances * truth).sum() + 1) / (chances.sum() + truth.sum() + 1)
 
 
-def _batch(fields: list[Field], rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+def _batch(
+    fields: Sequence[Field | TracedField], rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
     """Half of the crops lie on objects, a quarter on what is like them, and the rest anywhere."""
     crops = []
     for n in range(_CROPS):
@@ -109,7 +113,7 @@ def _batch(fields: list[Field], rng: np.random.Generator) -> tuple[np.ndarray, n
             at = rng.choice(has_any)
             field, middle = fields[at], places[at][rng.integers(len(places[at]))]
         else:
-            field = fields[rng.integers(len(fields))]
+            field = fields[int(rng.integers(len(fields)))]
             middle = rng.integers(field.grey.shape)
         crops.append(_crop(field, middle, rng))
     planes, targets = zip(*crops, strict=True)
@@ -117,7 +121,7 @@ def _batch(fields: list[Field], rng: np.random.Generator) -> tuple[np.ndarray, n
 
 
 def _crop(
-    field: Field, middle: np.ndarray, rng: np.random.Generator
+    field: Field | TracedField, middle: np.ndarray, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """Turned, mirrored, stretched and exposed at random."""
     axis = rng.integers(3) if field.is_isotropic else 0

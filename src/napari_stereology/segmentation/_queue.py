@@ -29,12 +29,19 @@ def meeting(runs: Runs, labels: Sequence[int], boxes: Sequence[Box]) -> list[int
     return [label for label in labels if label in inside]
 
 
-def why_stop(table: pd.DataFrame) -> str:
-    """From the columns ``review`` and ``decided``. Empty while the review still pays."""
+def why_stop(table: pd.DataFrame, waiting: Sequence[int] = ()) -> str:
+    """From the columns ``review``, ``decided`` and ``score``. Empty while the review still pays.
+
+    It does if any of the ``waiting`` outscores the last few, as after the brick has been moved.
+    """
     decisions = table.reindex(columns=["review", "decided"]).dropna()
-    order = pd.to_numeric(decisions["decided"], errors="coerce").dropna().sort_values()
-    new = int((decisions.loc[order.index[-_RECENT:], "review"] == ACCEPTED).sum())
-    is_dry = len(order) >= _RECENT and new <= _FEW
+    recent = (
+        pd.to_numeric(decisions["decided"], errors="coerce").dropna().sort_values().index[-_RECENT:]
+    )
+    new = int((decisions.loc[recent, "review"] == ACCEPTED).sum())
+    scores = pd.to_numeric(table.reindex(columns=["score"])["score"], errors="coerce")
+    is_dry = len(recent) == _RECENT and new <= _FEW
+    is_dry = is_dry and not scores.reindex(waiting).max() > scores[recent].max()
     return f"{'Only 1' if new else 'None'} of the last {_RECENT} was new." * is_dry
 
 

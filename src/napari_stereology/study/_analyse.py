@@ -17,6 +17,7 @@ from ._analyses import (
     preparation,
     sizes,
     spatial,
+    spines,
     volume,
 )
 from ._study import Sample, Study
@@ -30,6 +31,7 @@ ANALYSES: dict[str, tuple[str, Callable[[Work, Progress | None], Finding | None]
     "surface": (sizes.SURFACE_TITLE, sizes.surface_finding),
     "volume": (volume.TITLE, volume.finding),
     "dendrite": (dendrites.TITLE, dendrites.finding),
+    "spines": (spines.TITLE, spines.finding),
     "spatial": (spatial.TITLE, spatial.finding),
     "boutons": (bouton_findings.DENSITY_TITLE, bouton_findings.density_finding),
     "turnover": (bouton_findings.TURNOVER_TITLE, bouton_findings.turnover_finding),

@@ -15,7 +15,7 @@ from ..objects._runs import assemble, joined, lazy_labels
 from ..segmentation import Detector
 from ..segmentation._queue import with_proposals
 from ._analyses.preparation import as_imaged_um, is_decided_on, is_searched, stated_um
-from ._opening import labels_layer
+from ._opening import NO_VOXEL_SIZE, labels_layer
 from ._work.bricks import BrickPlan, tissue_in
 from ._work.layers import Image, Labels, Layer, Placement, Voxels
 from ._work.memory import digest
@@ -53,8 +53,9 @@ class Applying:
         if is_as_stated or is_free or self.overrules:
             own = first_given(self.protocol.spacing_um, own if is_as_stated else stated, own)
         if not all(own):
-            raise StereologyError("It has no voxel size. Enter that in the protocol.")
-        factors = self._choose("shrinkage", factors)
+            raise StereologyError(NO_VOXEL_SIZE)
+        is_new = not stack.placement.is_calibrated
+        factors = self.protocol.shrinkage if is_new else self._choose("shrinkage", factors)
         if _close(own, as_imaged_um(stack)) and factors == stack.notes.shrinkage:
             return work
         moved = (_recalibrated(layer, stack, own, factors) for layer in work.layers)

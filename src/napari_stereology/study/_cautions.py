@@ -11,11 +11,12 @@ from ._analyse import differences as corrected
 from ._classes import Comparable
 from ._differences import differences, far_off
 from ._study import FAILED_RUN, Sample, Study
+from ._table import tissue_of
 
 #: Findings that a sample need not have, or that follow from another.
-_OPTIONAL = {"alignment", "audit", "preparation", "sizes", FAILED_RUN}
+_OPTIONAL = {"alignment", "audit", "preparation", "sizes", "spines", FAILED_RUN}
 #: Findings that do not rest on the sample's objects.
-_INDEPENDENT = ("volume", "dendrite", "boutons", "turnover")
+_INDEPENDENT = ("volume", "dendrite", "spines", "boutons", "turnover")
 #: Groups whose shares of a factor's level differ by more than this are not alike in it.
 _UNEVEN = 0.2
 
@@ -70,6 +71,10 @@ def _of_results(study: Study) -> dict[str, list[str]]:
         ],
         "Results of {} differ from those that were saved, as this version has corrected their "
         "method. The report says by how much.": corrected(study),
+        "The file of labels for {} has changed, but is not read, as the sample has been worked on. "
+        "To take it, remove the sample and add it again.": [
+            n.name for n in study.samples if n.last_run and n.last_run.is_outdated
+        ],
         "Likely proposals still wait in {}, which is therefore not pooled. Finish the review, "
         "drop the rest, or audit it.": [n.name for n in study.samples if is_half_reviewed(n)],
     }
@@ -100,11 +105,11 @@ def _of_names(study: Study, groups: pd.DataFrame) -> dict[str, list[str]]:
         homes.setdefault(sample.animal.strip().casefold(), set()).add(
             sample.group.strip().casefold()
         )
-    uses = Counter(frozenset(sample.files) for sample in study.samples)
+    uses = Counter(part for sample in study.samples for part in tissue_of(sample))
     most = groups.groupby("group", sort=False)["animals"].max()
     return {
         "{} are made from the same files. If that is one piece of tissue, it counts twice.": [
-            n.name for n in study.samples if n.files and uses[frozenset(n.files)] > 1
+            n.name for n in study.samples if any(uses[part] > 1 for part in tissue_of(n))
         ],
         "No animal is given for {}, which is therefore not pooled.": [
             n.name for n in study.samples if not n.animal.strip() and len(study.samples) > 1

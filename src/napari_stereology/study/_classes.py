@@ -123,7 +123,7 @@ def _is_exhaustive(scorings: list[_Scoring]) -> bool:
 
 
 def _is_scored(own: _Scoring, everyone: list[_Scoring], is_exhaustive: bool) -> bool:
-    if own.total >= _TELLING and own.counts and _has_own_words(own, everyone):
+    if _has_own_words(own, everyone):
         return False
     if is_exhaustive or own.counts:
         return own.is_whole or not is_exhaustive
@@ -133,12 +133,17 @@ def _is_scored(own: _Scoring, everyone: list[_Scoring], is_exhaustive: bool) -> 
 
 
 def _has_own_words(own: _Scoring, everyone: list[_Scoring]) -> bool:
-    """Whether no chain of samples joins its classes to the commonest ones, as for AS and SS."""
-    samples = [set(other.counts) for other in everyone]
-    known = {max(sorted(set().union(*samples)), key=lambda name: sum(name in n for n in samples))}
-    while (wider := set().union(*(n for n in samples if n & known))) != known:
-        known = wider
-    return not known & set(own.counts)
+    """Whether a large class of it never meets a commoner one, as "spines" never meets "spine"."""
+    homes: dict[str, set[int]] = defaultdict(set)
+    for n, other in enumerate(everyone):
+        for name in other.counts:
+            homes[name].add(n)
+    large = {name for n in everyone for name, count in n.counts.items() if count >= _TELLING / 2}
+    ranked = sorted(large, key=lambda name: (-len(homes[name]), min(homes[name]), name))
+    return any(
+        name in own.counts and not homes[name] & homes[commoner]
+        for commoner, name in combinations(ranked, 2)
+    )
 
 
 def _zero(like: Measure, whole: Measure) -> Measure:

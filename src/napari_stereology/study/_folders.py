@@ -22,7 +22,9 @@ _LOOKS = {
     "layer": r"(l|layer)-?([1-6]|[iv]+)[\dab/]*",
     "age": r"(p|e|pnd)\d+|\d+(d|w|mo)",
     "animal": r"(m|mouse|r|rat|a|animal|w|id|case|subject)-?\d+[a-z]?",
-    "": r"(s|stack|st|block|b|roi|site|sample|crop|field|v|vol)?-?\d*[a-z]?",
+    "date": r"(19|20)\d\d-?\d\d-?\d\d",
+    "stack": r"(s|stack|st|block|b|roi|site|sample|crop|field|v|vol)-?\d+[a-z]?",
+    "": r"\d*[a-z]?",
 }
 _DEEPEST = 4
 
@@ -33,7 +35,7 @@ class Listing:
 
     #: name, stack and labels.
     files: pd.DataFrame
-    #: The parts of the names that differ between them, alone and with those before.
+    #: The parts of the names that differ between them.
     parts: list[list[str]]
     #: For animal, group and further factors: the position of the likeliest among ``parts``.
     offered: dict[str, int]
@@ -60,11 +62,20 @@ def listing_of(stacks: Sequence[Path], home: Path) -> Listing:
     columns = [
         [own[n] if n < len(own) else "" for own in words] for n in range(max(map(len, words)))
     ]
-    single = [own for own in columns if len(set(own)) > 1]
-    joined = [
-        list(map(" ".join, zip(*single[: n + 1], strict=True))) for n in range(1, len(single))
-    ]
-    return Listing(files, single + joined, _offered(single))
+    parts = [part for own in columns for part in (_letters(own), own) if len(set(part)) > 1]
+    offered = _offered(parts)
+    if {"animal", "group"} <= set(offered):
+        both = list(zip(parts[offered["group"]], parts[offered["animal"]], strict=True))
+        # Mouse 1 of one group is seldom mouse 1 of the other.
+        if len(set(both)) > len(set(parts[offered["animal"]])):
+            parts, offered["animal"] = [*parts, list(map(" ".join, both))], len(parts)
+    return Listing(files, parts, offered)
+
+
+def _letters(words: list[str]) -> list[str]:
+    """WT1 and KO2 tell the group as well as the animal."""
+    found = [re.fullmatch(r"([^\W\d]+)\d+", word) for word in words]
+    return [own[1] for own in found if own] if all(found) else []
 
 
 def _stacks(folder: Path, depth: int) -> Iterator[Path]:
@@ -106,31 +117,27 @@ def _paired(stacks: Sequence[Path], home: Path) -> dict[Path, Path | None]:
     def key(path: Path, ending: re.Pattern[str]) -> tuple[str, ...]:
         return tuple(filter(None, (ending.sub("", word) for word in _words(path, home))))
 
-    labels = {key(n, _LABELS): n for n in stacks if any(map(_LABELS.search, _words(n, home)))}
-    images = [path for path in stacks if path not in labels.values()]
-    plain = {n: labels.get(tuple(_words(n, home))) or labels.get(key(n, _RAW)) for n in images}
-    return plain | {path: None for path in labels.values() if path not in plain.values()}
+    marked = [n for n in stacks if any(map(_LABELS.search, _words(n, home)))]
+    # Of a_labels and a_mask, the first is taken, and the other is no sample.
+    labels = {key(n, _LABELS): n for n in marked[::-1]}
+    images = (path for path in stacks if path not in marked)
+    pairs = {n: labels.get(tuple(_words(n, home))) or labels.get(key(n, _RAW)) for n in images}
+    return pairs | {n: None for n in marked if n in labels.values() and n not in pairs.values()}
 
 
 def _offered(parts: list[list[str]]) -> dict[str, int]:
     found: dict[str, int] = {}
+    unnamed = []
     for n, own in enumerate(parts):
         fitting = (k for k, look in _LOOKS.items() if all(re.fullmatch(look, w, re.I) for w in own))
-        found.setdefault(next(fitting, "group" if len(set(own)) <= len(own) / 2 else ""), n)
-    unnamed = found.pop("", None)
-    if (
-        "animal" not in found
-        and unnamed is not None
-        and (unnamed < len(parts) - 1 or "group" in found)
-    ):
-        found["animal"] = unnamed
+        kind = next(fitting, "group" if len(set(own)) <= len(own) / 2 else "")
+        if kind in ("", "group") and (kind in found or not kind):
+            unnamed.append(n)
+        else:
+            found.setdefault(kind, n)
+    found = {kind: n for kind, n in found.items() if kind not in ("date", "stack")}
+    if "animal" not in found and unnamed and (unnamed[0] < len(parts) - 1 or "group" in found):
+        found["animal"] = unnamed[0]
     if "group" not in found and "age" in found:
         found["group"] = found.pop("age")
-    # Mouse 1 of one group is seldom mouse 1 of the other.
-    if found.get("animal", 0) > found.get("group", len(parts)) and found["animal"] < found.get(
-        "layer", len(parts)
-    ):
-        pairs = set(zip(parts[found["animal"]], parts[found["group"]], strict=True))
-        if len(pairs) > len(set(parts[found["animal"]])):
-            found["animal"] += len(parts) - 1
     return found

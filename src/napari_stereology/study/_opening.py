@@ -21,7 +21,7 @@ from ..objects._pieces import looks_like_a_mask
 from ..objects._runs import label_type, whole_numbers
 from ..objects._splitting import split_objects
 from ..segmentation._lost import blank_sections
-from ._analyses.traced_dendrites import PLACE, found_rows, shaft_in, shaft_labels
+from ._analyses.traced_dendrites import PLACE, found_in, shaft_labels
 from ._study import Source
 from ._work.images import grey_range, known_file, looks_like_labels, open_part
 from ._work.layers import Image, Labels, Placement, Points, Voxels, as_features
@@ -37,6 +37,11 @@ from ._work.tracings import (
 )
 from ._work.work import Work
 
+NO_VOXEL_SIZE = (
+    "It has no voxel size. Enter that in the protocol, or give the table of samples the columns "
+    "z_um, y_um and x_um."
+)
+_EMPTY = "The file of labels holds no object, so the sample counts as zero."
 _SPLIT = "The labels were a mask. Each connected piece has been taken as one object."
 
 
@@ -54,6 +59,8 @@ def opened(source: Source, protocol: Protocol, progress: Progress) -> Work:
         else:
             stacks = {"stack": stack} | stacks
     grid, first = _grid(source, protocol, list(stacks.values())), next(iter(stacks.values()))
+    if not grid[0].is_calibrated and {"dendrites", "axons"} & set(files):
+        raise StereologyError(NO_VOXEL_SIZE)
     image = _image(files["stack"], part, first, *grid) if "stack" in stacks else None
     work = Work((image,), image.id) if image else Work()
     for role in [n for n in ("dendrites", "labels") if n in stacks]:
@@ -78,15 +85,16 @@ def _one_channel(path: Path, part: dict[str, Any]) -> Stack:
 def _grid(source: Source, protocol: Protocol, stacks: list[Stack]) -> tuple[Placement, Notes]:
     stated = (np.multiply([n or 0 for n in own.known_um], own.shrinkage) for own in stacks)
     imaged_um = first_given(source.spacing_um, protocol.spacing_um, *stated)
-    if not all(imaged_um):
-        raise StereologyError(
-            "Its files do not state the whole voxel size. Enter it in the protocol, or give the "
-            "table of samples the columns z_um, y_um and x_um."
-        )
     options = (protocol.shrinkage, *(own.shrinkage for own in stacks))
     factors = next((own for own in options if own != NO_SHRINKAGE), NO_SHRINKAGE)
-    first, spacing = stacks[0], correct_shrinkage(imaged_um, factors)
-    placement = Placement.in_voxels_of(spacing, first.origin_voxels, first.data.ndim - 3)
+    origin, times = stacks[0].origin_voxels, stacks[0].data.ndim - 3
+    if all(imaged_um):
+        placement = Placement.in_voxels_of(correct_shrinkage(imaged_um, factors), origin, times)
+    else:  # It can be shown like this, and the run asks for the size.
+        placement, factors = Placement.in_voxels_of((1, 1, 1), origin, times), NO_SHRINKAGE
+        placement = replace(
+            placement, units=("pixel",) * (3 + times), um_per_unit=(None,) * (3 + times)
+        )
     known_um = tuple(n or None for n in first_given(*(own.known_um for own in stacks)))
     return placement, Notes(id="", shrinkage=factors, known_um=known_um)
 
@@ -110,7 +118,9 @@ def _labels(
     path: Path, stack: Stack, work: Work, placement: Placement, notes: Notes, progress: Progress
 ) -> Labels:
     runs, table = scan(whole_numbers(stack.data), progress=progress), stack.objects
-    form = _form(path, stack, placement, notes, file=SourceFile(path))
+    form = _form(path, stack, placement, notes, file=SourceFile(path), is_complete=True)
+    if not len(runs.values):
+        form["notes"] = replace(form["notes"], warnings=(*stack.warnings, _EMPTY))
     if table is None and looks_like_a_mask(runs):
         runs, warnings = split_objects(runs, placement.scale, _blank(work))
         form["notes"] = replace(form["notes"], warnings=(*stack.warnings, _SPLIT, *warnings))
@@ -152,16 +162,15 @@ def _with_dendrites(work: Work, labels: Labels, progress: Progress) -> Work:
     runs, spacing = work.runs(labels), labels.spacing_um
     segments, nodes, origins, left_out = {}, [], [], []
     for done, label in enumerate(shafts := shaft_labels(runs)):
-        source, name = SegmentedShaft(labels.id, label), f"Dendrite {label or 1}"
+        segment = DendriteSegment(source=SegmentedShaft(labels.id, label))
         try:
-            found = shaft_in(runs, source, spacing)
+            found = found_in(work, labels, f"Dendrite {label or 1}", segment)
         except StereologyError as error:
             left_out.append(f"Not counted: {error}")
             continue
-        segments[name] = DendriteSegment(smooth=False, source=source, warnings=found.warnings)
-        own = found_rows(found, spacing)
-        nodes.append(own[0].assign(dendrite=name))
-        origins.append(own[1].assign(dendrite=name))
+        segments[found.name] = found.segment
+        nodes.append(found.nodes)
+        origins.append(found.origins)
         progress(done + 1, len(shafts))
     if not segments:
         raise StereologyError(" ".join([f"{labels.name} holds no dendrite.", *left_out[:3]]))

@@ -171,7 +171,7 @@ def _by_sample(study: Study, measures: list[Measures]) -> tuple[pd.DataFrame, tu
     table = pd.DataFrame(rows, columns=[*_SAMPLES, *others])
     # A column of remarks or of numbers, in which nothing repeats, is no factor.
     levels = {name: names[name][names[name] != ""] for name in others}
-    factors = tuple(name for name, own in levels.items() if 1 < own.nunique() <= len(own) / 2)
+    factors = tuple(name for name, own in levels.items() if 1 < own.nunique() <= 0.75 * len(own))
     return table.astype(dict.fromkeys(_NUMBERS, float) | {"pooled": bool}), factors
 
 

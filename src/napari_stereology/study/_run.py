@@ -13,11 +13,13 @@ from weakref import WeakKeyDictionary
 from .._blocks.arrays import Progress, no_progress
 from .._blocks.cluster import in_turn_or_on_workers
 from .._common.errors import StereologyError
+from ..io._files.reading import reading
 from ..segmentation import Detector
 from ._analyse import analysed, failure, findings_of
 from ._applying import Applying
 from ._opening import opened
 from ._study import FAILED_RUN, LastRun, Sample, Source, Study
+from ._work.layers import Labels
 from ._work.memory import digest
 from ._work.protocol import Protocol, first_given
 from ._work.work import Work
@@ -122,13 +124,17 @@ def _work_digest(sample: Sample) -> str:
 
 
 def _files_digest(source: Source | None) -> str:
-    return digest([sorted(_stamps(path)) for path in source.files.values()] if source else [])
+    return digest(source and ([sorted(_stamps(n)) for n in source.files.values()], source.channel))
+
+
+def _files_in(path: Path) -> list[Path]:
+    inner = (Path(home, name) for home, _, names in os.walk(path) for name in names)
+    return sorted(inner) if os.path.isdir(path) else [path]
 
 
 def _stamps(path: Path) -> Iterator[tuple[int, int]]:
     """The size and time of a file, or of all in a folder."""
-    inner = (Path(home, name) for home, _, names in os.walk(path) for name in names)
-    for file in inner if path.is_dir() else [path]:
+    for file in _files_in(path):
         with suppress(OSError):
             status = file.stat()
             yield status.st_size, status.st_mtime_ns
@@ -153,27 +159,23 @@ def run_sample(
     progress: Progress = no_progress,
 ) -> Sample:
     """The steps before one that fails are kept."""
-    sample, protocol = replace(sample, source=_source(sample)), protocol or Protocol()
-    own, files = _own(protocol, sample.source), _files_digest(sample.source)
-    last = sample.last_run or LastRun(_UNTOUCHED)
-    is_untouched = sample.work is None or last.work == _work_digest(sample)
-    # Files that were written anew are read anew, unless that would cost someone's work.
-    is_new = sample.work is None or (
-        is_untouched and last.files != files and _exists(sample.source)
+    sample, protocol, problems = (
+        replace(sample, source=_source(sample)),
+        protocol or Protocol(),
+        list[str](),
     )
-    if is_new:
-        last = LastRun(
-            replace(_UNTOUCHED, spacing_um=own.spacing_um, shrinkage=own.shrinkage), files=files
-        )
-    search = digest((_detector_digest(detector), own.spacing_um, own.shrinkage))
-    applying, work, before = Applying(own, last.protocol, overrule, progress), None, None
-    with _caught(problems := list[str]()):
-        before = None if is_new else sample.read_work()
-        work = opened(sample.source, own, progress) if is_new and sample.source else before
-        for step in _steps(applying, detector, again=last.search not in ("", search)):
-            work = step(work) if work and work.has_stack else work
-    if work is None:
+    with _caught(problems):
+        sample = with_source_read(sample, protocol, progress)
+        work = before = sample.read_work()
+    if problems or sample.work is None:
         return failed(sample, problems[0]) if problems else sample
+    own, last = _own(protocol, sample.source), sample.last_run or LastRun(_UNTOUCHED)
+    search = digest((_detector_digest(detector), own.spacing_um, own.shrinkage))
+    applying, is_untouched = Applying(own, last.protocol, overrule, progress), _is_untouched(sample)
+    with _caught(problems):
+        for step in _steps(applying, detector, again=last.search not in ("", search)):
+            work = step(work) if work.has_stack else work
+            last = replace(last, protocol=_calibrated_as(own, last.protocol))
     sample = sample if work is before else sample.with_work(work)
     sample = replace(sample, findings=findings_of(work, progress))
     last = replace(last, work=_work_digest(sample) * is_untouched, inputs="")
@@ -182,6 +184,51 @@ def run_sample(
     is_whole = not any(finding.problem for finding in sample.findings.values())
     inputs = _inputs(sample, protocol, detector) * is_whole
     return replace(sample, last_run=replace(last, protocol=own, search=search, inputs=inputs))
+
+
+def _calibrated_as(protocol: Protocol, other: Protocol) -> Protocol:
+    return replace(other, spacing_um=protocol.spacing_um, shrinkage=protocol.shrinkage)
+
+
+def _is_untouched(sample: Sample) -> bool:
+    return sample.work is None or bool(
+        sample.last_run and sample.last_run.work == _work_digest(sample)
+    )
+
+
+def with_source_read(sample: Sample, protocol: Protocol, progress: Progress) -> Sample:
+    """Files that were written anew are read anew, unless that would cost someone's work."""
+    source, last = sample.source, sample.last_run or LastRun(_UNTOUCHED)
+    files = _files_digest(source)
+    if source is None or (sample.work is not None and (last.files == files or not _exists(source))):
+        return sample
+    if not _is_untouched(sample):
+        is_outdated = _labels_digest(source) != last.labels
+        return replace(sample, last_run=replace(last, files=files, is_outdated=is_outdated))
+    sample = sample.with_work(opened(source, own := _own(protocol, source), progress))
+    read = {"files": files, "work": _work_digest(sample), "labels": _labels_digest(source)}
+    return replace(
+        sample, last_run=LastRun(_calibrated_as(own, _UNTOUCHED), **read, is_outdated=False)
+    )
+
+
+def only_looked_at(before: Sample, after: Sample) -> Sample:
+    """``after`` is ``before`` as a viewer has handed it back, in which no edit was noticed."""
+    runs = [digest([n.runs for n in own.read_work().all(Labels)]) for own in (before, after)]
+    if not _is_untouched(before) or runs[0] != runs[1]:
+        return after
+    last = before.last_run or LastRun(_UNTOUCHED, files=_files_digest(before.source))
+    return replace(after, last_run=replace(last, work=_work_digest(after)))
+
+
+def _labels_digest(source: Source) -> str:
+    sums = []
+    for file in (
+        n for role, path in source.files.items() if role != "stack" for n in _files_in(path)
+    ):
+        with reading(file), file.open("rb") as content:
+            sums.append(hashlib.file_digest(content, "sha256").hexdigest())
+    return digest(sums) * bool(sums)
 
 
 def _exists(source: Source | None) -> bool:

@@ -49,6 +49,9 @@ class LastRun:
     work: str = ""
     #: Of all that the findings follow from. Empty after a failure.
     inputs: str = ""
+    #: A checksum of the source's labels as they were read, and whether they have changed since.
+    labels: str = ""
+    is_outdated: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,7 +19,7 @@ from ..io._tables.records import as_word, read_records, text_records
 from ..segmentation import Detector
 from ._study import Sample, Source, Study
 from ._work.images import is_remote
-from ._work.protocol import Protocol
+from ._work.protocol import Protocol, first_given
 
 _FILES = ("stack", "labels", "dendrites", "axons")
 _SIDES = {f"{axis}_{unit}": um for unit, um in (("um", 1), ("nm", 1e-3)) for axis in "zyx"}
@@ -159,21 +159,24 @@ def added(samples: tuple[Sample, ...], new: list[Sample]) -> tuple[Sample, ...]:
     """With new samples, each of which must have files and a name of its own."""
     if bare := [sample.name or "a sample" for sample in new if sample.source is None]:
         raise StereologyError(f"No stack is given for {first_few(bare, 5)}. {_HEADER}")
-    known = {_tissue(sample) for sample in samples}
+    known = {part for sample in samples for part in tissue_of(sample)}
     for sample in new:
-        if (own := _tissue(sample)) in known:
+        if known & (own := tissue_of(sample)):
             raise StereologyError(
-                f"{sample.files[0].name} is in the study already, and would count twice."
+                f"{sample.files[-1].name} is in the study already, and would count twice."
             )
-        known.add(own)
+        known |= own
     names = Counter(sample.name for sample in (*samples, *new))
     return (*samples, *(_named_apart(own) if names[own.name] > 1 else own for own in new))
 
 
-def _tissue(sample: Sample) -> frozenset[Path]:
-    return frozenset(
-        map(real_path, sample.source.files.values() if sample.source else sample.files)
-    )
+def tissue_of(sample: Sample) -> set[frozenset[Path]]:
+    """What no two samples may share: all their files, or any that holds what is counted."""
+    files = sample.source.files if sample.source else {}
+    counted = ([path] for role, path in files.items() if role != "stack")
+    return {
+        frozenset(map(real_path, own)) for own in (sample.files, files.values(), *counted) if own
+    }
 
 
 def _named_apart(sample: Sample) -> Sample:
@@ -181,22 +184,42 @@ def _named_apart(sample: Sample) -> Sample:
     return replace(sample, name=" ".join(filter(None, words)))
 
 
-def merged(samples: tuple[Sample, ...], rows: list[Sample]) -> tuple[Sample, ...]:
-    """Rows with the name of a sample give it their animal, group and factors. Others are added."""
+def merged(
+    samples: tuple[Sample, ...], rows: list[Sample], *, is_guess: bool = False
+) -> tuple[Sample, ...]:
+    """A row with the stack or the name of a sample corrects that. Others are added.
+
+    If the rows' words are only guessed from file names, they replace none.
+    """
     known, new = list(samples), []
     for row in rows:
-        same = [n for n, own in enumerate(samples) if own.name.casefold() == row.name.casefold()]
-        same = [n for n in same if not row.files or row.files[0] in samples[n].files]
-        if len(same) != 1:
+        same = [n for n, own in enumerate(samples) if row.files and row.files[0] in own.files]
+        named = [n for n, own in enumerate(samples) if own.name.casefold() == row.name.casefold()]
+        if not row.files or len(same) > 1:
+            same = [n for n in named if not row.files or n in same]
+        if len(same) == 1:
+            known[same[0]] = _corrected(known[same[0]], row, is_guess)
+        else:
             new.append(row)
-            continue
-        own = known[same[0]]
-        words: dict[str, Any] = {
-            "animal": row.animal or own.animal,
-            "group": row.group or own.group,
-        }
-        words["factors"] = {**own.factors, **row.factors}
-        if own.work is None and row.source is not None:
-            words |= {"source": row.source, "files": row.files}
-        known[same[0]] = replace(own, **words)
     return added(tuple(known), new)
+
+
+def _corrected(own: Sample, row: Sample, is_guess: bool) -> Sample:
+    """The next run takes up a changed source."""
+    weak, strong = (row, own) if is_guess else (own, row)
+    factors = {
+        **weak.factors,
+        **{k: n for k, n in strong.factors.items() if n or k not in weak.factors},
+    }
+    own = replace(
+        own, animal=strong.animal or weak.animal, group=strong.group or weak.group, factors=factors
+    )
+    if (source := row.source) is None:
+        return own
+    if own.source is not None:
+        spacing_um = first_given(source.spacing_um, own.source.spacing_um)
+        channel = own.source.channel if source.channel is None else source.channel
+        source = Source({**own.source.files, **source.files}, spacing_um, channel)
+    return replace(
+        own, source=source, files=tuple(source.files.values()) if own.work is None else own.files
+    )

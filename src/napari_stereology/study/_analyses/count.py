@@ -151,6 +151,7 @@ def _tissue_brick(work: Work) -> Brick | None:
 def stack_warnings(work: Work, boxes: list[Box] | None = None) -> tuple[str, ...]:
     image, stack = work.image, work.stack
     warnings = [*beyond_tissue(bricks_of(work, boxes), _tissue_brick(work)), *stack.notes.warnings]
+    warnings += [n for n in (work.objects or stack).notes.warnings if n not in warnings]
     if image is not None and work.first_channel(image) is not stack:
         differs = "voxel size or offset" if image.shape == stack.shape else "shape"
         warnings.append(
@@ -212,9 +213,9 @@ def is_begun(work: Work) -> bool:
         return False
     if work.stack.notes.counting.source == "marks":
         return work.marks is not None and len(work.marks.data) > 0
-    return work.objects is not None and (
-        len(counted_runs(work).values) > 0 or is_decided_on(work.objects)
-    )
+    if (objects := work.objects) is None:
+        return False
+    return len(counted_runs(work).values) > 0 or is_decided_on(objects) or objects.notes.is_complete
 
 
 def finding(work: Work, progress: Progress | None) -> Finding | None:

@@ -19,7 +19,7 @@ from ...dendrites._count import ORIGINS, SYNAPSES
 from ...dendrites._path import SMOOTHING_UM, length, point_at
 from ...dendrites._types import FILOPODIUM, PROTRUSION, SHAFT
 from .._work.work import Work
-from .traced_dendrites import TracedDendrite, traced_dendrites
+from .traced_dendrites import TracedDendrite, current_dendrites
 
 TITLE = "Dendrite per length"
 _STEP_UM = 0.1
@@ -60,7 +60,7 @@ class PerLength:
 
 
 def per_length_counts(work: Work, progress: Progress | None = None) -> PerLength:
-    if (found := work.dendrite_paths) is None or not (drawn := traced_dendrites(work)):
+    if (found := work.dendrite_paths) is None or not (drawn := current_dendrites(work)):
         raise StereologyError(
             "Find a dendrite from an object, trace one, or drop a Reconstruct series on the viewer."
         )

@@ -99,11 +99,17 @@ def _review(work: Work) -> dict:
     waiting = runs.labels.intersection(objects.unreviewed).tolist()
     if plan is not None:
         waiting = meeting(runs, waiting, plan.pooled)
-    if why_stop(objects.table) or settings.include_unreviewed or settings.source == "marks":
+    if (
+        why_stop(objects.table, waiting)
+        or settings.include_unreviewed
+        or settings.source == "marks"
+    ):
         waiting = []
     unlikely = objects.table.reindex(waiting, columns=["likely"])["likely"].isin([False])
     return {
-        "has_objects": bool(len(runs.labels)) or is_decided_on(objects),
+        "has_objects": bool(len(runs.labels))
+        or is_decided_on(objects)
+        or objects.notes.is_complete,
         "is_searched": is_searched(objects),
         "waiting": len(waiting),
         "likely": int((~unlikely).sum()),

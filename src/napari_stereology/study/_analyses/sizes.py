@@ -45,7 +45,7 @@ def _sampled(work: Work, method: str, progress: Progress | None) -> Count:
     return count(counted_runs(work), bricks_of(work, tiles), method=method, **where)
 
 
-def _sheet_row(one: Runs, spacing: Triple) -> tuple[float, float, float, str]:
+def sheet_row(one: Runs, spacing: Triple) -> tuple[float, float, float, str]:
     sheet = sheet_of(np.transpose(one.indices(one.labels[0])), np.array(spacing))
     return sheet.area_um2, *shape_of(sheet)
 
@@ -56,16 +56,27 @@ def _rows(work: Work, weights: pd.Series, progress: Progress | None) -> pd.DataF
     spellings: dict[str, str] = {}
     classes = [spelt(name, spellings) for name in class_per_label(labels, table.get("class"))]
     rows = pd.DataFrame({"weight": weights, "class": pd.Series(classes, labels, object)})
-    rows = rows.assign(**{name: attribute(table, labels, name) for name in ATTRIBUTES})
     rows = rows.assign(
         volume_um3=measures["volume_um3"], diameter_um=measures["enclosing_diameter_um"]
     )
-    if not work.stack.notes.counting.areas:
-        return rows
-    runs, row = work.runs(objects), partial(work.memory, _sheet_row, many=2 * len(labels) + 1)
-    found = in_threads(lambda n: row(runs.only([n]), objects.spacing_um), labels.tolist(), progress)
-    rows = rows.join(pd.DataFrame(list(found), labels, ["apposition_um2", *SHAPE_COLUMNS]))
-    return rows.assign(shape=rows["shape"].where(rows["shape"] != "", rows["proposed_shape"]))
+    if work.stack.notes.counting.areas:
+        runs, row = work.runs(objects), partial(work.memory, sheet_row, many=2 * len(labels) + 1)
+        found = in_threads(
+            lambda n: row(runs.only([n]), objects.spacing_um), labels.tolist(), progress
+        )
+        rows = rows.join(pd.DataFrame(list(found), labels, ["apposition_um2", *SHAPE_COLUMNS]))
+    rows = rows.assign(**{name: _scored(table, rows, name) for name in ATTRIBUTES})
+    return rows.assign(
+        shape=rows["shape"].where(rows["shape"] != "", rows.get("proposed_shape", ""))
+    )
+
+
+def _scored(table: pd.DataFrame, rows: pd.DataFrame, name: str) -> pd.Series:
+    """Nested classes give it only if they do throughout a type. Else they mark the special ones."""
+    either, own = (attribute(n, rows.index, name) for n in (table, table.filter([name])))
+    types = [kind.partition("/")[0] for kind in rows["class"]]
+    is_throughout = (either != "").groupby(np.array(types)).transform("mean") >= SORTED
+    return either.where(is_throughout | (name == "shape" and "proposed_shape" in rows), own)
 
 
 def by_class(rows: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:

@@ -1,6 +1,6 @@
 """A sample's dendrites, out of its two layers of points: nodes of paths, and origins."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,7 @@ from ...dendrites._types import LONE_SYNAPSE, SHAFT, SPINE, SYNAPSE_CLASSES
 from ...objects import Runs
 from ...objects._classes import UNCLASSIFIED
 from .._work.layers import Labels
+from .._work.memory import Keyed, digest
 from .._work.tracings import DendriteSegment, SegmentedShaft
 from .._work.work import Work
 
@@ -32,7 +33,7 @@ NODE = {"dendrite": "", "group": "", "repeat": 0, "diameter_px": np.nan}
 ORIGIN = {"dendrite": "", "type": SPINE, **dict.fromkeys(SYNAPSE_CLASSES, 0), "segmented": False}
 PLACE = ["z", "y", "x"]
 #: An origin that was moved by hand is still the same one within this distance.
-_SAME_ORIGIN_UM = 0.4
+SAME_ORIGIN_UM = 0.4
 
 
 def rows(columns: dict[str, Any], voxels: Any, **values: Any) -> pd.DataFrame:
@@ -132,10 +133,58 @@ def shaft_in(runs: Runs, source: SegmentedShaft, spacing: Triple) -> Dendrite:
     return from_labels(runs, spacing=spacing, label=source.label, ends=ends)
 
 
-def found_rows(found: Dendrite, spacing: Triple) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Its nodes and its origins."""
-    nodes = rows(NODE, found.centreline / spacing, diameter_px=found.diameters_um / spacing[2])
-    return nodes, rows(ORIGIN, found.origins / spacing)
+def object_of(runs: Runs, source: SegmentedShaft) -> Runs:
+    return runs if source.label is None else runs.only([source.label])
+
+
+def shaft_of(work: Work, source: SegmentedShaft, labels: Labels) -> Dendrite:
+    return work.memory(
+        shaft_in, object_of(work.runs(labels), source), source, labels.spacing_um, many=True
+    )
+
+
+def found_in(work: Work, labels: Labels, name: str, segment: DendriteSegment) -> TracedDendrite:
+    """The dendrite of a segment's source, as that is now."""
+    source = segment.source
+    assert source is not None
+    found, spacing = shaft_of(work, source, labels), labels.spacing_um
+    diameters_px = found.diameters_um / spacing[2]
+    nodes = rows(NODE, found.centreline / spacing, dendrite=name, diameter_px=diameters_px)
+    origins = rows(ORIGIN, found.origins / spacing, dendrite=name)
+    digests: dict[str, Any] = {
+        "found_in": digest(object_of(work.runs(labels), source)),
+        "as_found": _digest(nodes, origins),
+    }
+    segment = replace(segment, smooth=False, warnings=found.warnings, **digests)
+    return TracedDendrite(name, segment, nodes, origins, spacing)
+
+
+def _digest(nodes: pd.DataFrame, origins: pd.DataFrame) -> str:
+    places = [own[PLACE].to_numpy(float).round(2) for own in (nodes, origins)]
+    return digest(
+        (places, origins["type"].tolist(), origins[list(SYNAPSE_CLASSES)].to_numpy(float))
+    )
+
+
+def current_dendrites(work: Work) -> list[TracedDendrite]:
+    """One that was found in an object grows with it, until it is corrected by hand."""
+    return [_current(work, own) for own in traced_dendrites(work)]
+
+
+def _current(work: Work, own: TracedDendrite) -> TracedDendrite:
+    segment, source = own.segment, own.segment.source
+    if not (source and segment.found_in and (labels := work.find(Labels, source.layer))):
+        return own
+    if digest(object_of(work.runs(labels), source)) == segment.found_in:
+        return own
+    why = "It has been corrected or given synapses, and so stays. 'From object' finds it anew."
+    if segment.as_found == _digest(own.nodes, own.origins):
+        try:
+            return found_in(work, labels, own.name, segment)
+        except StereologyError as error:
+            why = str(error)
+    warnings = (*segment.warnings, f"Its object has changed since it was found. {why}")
+    return replace(own, segment=replace(segment, warnings=warnings))
 
 
 def shaft_labels(runs: Runs) -> list[int | None]:
@@ -153,7 +202,7 @@ def touching_synapses(
         if source and (labels := work.find(Labels, source.layer)):
             synapses.check_grid(labels)
             own += [source.label] * (labels.id == synapses.id)
-            shafts[dendrite.name] = shaft_in(work.runs(labels), source, dendrite.spacing)
+            shafts[dendrite.name] = shaft_of(work, source, labels)
     if not shafts:
         raise StereologyError(
             "Synapses can only be assigned to a dendrite that was found from an object. "
@@ -161,13 +210,25 @@ def touching_synapses(
         )
     if None in own:
         raise StereologyError("That layer is the dendrite itself. Choose that of the synapses.")
-    found = assign_synapses(
-        shafts, work.runs(synapses), spacing=dendrite.spacing, progress=progress
-    )
+    image = work.image if work.image and synapses.has_grid_of(work.image) else None
+    inputs = shafts, work.runs(synapses), dendrite.spacing, image and work.pixels(image)
+    found = work.memory(_assigned, *inputs, progress=progress)
     found = found.drop([*own, *synapses.unreviewed], errors="ignore")
     classes = synapses.table.reindex(found.index, columns=["class"])["class"].astype(str)
     tops = classes.str.split("/").str[0]
     return found.assign(kind=tops.where(tops.isin(SYNAPSE_CLASSES), UNCLASSIFIED)), list(shafts)
+
+
+def _assigned(
+    shafts: dict[str, Dendrite],
+    synapses: Runs,
+    spacing: Triple,
+    image: Keyed | None,
+    progress: Progress | None,
+) -> pd.DataFrame:
+    return assign_synapses(
+        shafts, synapses, spacing=spacing, image=image and image.value, progress=progress
+    )
 
 
 def with_synapses(
@@ -184,7 +245,7 @@ def with_synapses(
         place = np.array([synapse.z_um, synapse.y_um, synapse.x_um])
         fits = (table["dendrite"] == synapse.dendrite) & (is_shaft == (synapse.origin < 0))
         gaps = ((table.loc[fits, PLACE] * list(spacing) - place) ** 2).sum(axis=1) ** 0.5
-        if gaps.min() < _SAME_ORIGIN_UM:
+        if gaps.min() < SAME_ORIGIN_UM:
             table.loc[gaps.idxmin(), synapse.kind] += int(synapse.origin >= 0)
             continue
         # Its spine's origin was deleted, or moved far. It is no shaft synapse for that.

@@ -98,6 +98,10 @@ class Notes:
     swept: np.ndarray | None = None
     #: In words, what has searched for them.
     searches: tuple[str, ...] = ()
+    #: They are traced cells, which are not what a brick counts.
+    are_cells: bool = False
+    #: A table of samples gave them as all that there are, even if they are none.
+    is_complete: bool = False
     #: Of objects and points.
     spatial: SpatialSettings = field(default_factory=SpatialSettings)
     role: Role | None = None

@@ -73,6 +73,30 @@ class DetectorSettings(Settings):
 
 
 @dataclass(frozen=True)
+class TracingSettings(Settings):
+    layer: str = setting(
+        "", "Cells are kept apart from what is counted. Choose the objects to mend one.", choices={}
+    )
+    follow: bool = setting(
+        True,
+        "Take a clicked cell's other sections too, as far as they are plain.",
+        label="Follow through sections",
+    )
+    slack: float = setting(
+        0.0,
+        "Raise it if cells come in pieces, and lower it if they leak.",
+        low=-20,
+        high=20,
+        decimals=0,
+    )
+    learner: str = setting(
+        "trees",
+        "Trees take seconds. The network takes a minute, needs PyTorch, and is much better.",
+        choices={"by trees": "trees", "by network": "network"},
+    )
+
+
+@dataclass(frozen=True)
 class ReferenceSpace(Settings):
     """The tissue that every analysis of a stack refers to. Each part is the id of a layer."""
 

@@ -54,6 +54,9 @@ class DendriteSegment:
     source: SegmentedShaft | None = None
     #: What finding it in the labels had to say.
     warnings: tuple[str, ...] = ()
+    #: Digests of the object that it was found in, and of its nodes and origins as they were found.
+    found_in: str = ""
+    as_found: str = ""
 
     @property
     def ends(self) -> tuple[float, float]:
@@ -69,6 +72,8 @@ class DendritePaths:
     stack_shape: tuple[int, ...] | None
     segments: Mapping[str, DendriteSegment] = field(default_factory=dict)
     settings: PerLengthSettings = field(default_factory=PerLengthSettings)
+    #: The id of the labels whose synapses were assigned.
+    synapses: str = ""
 
 
 @dataclass(frozen=True)

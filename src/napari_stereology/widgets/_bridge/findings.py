@@ -41,10 +41,13 @@ class Findings:
         if whole_study:
             self._fresh.clear()
 
+    @property
+    def is_as_opened(self) -> bool:
+        return self._as_opened[0] == work_digest(self._session)
+
     def analyser(self) -> Callable[[Work, Progress], dict[str, Finding]]:
         """For the sample on show. While it is as it was opened, a change is the method's."""
-        digest, saved = self._as_opened
-        saved = saved if saved and digest == work_digest(self._session) else {}
+        saved = self._as_opened[1] if self._as_opened[1] and self.is_as_opened else {}
         return lambda work, progress: compared(findings_of(work, progress), saved)
 
     def update(self, study: Study, *, with_current: bool) -> None:

@@ -16,6 +16,7 @@ from ...counting._result import class_per_label
 from ...objects import Runs
 from ...objects._classes import DRAWN, JOINED, REJECTED, unreviewed
 from ...objects._runs import fill, joined
+from ...segmentation._outlines import FILLED, filled_sections, filled_text
 from ...study._work.layers import as_features, object_table
 from .history import History
 from .jobs import Jobs
@@ -29,6 +30,8 @@ SEARCH = "Searching"
 class Objects:
     changed = Signal()
     selection_changed = Signal()
+    #: A filled-in object's label, and the sections in which napari's own tools have changed it.
+    brushed = Signal(int, set)
 
     def __init__(self, layer: Labels, history: History, view: Callable[[], Any]) -> None:
         self.layer, self.history = layer, history
@@ -277,8 +280,10 @@ class Objects:
                 self._record("a brush stroke", indices, before, after)
                 self._highest_given = max(self._highest_given, int(np.max(after)))
             self._note_strokes(strokes)
+            self._keep_as_drawn(strokes)
         axes = zip(*(stroke[0] for stroke in strokes), strict=True)
-        self.tracker.edited(bounding_box(tuple(map(np.concatenate, axes))))
+        voxels = tuple(map(np.concatenate, axes))
+        self.tracker.edited(bounding_box(voxels))
 
     def _note_strokes(self, strokes: list[tuple[Indices, Any, Any]]) -> None:
         """What has just been painted is the chosen object."""
@@ -294,6 +299,22 @@ class Objects:
                 self.annotate(new, outline=DRAWN, review=None)
         if painted:
             self.select(sorted(painted))
+
+    def filled(self, label: int) -> set[int] | None:
+        """The sections that were filled in, if the object is kept filled."""
+        return filled_sections(self.table.get(FILLED, {}).get(label))
+
+    def note_drawn(self, label: int, sections: set[int]) -> None:
+        """A filled-in section that has been worked on must not be filled over."""
+        if (filled := self.filled(label)) and filled & sections:
+            self.annotate([label], **{FILLED: filled_text(filled - sections)})
+
+    def _keep_as_drawn(self, strokes: list[tuple[Indices, Any, Any]]) -> None:
+        sections = {z for own in strokes for z in np.unique(own[0][0]).tolist()}
+        for label in {n for own in strokes for n in np.unique(np.hstack(own[1:])).tolist()}:
+            if self.filled(label) is not None:
+                self.note_drawn(label, sections)
+                self.brushed.emit(label, sections)
 
     @property
     def _drawn(self) -> pd.Index:

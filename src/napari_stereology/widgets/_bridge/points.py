@@ -41,6 +41,10 @@ class PointEdits:
         with self.editing():
             self._put(points, features.reset_index(drop=True))
 
+    def redraw(self, points: np.ndarray, features: pd.DataFrame) -> None:
+        """For points that follow from other work, whose own step undoes them."""
+        self._put(points, features.reset_index(drop=True))
+
     def _snapshot(self) -> tuple[np.ndarray, pd.DataFrame]:
         return self.layer.data.copy(), self.layer.features.copy()
 

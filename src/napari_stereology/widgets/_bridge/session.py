@@ -15,6 +15,7 @@ from qtpy.QtCore import QTimer
 from ..._blocks.arrays import Box, empty_labels
 from ..._common.errors import StereologyError
 from ...objects._classes import ASYMMETRIC, SYMMETRIC, UNCLASSIFIED
+from ...segmentation import Membranes
 from ...study._work.memory import Memory
 from ...study._work.notes import new_id
 from ...study._work.work import Work
@@ -54,6 +55,8 @@ class Session(SampleLayers):
         #: Whether the objects are hidden for a look at what is under them.
         self.is_peeking = False
         self.own_classes: list[str] = []
+        #: What has been learnt of the tissue's membranes. It serves the next sample too.
+        self.membranes: Membranes | None = None
         #: The keys of each open dock, oldest first.
         self.keys: list[Any] = []
         self.docks: list[Any] = []
@@ -164,16 +167,33 @@ class Session(SampleLayers):
             objects.selection_changed.connect(self._selection_changed)
         return self._objects[layer]
 
+    @property
+    def cells(self) -> Labels | None:
+        """The layer in which cells are traced on the chosen stack."""
+        stack = self.image and notes(self.image).id
+        own = (n for n in self.layers(Labels) if notes(n).are_cells and notes(n).drawn_on == stack)
+        return next(own, None)
+
+    def new_cells(self) -> Objects:
+        layer = self._empty_labels(
+            {"name": "Cells", "opacity": 0.35}, are_cells=True, on_request=True
+        )
+        self.objects_in(layer).tracker.start_empty()
+        return self.objects_in(layer)
+
     def new_labels(self) -> Objects:
         """Add an empty layer of objects on the chosen stack, and choose it."""
-        image = self.need_image()
-        data, placing = empty_labels(stack_data(image).shape), placed_like(image)
-        annotate(placing, drawn_on=notes(image).id)
-        look = {"name": "Objects", "opacity": 0.6, "colormap": colour_table({})}
-        layer = self.viewer.add_labels(data, **look, **placing)
+        layer = self._empty_labels(
+            {"name": "Objects", "opacity": 0.6, "colormap": colour_table({})}
+        )
         self.choose_labels(layer)
         self.objects_in(layer).tracker.start_empty()
         return self.objects_in(layer)
+
+    def _empty_labels(self, look: dict[str, Any], **values: Any) -> Labels:
+        image = self.need_image()
+        placing = placed_like(image, drawn_on=notes(image).id, **values)
+        return self.viewer.add_labels(empty_labels(stack_data(image).shape), **look, **placing)
 
     def _view(self) -> Any:
         dims = self.viewer.dims

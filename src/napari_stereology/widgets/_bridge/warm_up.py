@@ -1,11 +1,13 @@
 """Compile or load the kernels in the background, so that the first click need not."""
 
+from contextlib import suppress
 from functools import cache
 from threading import Event, Thread
 
 import numpy as np
 
 from ... import counting, objects, segmentation
+from ..._common.errors import StereologyError
 
 _SPACING = (0.05, 0.01, 0.01)
 #: Set once a click on an 8-bit stack needs no compiler.
@@ -29,6 +31,8 @@ def use_every_kernel() -> None:
     labels = (image > 128).astype(np.uint32)
     objects.measure(labels, spacing=_SPACING)
     counting.count(labels, counting.tissue_box(image, spacing=_SPACING), spacing=_SPACING)
+    with suppress(StereologyError):  # The click may be on a membrane.
+        segmentation.grow_cell(image, (1, 8, 8), spacing=_SPACING)
     # Stacks of all other types are grown on as float32.
     segmentation.grow(image.astype(np.float32), (1, 8, 8), spacing=_SPACING)
 

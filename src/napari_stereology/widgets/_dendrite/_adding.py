@@ -9,17 +9,20 @@ from qtpy.QtWidgets import QLineEdit, QWidget
 
 from ..._blocks.arrays import as_triple
 from ..._common.errors import StereologyError
-from ...dendrites import Dendrite
+from ...dendrites._labels import has_spines_apart
 from ...dendrites._path import check_path, length
-from ...study._analyses.traced_dendrites import NODE, ORIGIN, found_rows, rows, shaft_in
-from ...study._work.tracings import SegmentedShaft
+from ...study._analyses.traced_dendrites import NODE, ORIGIN, TracedDendrite, found_in, rows
+from ...study._work.layers import Labels
+from ...study._work.tracings import DendriteSegment, SegmentedShaft
 from .._bridge import layers
+from .._bridge.objects import Objects
 from .._bridge.shapes import in_voxels
 from .._dock.dock import Dock
 from .._dock.inputs import LayerChoice
 from .._files.series import series_layer
 from .._files.traces import asked_trace_layer
 from .._parts.controls import Fold, column, row, tamed, tick
+from .._parts.dialogs import ask
 from ._tracings import Tracings
 
 #: A file or layer with more unbranched stretches than this is a whole tree.
@@ -31,7 +34,7 @@ class Adding(QWidget):
         super().__init__()
         self._dock, self._session, self._tracings = dock, dock.session, tracings
         self._picks: list[np.ndarray] = []
-        self._wanted = 0
+        self._wanted, self._is_merged = 0, False
         self.from_object = dock.button(
             "From object",
             "Click on a segmented dendrite. Its centreline and spine origins are found for you.",
@@ -71,13 +74,23 @@ class Adding(QWidget):
         column(row(self.from_object, self.between, self.trace), self.more, on=self)
         dock.on_click(self._clicked)
 
+    @property
+    def _sources(self) -> list[Objects]:
+        """Traced cells come before the objects."""
+        session = self._session
+        found = [session.objects_in(n) for n in (session.cells, session.labels) if n is not None]
+        return [own for own in dict.fromkeys(found) if len(own.runs.labels)] or [
+            session.need_objects()
+        ]
+
     def _pick(self, clicks: int) -> None:
-        objects = self._session.need_objects()
+        objects = self._sources[0]
         layers.spacing_um(objects.layer)
         self._picks, self._wanted = [], 0
-        if clicks == 1 and (self.merged.isChecked() or len(objects.runs.labels) == 1):
+        self._is_merged = self.merged.isChecked() or self._has_spines_apart(objects)
+        if clicks == 1 and (self._is_merged or len(objects.runs.labels) == 1):
             return self._find(
-                None if self.merged.isChecked() else int(objects.runs.labels[0]), None
+                objects, int(objects.runs.labels[0]) if len(objects.runs.labels) else 0, None
             )
         if self._dock.viewer.dims.ndisplay == 3:
             raise StereologyError("Switch to the 2D view, to click on a section.")
@@ -86,49 +99,66 @@ class Adding(QWidget):
         objects.layer.mode = "pan_zoom"
         self._dock.say("Click on the dendrite." if clicks == 1 else "Click on the green end.")
 
+    def _has_spines_apart(self, objects: Objects) -> bool:
+        question = (
+            f"Most labels of {objects.layer.name!r} are small, and hang on the largest, as if the "
+            "spines had labels of their own. Are they all one dendrite?"
+        )
+        return has_spines_apart(objects.runs) and not ask(
+            self, question, "One dendrite", "Separate objects"
+        )
+
     def _clicked(self, event: Any) -> None:
         if not self._wanted or not self.isVisible():
             return
-        layer = self._session.need_objects().layer
-        voxel, data = np.array(layer.world_to_data(event.position)), layers.stack_data(layer)
-        index = np.rint(voxel).astype(int)
-        label = int(data[tuple(index)]) if np.all((index >= 0) & (index < data.shape)) else 0
-        if not label:
-            raise StereologyError(f"There is no object of {layer.name!r} here. Click on one.")
+        for objects in self._sources:
+            voxel = np.array(objects.layer.world_to_data(event.position))
+            index, data = np.rint(voxel).astype(int), layers.stack_data(objects.layer)
+            if label := np.all((index >= 0) & (index < data.shape)) and int(data[tuple(index)]):
+                break
+        else:
+            raise StereologyError(
+                f"There is no object of {objects.layer.name!r} here. Click on one."
+            )
         self._picks.append(voxel)
         if len(self._picks) < self._wanted:
             return self._dock.say("Now click on the red end.")
         self._wanted = 0
-        ends = np.array(self._picks) if len(self._picks) == 2 else None
-        self._find(None if self.merged.isChecked() else label, ends)
+        self._find(objects, int(label), np.array(self._picks) if len(self._picks) == 2 else None)
 
-    def _find(self, label: int | None, ends: np.ndarray | None) -> None:
-        objects, paths = self._session.need_objects(), self._tracings.need_layers()[0]
+    def _find(self, objects: Objects, label: int, ends: np.ndarray | None) -> None:
+        tracings, paths = self._tracings, self._tracings.need_layers()[0]
         if not layers.same_place(objects.layer, paths):
             raise StereologyError(
                 f"{objects.layer.name!r} and the stack differ in voxel size or offset. Check the "
                 "voxel size, and press Apply to give it to both."
             )
         picked = None if ends is None else (as_triple(ends[0]), as_triple(ends[1]))
-        source = SegmentedShaft(layers.notes(objects.layer).id, label, picked)
-        spacing, own = self._tracings.spacing, objects.table.get("name", {}).get(label)
-        if any(n.source == source for n in self._tracings.segments.values()):
-            raise StereologyError("This dendrite is in the list already, and would count twice.")
+        source = SegmentedShaft(
+            layers.notes(objects.layer).id, None if self._is_merged else label, picked
+        )
+        earlier = next((name for name, n in tracings.segments.items() if n.source == source), "")
+        if earlier:
+            question = f"This is {earlier}. Find it anew, in place of its path and origins?"
+            ask(self, question, "Find anew", destroys=True)
+        own, work = objects.table.get("name", {}).get(source.label), self._session.work()
+        labels = work.find(Labels, source.layer)
+        segment = tracings.segments.get(earlier) or DendriteSegment(source=source)
 
-        def add(found: Dendrite) -> None:
-            if self._tracings.paths is not paths:
+        def add(found: TracedDendrite) -> None:
+            if tracings.paths is not paths:
                 raise StereologyError("The stack has changed meanwhile. Find the dendrite again.")
-            name = self._tracings.free_name(own if isinstance(own, str) else "")
-            settings: dict[str, Any] = {
-                "smooth": False,
-                "source": source,
-                "warnings": found.warnings,
-            }
-            self._tracings.add(name, *found_rows(found, spacing), **settings)
+            with self._session.history.step("a new dendrite"):
+                if earlier in tracings.segments:
+                    tracings.rename(earlier, None)
+                name = tracings.free_name(earlier or (own if isinstance(own, str) else ""))
+                tracings.add(name, found.nodes, found.origins, **vars(found.segment))
             self._dock.say(f"{name}: {len(found.origins)} origins proposed. Check them.")
 
-        runs = objects.runs
-        self._dock.jobs.submit("Finding the shaft", lambda _: shaft_in(runs, source, spacing), add)
+        assert labels is not None
+        self._dock.jobs.submit(
+            "Finding the shaft", lambda _: found_in(work, labels, "", segment), add
+        )
 
     def _trace(self) -> None:
         tracings, paths = self._tracings, self._tracings.need_layers()[0]

@@ -9,6 +9,7 @@ from napari import Viewer
 from ..._common.errors import StereologyError
 from ...dendrites import LengthCount
 from ...dendrites._path import length, point_at
+from ...dendrites._types import SHAFT, SPINE
 from ...io._results.dendrites import write_per_length
 from ...io._tables.write import TABLE_FORMATS
 from ...study._analyses.dendrites import PerLength, per_length_counts
@@ -28,7 +29,10 @@ from .._parts.table import Table
 from ._adding import Adding
 from ._origins import Origins
 from ._segment import Segment
+from ._spines import Spines
 from ._tracings import Tracings
+
+_APART = {SPINE: "Spines", SHAFT: "Shaft synapses"}
 
 
 class DendriteDock(Dock):
@@ -43,7 +47,8 @@ class DendriteDock(Dock):
         self.adding = Adding(self, self.tracings)
         self.origins = Origins(self, self.tracings)
         self.segment = Segment(self, self.tracings)
-        self.tabs = Tabs({"Dendrite": self.adding, "Origins": self.origins})
+        self.spines = Spines(self, self.tracings)
+        self.tabs = Tabs({"Dendrite": self.adding, "Origins": self.origins, "Spines": self.spines})
         self.dendrites = Table("Choose a dendrite to work on.", fit_rows=True)
         self.dendrites.chosen.connect(lambda names: self.guarded(partial(self._choose, names))())
         self._form = self.form(PerLengthSettings(), self._leave_out)
@@ -89,6 +94,9 @@ class DendriteDock(Dock):
     def _show(self, summary: PerLength) -> None:
         if self._soon.isActive():
             return
+        for name, own in summary.drawn.items():
+            if own.segment.found_in != self.tracings.segments[name].found_in:
+                return self.tracings.renew(own)
         self.summary = summary
         self.segment.show_summary(summary)
         self._results.show()
@@ -104,10 +112,13 @@ class DendriteDock(Dock):
             self.details.setText("" if summary.problems else "All dendrites are left out.")
             return self.by_type.show_frame(pd.DataFrame())
         self.density.setText(f"{result.density_per_um:.3g} origins per µm")
-        count = len(result.by_dendrite)
+        count, per_um = len(result.by_dendrite), result.by_type["density_per_um"]
         self.details.setText(
             f"95% interval {result.interval[0]:.3g} to {result.interval[1]:.3g}. {result.count} on "
-            f"{result.length_um:.4g} µm of {count} dendrite{'s' * (count > 1)}."
+            f"{result.length_um:.4g} µm of {count} dendrite{'s' * (count > 1)}. "
+            + " ".join(
+                f"{name}: {per_um[n]:.3g} per µm." for n, name in _APART.items() if n in per_um
+            )
         )
         table = result.by_type.set_axis(["count", "per µm", "from", "to"], axis=1).round(3)
         self.by_type.show_frame(table.rename(lambda name: name.replace(" synapse/", "/")))

@@ -11,6 +11,7 @@ from qtpy.QtWidgets import QWidget
 from ..._common.errors import StereologyError
 from ...dendrites._path import locate, point_at
 from ...dendrites._types import SYNAPSE_CLASSES, TYPES
+from ...objects._classes import attribute
 from ...study._analyses.traced_dendrites import (
     ORIGIN,
     PLACE,
@@ -21,6 +22,7 @@ from ...study._analyses.traced_dendrites import (
     with_synapses,
 )
 from ...study._work import layers as held
+from .._bridge.objects import Objects
 from .._bridge.shapes import in_voxels
 from .._dock.dock import Dock
 from .._dock.inputs import LayerChoice
@@ -133,10 +135,20 @@ class Origins(QWidget):
                 raise StereologyError("The dendrites have changed meanwhile. Assign again.")
             origins = tracings.need_layers()[1]
             table, added = with_synapses(table_of(origins, ORIGIN), *found, tracings.spacing)
-            tracings.put(origins, table)
+            with self._session.history.step("assigning synapses"):
+                tracings.put(origins, table)
+                tracings.edit("", synapses=synapses.id)
+                _give_targets(self._session.objects_in(layer), found[0])
             self._dock.say(
                 f"{len(found[0])} synapses touch the dendrites; {added} are at no marked origin."
             )
 
         work_out = partial(touching_synapses, work, synapses)
         self._dock.jobs.submit("Assigning synapses", work_out, keep)
+
+
+def _give_targets(synapses: Objects, assigned: pd.DataFrame) -> None:
+    """Those that a person has given stay."""
+    free = assigned[attribute(synapses.table, assigned.index, "target") == ""]
+    if len(free):
+        synapses.annotate(free.index, target=np.where(free["origin"] < 0, "shaft", "spine"))

@@ -10,7 +10,7 @@ from psygnal import Signal
 
 from ..._blocks.arrays import Triple
 from ..._common.errors import StereologyError
-from ...study._analyses.traced_dendrites import NODE, ORIGIN, PLACE, rows, table_of
+from ...study._analyses.traced_dendrites import NODE, ORIGIN, PLACE, TracedDendrite, rows, table_of
 from ...study._work.tracings import DendriteOrigins, DendritePaths, DendriteSegment
 from .._bridge import layers
 from .._bridge.dendrites import new_layers
@@ -129,6 +129,17 @@ class Tracings:
                 self.put(layer, pd.concat([table_of(layer, columns), new.assign(dendrite=name)]))
             self.set(name, "", **values)
         self.choose(name)
+
+    def renew(self, found: TracedDendrite) -> None:
+        """Show a dendrite as the count has found it again, in an object that has changed."""
+        pairs = zip(self.need_layers(), (NODE, ORIGIN), (found.nodes, found.origins), strict=True)
+        for layer, columns, new in pairs:
+            table = table_of(layer, columns)
+            table = pd.concat([table[table["dendrite"] != found.name], new])
+            self._edits[layer].redraw(table[PLACE].to_numpy(), table.drop(columns=PLACE))
+        segments = {**self.segments, found.name: found.segment}
+        layers.annotate(self.need_layers()[0], role=replace(self.role, segments=segments))
+        self._session.announce()
 
     def rename(self, old: str, new: str | None) -> None:
         """With None, the dendrite is deleted."""

@@ -8,8 +8,8 @@ from typing import Any
 from napari.layers import Layer
 
 from ..._common.errors import StereologyError
-from ...study import Protocol, Sample
-from ...study._opening import opened
+from ...study import Protocol, Sample, Study
+from ...study._run import with_source_read
 from ...study._study import Source
 from .._bridge.restore import Restore
 from .._bridge.session import Session
@@ -24,17 +24,24 @@ class SampleOpener:
         self._wait, self._window = wait, window
         self._folders: list[Path] = []
 
-    def with_source_opened(self, sample: Sample, protocol: Protocol | None) -> Sample:
-        """A lone stack needs none of this, and can be shown without its voxel size."""
-        source = sample.source
-        if (
-            sample.work is not None
-            or source is None
-            or source == Source({"stack": sample.files[0]})
-        ):
+    def with_source_opened(self, study: Study) -> Sample:
+        """The current one. A lone stack needs none of this, and may have any form."""
+        sample = study.samples[study.current]
+        if sample.work is not None or sample.source is None:
             return sample
-        work = self._wait("Opening", partial(opened, source, protocol or Protocol()))
-        return sample.with_work(work)
+        if sample.source == Source({"stack": sample.files[0]}):
+            return sample
+        try:
+            return self._wait(
+                "Opening", partial(with_source_read, sample, study.protocol or Protocol())
+            )
+        except StereologyError as error:
+            if isinstance(error, CancelledError) or not study.blind:
+                raise
+            raise StereologyError(
+                f"{sample.code} cannot be opened. The reason names its file, so have a colleague "
+                "look, without 'Count blind'."
+            ) from None
 
     def open(self, sample: Sample, path: Path, is_blind: bool) -> _Opened:
         """What puts the sample into an empty viewer, whether an image is new, and warnings."""

@@ -18,6 +18,7 @@ from ...study import Protocol, Sample, Study, read_study, write_study
 from ...study._analyses.preparation import is_decided_on, standing_of
 from ...study._file import BACKUP, stamp
 from ...study._listing import in_order, next_to_review
+from ...study._run import only_looked_at
 from .._bridge import blind, layers, newcomer_answers
 from .._bridge.findings import Findings
 from .._bridge.jobs import Jobs
@@ -146,20 +147,20 @@ class OpenStudy:
         # To clear the viewer for the next stack is not to throw away the work on the last.
         cleared = session.cleared if is_leaving else None
         saving = Saving(session, *cleared or (session.own_layers, session.own_choice))
-        findings_of = self.findings.analyser()
+        findings_of, is_as_opened = self.findings.analyser(), self.findings.is_as_opened
 
         def gather(progress: Progress) -> _Gathered:
             saved = saving.finish(progress)
             findings = findings_of(saved.whole, progress) if analyse else {}
             whole = replace(sample.with_work(saved.stored), findings=findings)
+            whole = only_looked_at(sample, whole) if is_as_opened else whole
             return _Gathered(whole, saved, saved.warnings)
 
         return gather
 
     def _take(self, gathered: _Gathered) -> None:
-        own = {
-            name: getattr(gathered.sample, name) for name in ("name", "work", "files", "findings")
-        }
+        names = ("name", "work", "files", "findings", "last_run")
+        own = {name: getattr(gathered.sample, name) for name in names}
         self.study = self.study.changed(self.study.current, **own)
         if gathered.saved is not None:
             self.findings.are_fresh(self.sample)
@@ -425,7 +426,7 @@ class OpenStudy:
         """Returns whether an image has moved or changed, which is worth saving."""
         study = study if study.samples else replace(study, samples=(Sample(""),))
         earlier = self.study
-        sample = self._opener.with_source_opened(study.samples[study.current], study.protocol)
+        sample = self._opener.with_source_opened(study)
         show, has_moved, warnings = self._opener.open(sample, path, study.blind)
         for dock in self._session.docks:
             dock.jobs.cancel()

@@ -73,8 +73,14 @@ class Running:
             for own in failures[:3]
         ]
         waiting = sum(bool(own.standing and own.standing.needs_review) for own in study.samples)
-        due = sum(is_due(own, study) for n, own in enumerate(study.samples) if n != study.current)
+        # The one on show changes all the time, and needs a run only if it has had none.
+        due = sum(
+            is_due(own, study) and not (n == study.current and own.last_run and own.last_run.inputs)
+            for n, own in enumerate(study.samples)
+        )
+        is_idle = any(own.state in ("opened", "aligned") for own in study.samples)
         parts = {
+            "There is no detector to search with.": is_idle and study.detector is None,
             f"{len(failures)} failed.": failures,
             f"{due - len(failures)} still need a run.": due > len(failures),
             f"{waiting} wait for review: press Next.": waiting,

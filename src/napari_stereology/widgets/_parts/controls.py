@@ -153,7 +153,7 @@ class Tabs(QTabWidget):
 
     def __init__(self, pages: dict[str, QWidget]) -> None:
         super().__init__()
-        self.setStyleSheet("QTabBar::tab { padding: 3px 6px; min-width: 0; }")
+        self.setStyleSheet("QTabBar::tab { padding: 3px 4px; min-width: 0; }")
         for title, page in pages.items():
             holder = column(page)
             holder.layout().setContentsMargins(2, 5, 2, 2)

@@ -16,6 +16,7 @@ from ._mending import Mending
 from ._proposing import Proposing
 from ._reviewing import Reviewing
 from ._sweeping import Sweeping
+from ._tracing import Tracing
 from ._viewing import Viewing
 from ._wand import WandSearch
 
@@ -38,12 +39,14 @@ class SegmentationDock(Dock):
         self.learning = Learning(self, proposing)
         self.wand = WandSearch(self, proposing, self.learning)
         self.viewing = Viewing(self, self.growing, self.listing)
+        self.tracing = Tracing(self)
         self.tabs: Tabs = Tabs(
             {
                 "Click": self.growing,
                 "Find more": column(self.learning, self.wand),
                 "Review": self.reviewing,
                 "Sweep": self.sweeping,
+                "Trace": self.tracing,
                 "Manage": self.managing,
                 "Views": self.viewing,
             }
@@ -66,6 +69,16 @@ class SegmentationDock(Dock):
 
     def _outline(self) -> None:
         """A fill is quicker to draw, but would hide the very density that is to be judged."""
+        self.growing.is_paused = self.tabs.page is self.tracing
+        # Their keys and rows are about the objects, and would hit those unseen.
+        for part in (self.classing, self.listing):
+            part.setVisible(not self.growing.is_paused)
+        if (
+            self.growing.is_paused
+            and self.session.objects
+            and self.session.objects is not self.tracing.objects
+        ):
+            self.session.objects.select([])
         is_judging = self.tabs.page in (self.reviewing, self.sweeping)
         self._set_outlined(self.session.objects if is_judging else None)
 

@@ -53,6 +53,8 @@ class Growing(QWidget):
         # Only the last region is kept: each holds a piece of the image, and the history is long.
         self._last: tuple[_Growth, Region] | None = None
         self._mends = 0
+        #: While clicks are meant for another tool.
+        self.is_paused = False
         tip = "A click grows an object, or chooses one. Shift-click adds a piece to the chosen one."
         self.active = tick("Click to grow an object (G)", tip, checked=True)
         tip = "How far from the seed's grey the last object reaches. Keys: J less, K more."
@@ -95,7 +97,11 @@ class Growing(QWidget):
         is_free = active is None or (
             isinstance(active, Image | Labels) and active.mode == "pan_zoom"
         )
-        if not (self.active.isChecked() and is_free) or "Control" in event.modifiers:
+        if (
+            self.is_paused
+            or not (self.active.isChecked() and is_free)
+            or "Control" in event.modifiers
+        ):
             return
         if find_overlay(self._dock.viewer, ALIGNMENT_PREVIEW) is not None:
             raise StereologyError(

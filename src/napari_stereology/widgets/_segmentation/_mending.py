@@ -58,6 +58,7 @@ class Mending(QWidget):
             if not len(changed[0]):
                 raise StereologyError(f"Object {label} cannot go further that way.")
             objects.note_mended([label])
+            objects.note_drawn(label, set(np.unique(changed[0]).tolist()))
         self._dock.say(f"Object {label}: {len(changed[0]):,} voxels {'more' if adds else 'fewer'}.")
 
     def _resize(self, sign: int) -> None:

@@ -143,7 +143,8 @@ class Reviewing(QWidget):
             return "Now sweep the tile for what was missed." * (not needed)
         if not needed and (others or "decided" in table):
             return "The count needs no more of these. Now look for what was missed."
-        return f"{why} Stop here, and look for what was missed." if (why := why_stop(table)) else ""
+        why = why_stop(table, needed)
+        return f"{why} Stop here, and look for what was missed." if why else ""
 
     def _accept(self) -> None:
         objects, labels = self._classing.chosen()

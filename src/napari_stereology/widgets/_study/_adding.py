@@ -1,5 +1,6 @@
 """New samples: from files, a folder, a table or the clipboard."""
 
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -42,11 +43,13 @@ class Adding:
         self._dock.say(
             f"Added {len(samples) - len(study.samples)}. Check the protocol, and press Run."
         )
-        if is_unused and len(samples) > 1:
-            self._open.switch(1)
-            self._open.edit(
-                replace(self._open.study, samples=self._open.study.samples[1:], current=0)
-            )
+        for position in range(1, len(samples)) if is_unused else ():
+            with suppress(StereologyError):  # The run will say what is wrong with it.
+                self._open.switch(position)
+                study = self._open.study
+                return self._open.edit(
+                    replace(study, samples=study.samples[1:], current=position - 1)
+                )
 
     def _add_paths(self, names: list[str]) -> None:
         if names := list(filter(None, names)):
@@ -74,7 +77,7 @@ class Adding:
             return
         found = self._open.wait("Looking for stacks", lambda _: listing(Path(name)))
         if (table := Naming(self._dock, Path(name).name, found).ask()) is not None:
-            self._put(merged(self._samples, samples_in(table, Path(name), "Row")))
+            self._put(merged(self._samples, samples_in(table, Path(name), "Row"), is_guess=True))
 
     def _add_table(self) -> None:
         if path := self._dock.ask_open_path("Tables (*.csv *.tsv *.txt *.xlsx *.xls)"):

@@ -104,7 +104,7 @@ class StudyDock(Dock):
         show_warnings(self.warnings, () if pooled is None else pooled.warnings)
         empty = "Add stacks, set the protocol and press Run. Results of all docks gather here."
         self.hint.setText("Groups are hidden while you count blind." if pooled is None else empty)
-        self.hint.setVisible(pooled is None or not pooled.quantities)
+        self.hint.setVisible(pooled is None or not (pooled.quantities or pooled.warnings))
 
     def _list_results(self) -> None:
         layout, sample = self._included.layout(), self.open_study.sample

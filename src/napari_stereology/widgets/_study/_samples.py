@@ -41,7 +41,7 @@ class _Cells(QTableWidget):
         self.setStyleSheet("QHeaderView::section { padding: 2px; }")
         self.setWordWrap(False)
         self.horizontalHeader().setStretchLastSection(True)
-        self.horizontalHeader().setMaximumSectionSize(110)
+        self.horizontalHeader().setMaximumSectionSize(130)
         self.verticalHeader().hide()
         self.verticalHeader().setDefaultSectionSize(22)
         self.setFixedHeight(185)
@@ -122,7 +122,15 @@ class Samples(QWidget):
         fits = top + len(cells) <= len(self._order) and width <= len(_WORDS) + len(study.factors)
         if study.blind or top < 0 or not fits:
             raise StereologyError("These cells do not fit the names from the chosen cell on.")
-        for position, words in zip(self._order[top:], cells, strict=False):
+        # Rows that begin with a sample's name are meant for that sample, wherever it stands.
+        named = {sample.name.casefold(): n for n, sample in enumerate(study.samples) if not left}
+        found = [named.get(words[0].strip().casefold()) for words in cells]
+        positions = self._order[top:] if None in found else [n or 0 for n in found]
+        if any(n not in (None, at) for n, at in zip(found, positions, strict=False)):
+            raise StereologyError(
+                "Some of these names are new, and some are of other rows. Mend the new ones."
+            )
+        for position, words in zip(positions, cells, strict=False):
             for place, word in enumerate(words, left):
                 study = _with_word(study, position, place, word)
         self._open.edit(study)
