@@ -69,7 +69,5 @@ def test_a_cell_on_the_side_of_the_vesicles_gets_no_synapse(pool_y, counted):
     vesicles = (np.abs(y - pool_y) < 0.15) & (np.sin(y * 125) * np.sin(x * 125) > 0.3)
     image = np.random.default_rng(0).normal(180, 4, z.shape) - 90 * (vesicles | synapse)
     cell = dendrites.from_labels(np.hypot(z, y) < 0.39, spacing=spacing)
-    assert (
-        len(dendrites.assign_synapses({"d": cell}, synapse, spacing=spacing, image=image))
-        == counted
-    )
+    found = dendrites.assign_synapses({"d": cell}, synapse, spacing=spacing, image=image)
+    assert (len(found), found.attrs["presynaptic"]) == (counted, [1] * (not counted))

@@ -79,6 +79,8 @@ def from_labels(
     squeezed, path = made_round(body, ends)
     _check_shaft(length(squeezed.points[path]), np.median(squeezed.depths[path]), name)
     tube, scale = fit_tube(squeezed, path), squeezed.scale
+    if not tube.radius > 0:
+        raise StereologyError(f"{name} is missing from most sections. Fill between its outlines.")
     cut = Cut(tube, _on_border(body, runs, sides) / scale)
     start, stop = (
         extent(squeezed, tube, cut) if ends is None else locate(tube.centreline, ends / scale)[0]

@@ -33,11 +33,12 @@ def assign_synapses(
     DataFrame by label, of the synapses that touch one
         ``dendrite``, its key; ``origin``, the row in its origins, or -1 on the shaft; and
         ``z_um``, ``y_um``, ``x_um``, where it counts: at that origin, or on the shaft.
+        ``attrs["presynaptic"]`` lists the synapses that were left out for their vesicles.
     """
     sides, runs = np.array(check_spacing(spacing)), scan(synapses, progress=progress)
     # Touching means lying in a neighbouring voxel or cell, however deep the sections are.
     trees = {key: KDTree(n._body.points / n._body.sides) for key, n in dendrites.items()}
-    rows = {}
+    rows, presynaptic = {}, []
     for done, label in enumerate(runs.labels):
         points = np.transpose(runs.indices(label)) * sides
         points = points[:: -(-len(points) // _MOST_VOXELS)]
@@ -47,13 +48,16 @@ def assign_synapses(
             contacts = {
                 k: n for k, n in contacts.items() if not _is_on_side(dendrites[k], points, toward)
             }
+            presynaptic += [int(label)] * (not any(map(len, contacts.values())))
         key = max(contacts, key=lambda n: len(contacts[n]), default=None)
         if len(contacts.get(key, ())) and (place := _place(dendrites[key], contacts[key])):
             rows[label] = (key, *place)
         if progress is not None:
             progress(done + 1, len(runs.labels))
     columns = ["dendrite", "origin", "z_um", "y_um", "x_um"]
-    return pd.DataFrame(list(rows.values()), pd.Index(rows, name="label"), columns)
+    table = pd.DataFrame(list(rows.values()), pd.Index(rows, name="label"), columns)
+    table.attrs["presynaptic"] = presynaptic
+    return table
 
 
 def _touched(tree: KDTree, dendrite: Dendrite, points: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ import pandas as pd
 from napari.layers import Labels, Points
 from qtpy.QtWidgets import QWidget
 
-from ..._common.errors import StereologyError
+from ..._common.errors import StereologyError, first_few
 from ...dendrites._path import locate, point_at
 from ...dendrites._types import SYNAPSE_CLASSES, TYPES
 from ...objects._classes import attribute
@@ -139,8 +139,11 @@ class Origins(QWidget):
                 tracings.put(origins, table)
                 tracings.edit("", synapses=synapses.id)
                 _give_targets(self._session.objects_in(layer), found[0])
+            left = found[0].attrs["presynaptic"]
             self._dock.say(
-                f"{len(found[0])} synapses touch the dendrites; {added} are at no marked origin."
+                f"{len(found[0])} synapses touch the dendrites; {added} are at no marked origin.",
+                [f"Left out, as the dendrite is on their vesicles' side: {first_few(left, 8)}."]
+                * bool(left),
             )
 
         work_out = partial(touching_synapses, work, synapses)
