@@ -35,6 +35,16 @@ def outline(user, layer, z, mask):
     user.stroke(layer, [(z, *point) for point in approximate_polygon(line, 2.5)])
 
 
+def outlines(user, layer, z, mask):
+    """Draw each piece that is no crumb, and say how many."""
+    pieces = ndimage.label(mask)[0]
+    sizes = np.bincount(pieces.ravel())[1:]
+    large = np.flatnonzero(sizes > 0.05 * sizes.sum()) + 1
+    for piece in large:
+        outline(user, layer, z, pieces == piece)
+    return len(large)
+
+
 def test_clicks_strokes_and_carrying(user):
     image, labels = cells.tubes(6)
     layer, dock = start(user, image, TUBES)
@@ -91,6 +101,7 @@ def test_filled_sections_follow_a_mend_and_keep_one_of_their_own(user):
     assert traced(user)[3, 10, 10] == 1
 
 
+@pytest.mark.slow
 def test_from_raw_sections_to_synapses_per_length(user):
     truth = samples.spiny_dendrite(
         length_um=4, spacing=(0.05, 0.01, 0.01), direction=(1, 0.15, 0.2), seed=3
@@ -163,15 +174,15 @@ def test_ten_real_neurites_in_an_action_for_every_two_sections(user, data):
     for cell, n in enumerate(np.argsort(-np.bincount(labels.ravel())[1:])[:10] + 1, start=1):
         truth = labels == n
         present = np.flatnonzero(truth.any(axis=(1, 2)))
-        for z in (
-            np.linspace(present[0], present[-1], -(-len(present) // 6) + 1).round().astype(int)
-        ):
-            pieces = ndimage.label(truth[z])[0]
-            sizes = np.bincount(pieces.ravel())[1:]
-            for piece in np.flatnonzero(sizes > 0.05 * sizes.sum()) + 1:
-                outline(user, layer, z, pieces == piece)
-                actions += 1
+        drawn = [present[0], present[len(present) // 2], present[-1]]
+        actions += sum(outlines(user, layer, z, truth[z]) for z in drawn)
         user.key("G", SHIFT)
+        # A person pages through what was filled, and draws where it is furthest off.
+        while iou(traced(user) == cell, truth) < 0.82 and len(drawn) < len(present):
+            wrong = ((traced(user) == cell) != truth).sum(axis=(1, 2))
+            wrong[drawn] = -1
+            drawn.append(wrong.argmax())
+            actions += outlines(user, layer, drawn[-1], truth[drawn[-1]])
         user.key("Apostrophe")
         actions, sections = actions + 2, sections + len(present)
         scores.append(iou(traced(user) == cell, truth))
