@@ -134,7 +134,10 @@ def test_a_study_gives_the_same_numbers_and_outlasts_a_killed_worker(cluster, tm
                 time.sleep(0.001)
 
         threading.Thread(target=kill_when_busy, daemon=True).start()
-        whole = study.run(study.from_table(table))
+        for _ in range(8):  # The scheduler may happen to give it none.
+            whole = study.run(study.from_table(table))
+            if third.poll() is not None:
+                break
     assert third.wait(5) != 0
     pd.testing.assert_frame_equal(study.pool(whole).samples, expected)
 

@@ -137,7 +137,7 @@ def test_transforms_save_and_load(tmp_path):
         loaded.apply(STACK[:3])
     text = path.read_text()
     for broken, message in (
-        (json.dumps(json.loads(text) | {"version": 2}), "newer"),
+        (json.dumps(json.loads(text) | {"version": 3}), "newer"),
         (text[:200], "truncated"),
         ("[]", "not a file of transforms"),
     ):

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from driver import LEFT, PLAIN, SHIFT
+from PIL import Image
 from qtpy.QtCore import QPoint
 from qtpy.QtTest import QTest
 
@@ -19,7 +20,9 @@ def raw(user, neuropil):
 
 
 def shift(dock, z):
-    return SectionSeries(dock.session).alignment.to_aligned(z, (223.5, 223.5))[0] - 223.5
+    """Against the first section, as the frame grows."""
+    alignment = SectionSeries(dock.session).alignment
+    return np.subtract(*(alignment.to_aligned(n, (223.5, 223.5))[0] for n in (z, 0)))
 
 
 def test_align_trace_realign_and_export(user, raw, tmp_path):
@@ -36,9 +39,10 @@ def test_align_trace_realign_and_export(user, raw, tmp_path):
     user.tab(dock.tabs, "Result")
     user.choose(dock.results.tracing, "old")
     user.press(dock.results.carry)
-    assert layers["old"].data[0] == pytest.approx((2, 100, 100), abs=0.3)
+    assert layers["old"].data[0] == pytest.approx((2, 100, 118), abs=0.3)
     assert on_raw.data[0].tolist() == [2, 100, 112]
-    traced = np.zeros(raw.data.shape, np.uint8)
+    traced = np.zeros(layers["raw aligned"].data.shape, np.uint8)
+    assert traced.shape == (5, 448, 448 + 18)
     traced[:3, 50:60, 50:60] = 7
     placing = {"scale": raw.scale, "units": "um"}
     user.viewer.add_labels(
@@ -54,7 +58,7 @@ def test_align_trace_realign_and_export(user, raw, tmp_path):
     assert layers["traced"].data[:3, :, 55].argmax(axis=1).tolist() == [50, 50, 54]
     assert layers["traced"].features["class"].tolist() == ["a"]
     assert layers["line"].data[0][0] == pytest.approx((2, 14, 10), abs=0.05)
-    assert layers["old"].data[0] == pytest.approx((2, 104, 100), abs=0.3)
+    assert layers["old"].data[0] == pytest.approx((2, 104, 118), abs=0.3)
     user.key("U")
     assert layers["traced"].data is traced
     user.press(dock.by_hand.apply)
@@ -67,7 +71,7 @@ def test_align_trace_realign_and_export(user, raw, tmp_path):
     user.press(dock.results.frame)
     bricks = user.dock("Counting brick")
     user.choose(bricks.placing.frame, "Common frame")
-    assert bricks.placing.plan.box[2].stop == pytest.approx(0.85 * 430, abs=2)
+    assert bricks.placing.plan.box[2].stop == pytest.approx(18 + 0.85 * 430, abs=2)
     assert bricks.result.count == 0
 
     user.dock("Alignment")
@@ -159,3 +163,76 @@ def test_the_slider_reaches_the_last_section(user):
     user.dock("Alignment")
     user.viewer.add_image(np.zeros((30, 40, 40)), scale=(0.04, 0.007, 0.007), units="um")
     assert user.viewer.dims.nsteps[0] == 30
+
+
+def test_sections_are_rearranged_with_their_tracings_and_volume(user, neuropil):
+    data, placing = neuropil.image[[0, 1, 2, 2, 3, 4, 5, 6]], {"scale": neuropil.spacing}
+    data[5] = data[5, :, ::-1]
+    traced = np.zeros(data.shape, np.uint8)
+    traced[5, 200:210, 100:110] = 1
+    user.viewer.add_image(data, name="raw", units="um", **placing)
+    user.viewer.add_labels(traced, name="traced", units="um", **placing)
+    bricks, layers = user.dock("Counting brick"), user.viewer.layers
+    volume = bricks.result.volume_um3
+    dock = user.dock("Alignment")
+    user.press(dock.automatic.run)
+    user.tab(dock.tabs, "Sections")
+    user.viewer.dims.set_current_step(0, 0)
+    user.press(dock.sections.next)
+    assert dock.sections.title.text() == "Section 3, imaged twice"
+    user.press(dock.sections.drop)
+    user.press(dock.sections.next)
+    assert dock.sections.title.text().startswith("Section 4, raw section 5")
+    user.press(dock.sections.flip)
+    user.press(dock.sections.looks["even_brightness"])
+    user.tab(dock.tabs, "Automatic")
+    user.press(dock.automatic.run)
+    fit = SectionSeries(dock.session).shown
+    assert (fit.reasons, fit.even_brightness) == ({}, True)
+    middle = np.argwhere(np.asarray(layers["traced"].data)).mean(axis=0)
+    assert middle == pytest.approx(fit.carry_points([(5, 204.5, 104.5)])[0], abs=1.5)
+    assert (middle[0], middle[2]) == pytest.approx((4, 447 - 104.5), abs=15)
+    assert user.dock("Counting brick").result.volume_um3 == pytest.approx(volume * 5 / 6)
+
+    user.dock("Alignment")
+    user.tab(dock.tabs, "Sections")
+    user.viewer.dims.set_current_step(0, 2)
+    user.press(dock.sections.insert)
+    assert user.dock("Counting brick").result.volume_um3 == pytest.approx(volume)
+    user.key("U")
+    before = np.asarray(layers["raw aligned"].data)
+    dock.session.open_study.switch(0)
+    assert len(before) == len(layers["traced"].data) == 7
+    np.testing.assert_array_equal(layers["raw aligned"].data, before)
+
+
+def test_a_fold_is_outlined_and_left_out_of_the_count(user, data, tmp_path):
+    whole, folded = (np.array(Image.open(data / f"em/pairs/DOLW7_{n}.png")) for n in (0, 1))
+    placing = {"scale": (0.05, 0.05, 0.05), "units": "um"}
+    user.viewer.add_image(np.stack([whole, folded, whole])[:, ::2, ::2], name="raw", **placing)
+    dock = user.dock("Alignment")
+    user.press(dock.automatic.run)
+    layers, fit = user.viewer.layers, SectionSeries(dock.session).shown
+    assert {line[0, 0] for line in layers["Folds found"].data} == {1}
+    hidden = np.asarray(fit.fold_mask())
+    objects = np.zeros(hidden.shape, np.uint8)
+    y, x = np.median(np.argwhere(hidden[1, 250:251]), axis=0).astype(int) + np.array([250, 0])
+    objects[1, y, x], objects[1, 250, fit.shape[1] - 120] = 1, 2
+    user.viewer.add_labels(objects, name="objects", **placing)
+    bricks = user.dock("Counting brick")
+    without = bricks.result
+    user.press(bricks.options.masks.header)
+    user.press(bricks.options.space["found_folds"])
+    assert (without.count, bricks.result.count) == (1, 2)
+    assert 0.5 < without.volume_um3 / bricks.result.volume_um3 < 0.9
+    user.press(bricks.options.space["found_folds"])
+    dock.session.open_study.switch(0)
+    user.settle()
+    assert bricks.result.volume_um3 == without.volume_um3
+
+    user.dock("Alignment")
+    user.tab(dock.tabs, "Sections")
+    user.viewer.dims.set_current_step(0, 1)
+    user.shoot("/tmp/fold.png")
+    user.press(dock.sections.no_fold)
+    assert "Folds found" not in layers

@@ -149,7 +149,7 @@ def test_editing_a_series_of_layers(user, tmp_path):
     assert "has been closed" in page.details.text()
     entry(dock.source.menu, "None").trigger()
     user.settle()
-    assert list(user.findings()) == ["boutons"]
+    assert list(user.findings()) == ["boutons", "preparation"]
     finding = user.findings()["boutons"]
     assert finding.measures[0].size == pytest.approx(length_um, abs=1)
 

@@ -1,4 +1,4 @@
-"""The padding around registered sections, and the rectangle that keeps clear of it."""
+"""The padding and the data bar around a section, and the rectangle that keeps clear of it."""
 
 from typing import Any
 
@@ -9,8 +9,9 @@ from .kernels import kernel
 
 
 def empty_border(section: np.ndarray) -> np.ndarray:
-    """The pixels of a section that are padding rather than tissue."""
-    border = ~np.isfinite(section)
+    """The pixels of a section that are padding or a data bar, rather than tissue."""
+    border, rows = ~np.isfinite(section), rows_without_bar(section)
+    border[: rows.start] = border[rows.stop :] = True
     for value in padding_values(section):
         pieces, _ = ndimage.label(section == value)
         at_edge = np.concatenate([pieces[0], pieces[-1], pieces[:, 0], pieces[:, -1]])
@@ -18,6 +19,27 @@ def empty_border(section: np.ndarray) -> np.ndarray:
         contact[0] = 0
         border |= (contact >= 8)[pieces]
     return border
+
+
+def rows_without_bar(section: np.ndarray) -> slice:
+    """All rows but those of a microscope's data bar, at the top or the bottom."""
+    return slice(_bar_height(section[::-1]), len(section) - _bar_height(section))
+
+
+def _bar_height(section: np.ndarray) -> int:
+    """A bar begins with a plain row right under the picture, and is writing on a plain ground."""
+    rows = section[-(len(section) // 4 + 3) :, :: max(section.shape[1] // 256, 1)]
+    if min(rows.shape) < 16:
+        return 0
+    plain = np.mean(rows[:, 1:] == rows[:, :-1], axis=1)
+    for first in np.flatnonzero((plain[3:-8] > 0.9) & (plain[:-11] < 0.5)) + 3:
+        bar = rows[first:]
+        counts = np.sort(np.unique(bar, return_counts=True)[1])
+        has_writing = np.mean(plain[first:] < 0.97) > 0.1
+        # Some microscopes leave a row or two of the picture under the bar.
+        if has_writing and counts[-2:].sum() > 0.6 * bar.size and plain[first:-3].min() > 0.25:
+            return len(bar)
+    return 0
 
 
 def padding_values(section: np.ndarray) -> list[Any]:

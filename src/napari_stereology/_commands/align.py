@@ -2,6 +2,7 @@
 
 import argparse
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,11 @@ def add_parser(commands: Any) -> None:
     add("--transforms", help="the JSON file to write (default: the output's name with .json)")
     add("--model", default="quadratic", help="translation, rigid, affine or quadratic (default)")
     add("--reference", type=int, help="a section that stays as it is, counted from 0")
+    add("--frame", default="first", help="first (default), or all to hold every section whole")
+    add("--steady-drift", action="store_true", help="with translation, remove that too")
+    add("--no-folds", action="store_true", help="keep folded sections in one piece")
+    add("--even-brightness", action="store_true", help="give all sections the same exposure")
+    add("--no-curtains", action="store_true", help="take out FIB-SEM's upright stripes")
     add_spacing(parser)
     runs_on_cluster(parser, run)
 
@@ -44,11 +50,20 @@ def run(options: argparse.Namespace) -> None:
     stack = open_stack(options.stack, options)
     with progress_bar("Aligning") as progress:
         fit = alignment.align(
-            stack.data, model=options.model, reference=options.reference, progress=progress
+            stack.data,
+            model=options.model,
+            reference=options.reference,
+            frame=options.frame,
+            drift=options.steady_drift,
+            unfold=not options.no_folds,
+            progress=progress,
         )
+    fit = replace(fit, even_brightness=options.even_brightness, remove_curtains=options.no_curtains)
     io.write_alignment(transforms, fit)
     warn(fit.warnings)
     print(f"Aligned {len(fit)} sections. The transforms are in {transforms}.")
+    if fit.model == "translation" and stack.spacing is not None:
+        print(f"The stack is sheared by {fit.shear_degrees(stack.spacing):.1f} degrees.")
     if options.output:
         write_aligned(options.output, stack, fit)
 

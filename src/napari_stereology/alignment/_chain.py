@@ -8,12 +8,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import solveh_banded
 
 from . import _transform as tf
 
 _TREND_SECTIONS = 20
 # In a handful of sections a slope is mostly chance, and is only partly believed.
 _SLOPE_DOUBT = 30.0
+_FEWEST_FOR_DRIFT, _DRIFT_CHI_SQUARE = 7, 12.0
 
 
 @dataclass(frozen=True)
@@ -80,3 +82,18 @@ def _local_lines(deformations: np.ndarray, sound: np.ndarray) -> np.ndarray:
         slope = weights * (z - middle) / (weights @ (z - middle) ** 2 + _SLOPE_DOUBT)
         trend[section] = (weights / weights.sum() + slope * (section - middle)) @ flat
     return trend.reshape(deformations.shape)
+
+
+def steady_drift(shifts: np.ndarray) -> np.ndarray | None:
+    """The mean step of shifts (sections, 2), if it stands out from jitter and a random walk."""
+    steps = np.diff(shifts, axis=0)
+    if len(steps) < _FEWEST_FOR_DRIFT:
+        return None
+    centred = steps - steps.mean(axis=0)
+    variance = np.mean(centred**2) + 1e-6
+    # Jitter makes each step undo the one before, by half at most. A walk does not.
+    undoing = np.clip(np.mean(centred[1:] * centred[:-1]) / variance, -0.48, 0)
+    bands = np.repeat([[undoing], [1.0]], len(steps), axis=1) * variance
+    weights = solveh_banded(bands, np.ones(len(steps)))
+    step = weights @ steps / weights.sum()
+    return step if step @ step * weights.sum() > _DRIFT_CHI_SQUARE else None

@@ -88,14 +88,14 @@ def fit_pairs(
             "Mark each feature on both, in the same order, at least once."
         )
     used, warnings = _bearable(model, points, targets)
-    raw = alignment.to_source(section, points)
-    transform = tf.fit(targets, raw if mode == "absolute" else points, used)
+    flat = tf.apply(alignment.transform(section), points)
+    transform = tf.fit(targets, flat if mode == "absolute" else points, used)
     if mode == "incremental":
         transform = tf.compose(alignment.transform(section), transform, alignment.shape)
     moved = alignment.with_transform(section, transform, onward=onward)
     if np.linalg.det(transform[:, 1:3]) * np.linalg.det(alignment.transform(section)[:, 1:3]) < 0:
         warnings += ("These pairs mirror the section. Undo that unless it lies face down.",)
-    residuals = np.linalg.norm(moved.to_aligned(section, raw) - targets, axis=1)
+    residuals = np.linalg.norm(tf.apply_inverse(transform, flat) - targets, axis=1)
     return PairFit(moved, used, residuals, warnings)
 
 

@@ -1,8 +1,9 @@
 """Resample a section through a transform, evaluating the polynomial in place."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
+from scipy import ndimage
 
 from .._blocks.arrays import core_count, in_threads
 from .._blocks.kernels import kernel
@@ -32,6 +33,38 @@ def render(
     else:
         list(in_threads(fill, range(parts)))
     return result
+
+
+def resample(
+    section: np.ndarray,
+    locate: Callable[[np.ndarray], np.ndarray],
+    shape: Sequence[int],
+    *,
+    nearest: bool = False,
+) -> np.ndarray:
+    """As :func:`render` but slower, for any map of points (n, 2). NaN gives zero."""
+
+    def band(points: np.ndarray) -> np.ndarray:
+        raw, values = locate(points), np.zeros(len(points), section.dtype)
+        inside = np.all((raw >= -0.5) & (raw < np.array(section.shape) - 0.5), axis=1)
+        if nearest:
+            values[inside] = section[tuple((raw[inside] + 0.5).astype(int).T)]
+        else:
+            values[inside] = ndimage.map_coordinates(section, raw[inside].T, None, 1, "nearest")
+        return values
+
+    return over_frame(band, shape)
+
+
+def over_frame(values_at: Callable[[np.ndarray], np.ndarray], shape: Sequence[int]) -> np.ndarray:
+    """A function of points (n, 2) at every pixel, a band of rows at a time."""
+    rows = max(_PIXELS_PER_THREAD // 8 // shape[1], 1)
+
+    def band(first: int) -> np.ndarray:
+        size = min(rows, shape[0] - first), shape[1]
+        return values_at(np.indices(size, float).reshape(2, -1).T + np.array([first, 0]))
+
+    return np.concatenate(list(in_threads(band, range(0, shape[0], rows)))).reshape(shape)
 
 
 @kernel(inline="always")

@@ -1,41 +1,24 @@
 """The transforms of a series, and all that can be carried through them."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property
 from typing import Any
-from uuid import uuid4
 
 import numpy as np
 
-from .._blocks.arrays import Array, Box, Progress, check_stack, in_threads, nearest_voxels, read
+from .._blocks.arrays import Array, Box, Progress, in_threads, nearest_voxels
 from .._blocks.blur import shrink
 from .._blocks.borders import empty_border, largest_rectangle
-from .._blocks.lazy import cached, identity_of, lazy_sections, section_reader
-from .._common.errors import StereologyError, first_few
+from .._common.errors import StereologyError
 from . import _transform as tf
+from ._aligned import aligned_stack, fold_mask
+from ._flags import BLANK, LOST, warnings_of
+from ._fold import Fold, is_same_fold
 from ._render import render
+from ._sections import read_section, section_shapes
 
 _FRAME_SIDE = 1024
-
-
-def section_shapes(stack: Array) -> tuple[tuple[int, ...], ...]:
-    if not isinstance(stack, list | tuple):
-        check_stack(stack)
-        return (tuple(stack.shape[1:]),) * stack.shape[0]
-    if any(np.ndim(section) != 2 for section in stack):
-        raise StereologyError("Each section must be a 2D grey image. Choose one channel first.")
-    return tuple(tuple(section.shape) for section in stack)
-
-
-def read_section(stack: Array, z: int) -> np.ndarray:
-    return read(stack[z], np.s_[:]) if isinstance(stack, list | tuple) else read(stack, z)
-
-
-def sections_in_turn(stack: Array) -> Callable[[int], np.ndarray]:
-    """For a stack that is gone through once, and not edited meanwhile."""
-    is_list = isinstance(stack, list | tuple)
-    return partial(read_section, stack) if is_list else section_reader(stack)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +38,16 @@ class Alignment:
         Why each suspect section was flagged.
     locked : frozenset
         Sections that edits leave alone.
+    sources : tuple
+        The raw section that each aligned one shows, or a negative number for a lost one that was
+        put in. All else but ``source_shapes`` counts aligned sections.
+    folds : mapping
+        For a section with two sides, the transform leads to it as it lies flat, and its fold
+        from there to the image.
+    even_brightness, remove_curtains : bool
+        What :meth:`apply` does to a grey image.
+    remarks : tuple
+        Warnings from the time of matching.
     """
 
     transforms: np.ndarray
@@ -64,11 +57,22 @@ class Alignment:
     quality: np.ndarray
     reasons: Mapping[int, str] = field(default_factory=dict)
     locked: frozenset[int] = frozenset()
+    sources: tuple[int, ...] = ()
+    folds: Mapping[int, Fold] = field(default_factory=dict)
+    even_brightness: bool = False
+    remove_curtains: bool = False
+    remarks: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "sources", tuple(self.sources or range(len(self.transforms))))
 
     @classmethod
     def unaligned(cls, stack: Array) -> "Alignment":
         """Every section as it is: the start for aligning by hand."""
-        shapes = section_shapes(stack)
+        return cls._of_shapes(section_shapes(stack))
+
+    @classmethod
+    def _of_shapes(cls, shapes: tuple[tuple[int, ...], ...]) -> "Alignment":
         shape, count = tuple(np.max(shapes, axis=0).tolist()), len(shapes)
         return cls(np.tile(tf.IDENTITY, (count, 1, 1)), shapes, shape, "none", np.zeros(count))
 
@@ -83,42 +87,92 @@ class Alignment:
     @property
     def area_change(self) -> np.ndarray:
         """For each section, aligned area over raw area, less 1."""
-        return np.array([tf.area_ratio(t, self.shape) for t in self.transforms]) - 1
+        areas = [
+            np.nanmean(np.linalg.det(tf.jacobians(transform, self._cover(z))))
+            for z, transform in enumerate(self.transforms)
+        ]
+        return 1 / np.abs(areas) - 1
 
     @property
+    def cut_off(self) -> np.ndarray:
+        """For each section, the share of its image that lies outside the frame."""
+        covers = np.array([self._cover(z, 24) for z in range(len(self))])
+        inside = np.all((covers >= -0.5) & (covers <= np.array(self.shape) - 0.5), axis=2)
+        return np.where(self._has_image, 1 - inside.mean(axis=1), 0)
+
+    def _cover(self, section: int, count: int = 7) -> np.ndarray:
+        """Points of the frame that cover a section evenly."""
+        return tf.apply_inverse(
+            self.transforms[section], tf.grid(self.source_shape(section), count)
+        )
+
+    @property
+    def _has_image(self) -> np.ndarray:
+        return np.array([self.reasons.get(z) not in (BLANK, LOST) for z in range(len(self))])
+
+    def shear_degrees(self, spacing: Sequence[float]) -> float:
+        """The angle by which a line straight through the raw sections leans, once aligned."""
+        middles = np.array([self._cover(z, 1)[0] for z in range(len(self))])
+        step_um = np.polyfit(range(len(self)), middles, 1)[0] * spacing[1:]
+        return float(np.degrees(np.arctan2(np.hypot(*step_um), spacing[0])))
+
+    @cached_property
     def warnings(self) -> tuple[str, ...]:
-        warnings = []
-        if self.reasons:
-            flagged = [f"{z} ({self.reasons[z]})" for z in self.suspect]
-            warnings.append(f"Check these sections: {first_few(flagged, 8)}.")
-        if abs(change := self.area_change.mean()) > 0.01:
-            warnings.append(
-                f"Alignment changes the mean area by {change:+.1%}, which enters every density."
-            )
-        return tuple(warnings)
+        return (*warnings_of(self), *self.remarks)
+
+    @property
+    def identity(self) -> tuple[Any, ...]:
+        """Equal for two alignments that give the same stack."""
+        folds = [(z, n.side.tobytes(), n.fields.tobytes()) for z, n in sorted(self.folds.items())]
+        lost = sorted(z for z, reason in self.reasons.items() if reason == LOST)
+        looks = self.even_brightness, self.remove_curtains
+        return self.transforms.tobytes(), tuple(self.shape), self.sources, folds, lost, looks
 
     def transform(self, section: int) -> np.ndarray:
         if not 0 <= section < len(self):
             raise StereologyError(f"There is no section {section}: they run to {len(self) - 1}.")
         return self.transforms[section]
 
+    def source_shape(self, section: int) -> tuple[int, ...]:
+        return self.source_shapes[max(self.sources[section], 0)]
+
+    def is_flipped(self, section: int) -> bool:
+        return bool(np.linalg.det(self.transform(section)[:, 1:3]) < 0)
+
     def to_source(self, section: int, points: Any) -> np.ndarray:
         """Points (n, 2) as (y, x) pixels, from the aligned frame to the raw section."""
-        return tf.apply(self.transform(section), as_points(points))
+        flat = tf.apply(self.transform(section), as_points(points))
+        return self.folds[section].to_raw(flat)[0] if section in self.folds else flat
 
     def to_aligned(self, section: int, points: Any) -> np.ndarray:
         """The inverse of :meth:`to_source`."""
-        return tf.apply_inverse(self.transform(section), as_points(points))
+        raw = as_points(points)
+        flat = self.folds[section].to_flat(raw) if section in self.folds else raw
+        return tf.apply_inverse(self.transform(section), flat)
 
     def carry_points(self, points: Any, *, drawn_on: "Alignment | None" = None) -> np.ndarray:
-        """Points (n, 3) as (section, y, x), from the raw sections or an earlier alignment."""
-        carried = np.array(points, float).reshape(-1, 3)
+        """Points (n, 3) as (section, y, x), from the raw sections or an earlier alignment.
+
+        Those on a section that has been dropped pass to the nearest one that is left.
+        """
+        old, carried = drawn_on or self._raw, np.array(points, float).reshape(-1, 3)
         sections = nearest_voxels(carried[:, 0])
+        kept = [n for n, source in enumerate(old.sources) if source in self.sources]
         for z in np.unique(sections).tolist():
-            own = carried[sections == z, 1:]
-            raw = own if drawn_on is None else drawn_on.to_source(z, own)
-            carried[sections == z, 1:] = self.to_aligned(z, raw)
+            old.transform(z)
+            was = min(kept, key=lambda n: abs(n - z))
+            now, own = self.sources.index(old.sources[was]), carried[sections == z, 1:]
+            if is_same_fold(self.folds.get(now), old.folds.get(was)):
+                own = tf.apply_inverse(self.transforms[now], tf.apply(old.transforms[was], own))
+            else:
+                own = self.to_aligned(now, old.to_source(was, own))
+            carried[sections == z, 1:] = own
+            carried[sections == z, 0] += now - z
         return carried
+
+    @property
+    def _raw(self) -> "Alignment":
+        return self._of_shapes(self.source_shapes)
 
     def apply(
         self, stack: Array, *, labels: bool = False, drawn_on: "Alignment | None" = None
@@ -128,35 +182,38 @@ class Alignment:
         Parameters
         ----------
         labels : bool
-            Take the nearest pixel, so that no new values arise.
+            Take the nearest pixel, so that no new values arise. Otherwise a microscope's data bar
+            is blanked, and so are lost sections.
         drawn_on : Alignment, optional
             The stack lies in this earlier alignment's frame, not on the raw sections.
         """
         if drawn_on is None:
             self.check_fits(section_shapes(stack))
-        key, first = uuid4(), stack[0] if isinstance(stack, list | tuple) else stack
-        dtype = read(first, (slice(1),) * len(first.shape)).dtype
-        raw_section = partial(read_section, stack) if labels else sections_in_turn(stack)
+        return aligned_stack(self, stack, drawn_on or self._raw, labels)
 
-        def section(z: int) -> np.ndarray:
-            transform = self.transforms[z]
-            if drawn_on is not None:
-                transform = tf.between(drawn_on.transforms[z], transform, self.shape)
-            raw = raw_section(z).astype(dtype, copy=False)
-            return render(raw, transform, self.shape, nearest=labels)
+    def fold_mask(self) -> Array:
+        """What folds hide in the aligned stack: a lazy mask, for a reference space's ``hidden``."""
+        return fold_mask(self)
 
-        # Labels may be edited, so a kept copy of them would go stale.
-        load = section if labels else lambda z: cached((key, z), lambda: section(z))
-        moves = [fit.transforms.tobytes() for fit in (self, drawn_on) if fit is not None]
-        identity = partial(identity_of, stack, "aligned", moves, self.shape, labels)
-        return lazy_sections(load, (len(self), *self.shape), dtype, identity, made_from=stack)
+    def holding_all(self) -> "Alignment":
+        """With the frame widened by whole pixels, until it holds every section."""
+        edge = np.linspace(0, 1, 17)
+        rim = np.array([p for side in (0, 1) for n in edge for p in ((side, n), (n, side))])
+        rims = [
+            self.to_aligned(z, rim * np.add(self.source_shape(z), -1))
+            for z in np.flatnonzero(self._has_image).tolist()
+        ]
+        points = np.vstack([*rims, (0, 0), np.add(self.shape, -1)]).round()
+        start, last = np.nanmin(points, axis=0), np.nanmax(points, axis=0)
+        transforms = np.array([tf.rescaled(t, -start, 1) for t in self.transforms])
+        return replace(self, transforms=transforms, shape=tuple(int(n) for n in last - start + 1))
 
     def check_fits(self, shapes: Sequence[tuple[int, ...]]) -> None:
         """Sections of different sizes may have been padded to the largest."""
-        largest = tuple(np.max(self.source_shapes, axis=0).tolist())
-        if tuple(shapes) not in (self.source_shapes, (largest,) * len(self)):
+        largest, count = tuple(np.max(self.source_shapes, axis=0).tolist()), len(self.source_shapes)
+        if tuple(shapes) not in (self.source_shapes, (largest,) * count):
             raise StereologyError(
-                f"These transforms are for {len(self)} sections of {largest[0]}×{largest[1]} "
+                f"These transforms are for {count} sections of {largest[0]}×{largest[1]} "
                 f"pixels, not {len(shapes)} of {shapes[0][0]}×{shapes[0][1]}. Choose the stack "
                 "that they were made for."
             )
@@ -207,14 +264,15 @@ class Alignment:
         small = tuple(n // factor for n in self.shape)
 
         def covered(z: int) -> np.ndarray:
-            tissue = np.ones([n // factor for n in self.source_shapes[z]], np.float32)
+            tissue = np.ones([n // factor for n in self.source_shape(z)], np.float32)
             if stack is not None:
-                tissue = np.float32(1) - empty_border(shrink(read_section(stack, z), factor))
+                tissue = np.float32(1) - empty_border(
+                    shrink(read_section(stack, self.sources[z]), factor)
+                )
             return render(tissue, tf.reduced(self.transforms[z], factor), small) > 0.999
 
         inside = np.ones(small, bool)
-        shown = [z for z in range(len(self)) if self.reasons.get(z) != "blank"]
-        for mask in in_threads(covered, shown, progress):
+        for mask in in_threads(covered, np.flatnonzero(self._has_image).tolist(), progress):
             inside &= mask
         y0, y1, x0, x1 = largest_rectangle(inside)
         # A reduced pixel may lie only partly inside.

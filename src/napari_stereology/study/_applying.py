@@ -16,7 +16,7 @@ from ..segmentation import Detector
 from ..segmentation._queue import with_proposals
 from ._analyses.preparation import as_imaged_um, is_decided_on, is_searched, stated_um
 from ._opening import NO_VOXEL_SIZE, labels_layer
-from ._work.bricks import BrickPlan, tissue_in
+from ._work.bricks import BrickPlan
 from ._work.layers import Image, Labels, Layer, Placement, Voxels
 from ._work.memory import digest
 from ._work.notes import OTHER_ALIGNMENT, Notes, new_id
@@ -70,7 +70,8 @@ class Applying:
             own = replace(raw.notes, alignment=None, counting=image.notes.counting)
             back = replace(raw, notes=own, look={**raw.look, "visible": True})
             return replace(work, layers=(back,), image_id=raw.id, objects_id="")
-        fit = align(work.pixels(raw).value, model=self.protocol.alignment, progress=self.progress)
+        sections, model = work.pixels(raw).value, self.protocol.alignment
+        fit = align(sections, model=model, frame="all", progress=self.progress)
         notes = replace(
             image.notes,
             id=new_id(),
@@ -78,7 +79,7 @@ class Applying:
             alignment=None,
             aligned_from=raw.id,
             shows=fit,
-            fitted=digest(fit.transforms),
+            fitted=digest(fit.identity),
             bricks=None,
             warnings=(*raw.notes.warnings, *fit.warnings),
         )
@@ -139,11 +140,7 @@ class Applying:
             return work
         if plan and not (self.overrules or self._has_usual_brick(work)):
             return work
-        if plan is None:
-            is_grey = isinstance(stack, Image)
-            tissue = tissue_in(work.pixels(stack).value, self.progress) if is_grey else None
-        else:
-            tissue = plan.tissue
+        tissue = work.tissue_box(stack, self.progress) if plan is None else plan.tissue
         whole = box_between((0, 0, 0), stack.shape, stack.shape)
         box = self.protocol.brick_in(tissue or whole, stack.spacing_um)
         new = replace(plan or BrickPlan(stack.shape, box, tissue=tissue), box=box, by_rule=box)
@@ -208,7 +205,7 @@ def _is_aligned_by_hand(work: Work, image: Image) -> bool:
     fit = (work.find(Image, image.notes.aligned_from) or image).notes.alignment
     if image.notes.shows is None:
         return fit is not None and bool(np.ptp(fit.transforms, axis=0).any())
-    return fit is None or digest(fit.transforms) != image.notes.fitted
+    return fit is None or digest(fit.identity) != image.notes.fitted
 
 
 def _may_search(work: Work, objects: Labels | None, again: bool) -> bool:

@@ -12,6 +12,7 @@ import numpy as np
 
 from .._common.finding import Finding, Measure
 from ..alignment import Alignment
+from ..alignment._fold import Fold
 from ..counting import Brick, Design, PointGrid
 from ..io._files.limits import MOST_CHUNKED_PIXELS, MOST_SECTIONS
 from ..io._files.reading import reading
@@ -49,7 +50,7 @@ def _record(kind: type, build: Any = None, *, without: Sequence[str] = ()) -> Re
 
 RESULTS = tuple(map(_record, (Finding, Measure, Standing)))
 #: What the science makes, which every version of the format has.
-SCIENCE = (_record(Runs, _runs), *map(_record, (Alignment, Brick, Design, PointGrid)))
+SCIENCE = (_record(Runs, _runs), *map(_record, (Alignment, Fold, Brick, Design, PointGrid)))
 WORK = (
     *SCIENCE,
     _record(Work, without=["memory"]),

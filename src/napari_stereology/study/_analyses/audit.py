@@ -136,7 +136,7 @@ def finding(work: Work, progress: Progress | None) -> Finding | None:
     return Finding(
         TITLE,
         f"{density:.3g} {UNIT} (95% interval {low:.3g} to {high:.3g}). {result.advice}",
-        f"{result.methods}{space_text(notes.space)} {outlined}{calibration}",
+        f"{result.methods}{space_text(work, work.stack)} {outlined}{calibration}",
         tuple(_measures(found)),
         warnings=result.warnings,
     )

@@ -37,7 +37,7 @@ from .._work.settings import CountSettings, SamplingSettings
 from .._work.storing import reread
 from .._work.work import Work
 from .preparation import is_decided_on
-from .space import space_of
+from .space import found_folds, space_of
 
 TITLE = "Counting brick"
 DENSITY, UNIT = "Density", "per µm³"
@@ -81,7 +81,7 @@ def counted_runs(work: Work) -> Runs:
 
 def counted(work: Work, progress: Progress | None = None) -> Counted:
     plan, stack = work.need_bricks(), work.stack
-    settings = stack.notes.counting
+    settings = replace(stack.notes.counting, surface="")  # It leaves the count the same one.
     if settings.source == "marks":
         what: tuple[Any, ...] = (marks_table(work), None, ())
     else:
@@ -137,7 +137,9 @@ def _record(work: Work) -> dict[str, Any]:
     record = {"stack": stack.name, **work.need_bricks().settings(stack.spacing_um)}
     found = {name: work.find(Layer, wanted) for name, wanted in space.parts.items()}
     record |= {name: layer.name for name, layer in found.items() if layer is not None}
-    if space.borders or space.hidden:
+    if found_folds(work, stack):
+        record["folds_from_alignment_hidden"] = True
+    if space.borders or space.hidden or found_folds(work, stack):
         record |= {"empty_borders_hidden": space.borders, "guard_um": space.guard_um}
     return record
 

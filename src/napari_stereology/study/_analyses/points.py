@@ -175,7 +175,7 @@ class PointSet:
         sentences = [
             f"The points are {what} of the layer {layer.name!r}.",
             calibration_text(layer.spacing_um, layer.notes.shrinkage)
-            + (space_text(self.stack.notes.space) if self.stack else ""),
+            + (space_text(self.work, self.stack) if self.stack else ""),
         ]
         if settings.only:
             sentences.append(f"Only the class {settings.only!r} was used.")

@@ -3,11 +3,11 @@
 from ..._blocks.arrays import Array, Progress, Triple
 from ..._common.errors import StereologyError
 from ...counting import Space, empty_borders, reference_space
-from ...objects import Runs
+from ...objects import Runs, scan
 from .._work.layers import Labels, Layer, Shapes, Voxels
 from .._work.memory import Keyed
 from .._work.outlines import Outlined
-from .._work.settings import PART_NAMES, ReferenceSpace
+from .._work.settings import PART_NAMES
 from .._work.work import Work
 
 #: Across which sections each part's outlines hold; see ``Outlined``.
@@ -34,8 +34,18 @@ def space_of(work: Work, stack: Voxels, progress: Progress | None) -> Space:
             )
         parts[name] = mask_of(work, layer, stack, _REACH[name])
     borders = _borders(work, stack, progress) if chosen.borders else None
+    if (folds := found_folds(work, stack)) is not None:
+        parts["folds"] = work.memory(_scanned, folds, progress=progress)
     inputs = parts, borders, stack.spacing_um, chosen.guard_um
     return work.memory(_space, *inputs, progress=progress)
+
+
+def found_folds(work: Work, stack: Voxels) -> Keyed[Array] | None:
+    return work.folds(stack) if stack.notes.space.found_folds else None
+
+
+def _scanned(mask: Keyed[Array], progress: Progress | None) -> Keyed[Array]:
+    return Keyed(runs := scan(mask.value, progress=progress), runs)
 
 
 def _borders(work: Work, stack: Voxels, progress: Progress | None) -> Runs:
@@ -56,16 +66,18 @@ def _space(
     progress: Progress | None,
 ) -> Space:
     masks = {name: part.value for name, part in parts.items()}
-    masks["hidden"] = [n for n in (masks.get("hidden"), borders) if n is not None]
+    hidden = masks.get("hidden"), masks.pop("folds", None), borders
+    masks["hidden"] = [n for n in hidden if n is not None]
     return reference_space(spacing=spacing, guard_um=guard_um, progress=progress, **masks)
 
 
-def space_text(space: ReferenceSpace) -> str:
+def space_text(work: Work, stack: Voxels) -> str:
     """A sentence for the methods, with a space before it, or nothing."""
+    space = stack.notes.space
     names = {
         "all outside a region": space.region,
         "cell bodies": space.mask,
-        "folds": space.hidden,
+        "folds": space.hidden or found_folds(work, stack),
         "empty borders": space.borders,
     }
     left_out = ", ".join(name for name, is_used in names.items() if is_used)

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._blocks.arrays import Array, Box, Progress, Triple
+from ..._blocks.arrays import Array, Box, Progress, Triple, read
+from ..._blocks.lazy import lazy_sections
 from ...counting import Design, tissue_box
 from ...counting._audit import drawn_tiles
 from ...counting._brick import HIGH, voxel_box
@@ -96,10 +97,21 @@ class AuditPlan:
         return self.done >= set(self.drawn)
 
 
-def tissue_in(image: Array, progress: Progress | None) -> Box | None:
-    """The box that is clear of empty borders, if there is any."""
+def tissue_in(image: Array, progress: Progress | None, folds: Array | None = None) -> Box | None:
+    """The box that is clear of empty borders, if there is any. The gap of a fold is no border."""
+    if folds is not None:
+        image = _with_texture(image, folds)
     try:
         found = tissue_box(image, spacing=(1, 1, 1), progress=progress)
     except NoTissueError:
         return None
     return voxel_box(found, (1, 1, 1), image.shape)
+
+
+def _with_texture(image: Array, where: Array) -> Array:
+    def section(z: int) -> np.ndarray:
+        pixels, places = read(image, z).copy(), np.nonzero(read(where, z))
+        pixels[places] = 1 + np.add(*places) % 2
+        return pixels
+
+    return lazy_sections(section, image.shape, image.dtype)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..._blocks.arrays import Box, Progress, box_between, box_start, box_stop
+from ..._common.errors import StereologyError
 from ...alignment import Alignment
 from ...objects import Runs, scan
 from ...objects._runs import joined, lazy_labels
@@ -20,8 +21,32 @@ def carried_bricks(plan: BrickPlan, to: Alignment, drawn_on: Alignment | None) -
     """Bricks stay boxes of their size, and follow their tissue as a whole."""
     shape = (len(to), *to.shape)
     shift = _drift(plan.boxes or [plan.box], to, drawn_on)[0]
+    if plan.design is not None:
+        _check_order(to, drawn_on, "Bricks have been sampled", "Press 'Default brick'")
+    plan = replace(plan, box=(_carried_sections(plan.box[0], to, drawn_on), *plan.box[1:]))
     boxes = tuple(_moved(box, shift, shape) for box in plan.boxes)
     return replace(plan, shape=shape, box=_moved(plan.box, shift, shape), boxes=boxes, tissue=None)
+
+
+def _sources(drawn_on: Alignment | None, to: Alignment) -> tuple[int, ...]:
+    return tuple(range(len(to.source_shapes))) if drawn_on is None else drawn_on.sources
+
+
+def _check_order(to: Alignment, drawn_on: Alignment | None, cause: str, remedy: str) -> None:
+    """A random sample of boxes of one size would no longer be that."""
+    if to.sources != _sources(drawn_on, to):
+        raise StereologyError(
+            f"{cause} on the sections in their present order. {remedy} in the Counting brick dock "
+            "first."
+        )
+
+
+def _carried_sections(sections: slice, to: Alignment, drawn_on: Alignment | None) -> slice:
+    """Thinner by the sections that are dropped from it, and thicker by those put in."""
+    old = _sources(drawn_on, to)
+    places = [z for z, source in enumerate(to.sources) if source in old] + [len(to)]
+    start, stop = (places[len({*old[:n]} & {*to.sources})] for n in (sections.start, sections.stop))
+    return slice(start := min(start, len(to) - 1), max(stop, start + 1))
 
 
 def carried_notes(
@@ -43,6 +68,7 @@ def _carried_fields(
     """Each follows its own section. Tissue that this leaves uncovered has not been seen."""
     if seen is None or not len(seen):
         return None
+    seen = seen[np.isin(np.take(_sources(drawn_on, to), seen[:, 0, 0]), to.sources)]
     middles = seen.mean(axis=1) - 0.5
     middles[:, 0] = seen[:, 0, 0]
     moves = to.carry_points(middles, drawn_on=drawn_on) - middles
@@ -52,6 +78,7 @@ def _carried_fields(
 def _carried_audit(
     plan: AuditPlan, frozen: Runs, to: Alignment, drawn_on: Alignment | None
 ) -> AuditPlan:
+    _check_order(to, drawn_on, "An audit has been begun", "Give it up")
     shift, left_px = _drift(plan.tiles, to, drawn_on)
     tiles = tuple(_moved(tile, shift, frozen.shape) for tile in plan.tiles)
     plan = replace(plan, frozen=frozen, tiles=tiles)

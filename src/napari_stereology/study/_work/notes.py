@@ -80,7 +80,7 @@ class Notes:
     #: Of an aligned stack: the id of the raw one, and the alignment on show.
     aligned_from: str = ""
     shows: Alignment | None = None
-    #: A digest of the transforms, if a protocol fitted them.
+    #: A digest of the alignment, if a protocol fitted it.
     fitted: str = ""
     prepared: Preparation | None = None
 

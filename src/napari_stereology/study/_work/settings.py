@@ -55,6 +55,14 @@ class AlignSettings(Settings):
         low=-1,
         blank="none",
     )
+    unfold: bool = setting(
+        True, "Align each side of a fold or tear on its own, and outline it.", label="Find folds"
+    )
+    drift: bool = setting(
+        False,
+        "Only if the stage did drift. Structures at a slant look the same, and would be sheared.",
+        label="Remove steady drift",
+    )
 
 
 @dataclass(frozen=True)
@@ -109,6 +117,9 @@ class ReferenceSpace(Settings):
         False, "Follow each section's own border, for a stack that drifts.", label="Empty borders"
     )
     guard_um: float = setting(GUARD_UM, "Left out around folds and borders.", unit="µm")
+    found_folds: bool = setting(
+        True, "Leave out the folds that the alignment has outlined.", label="Folds from alignment"
+    )
 
     @property
     def parts(self) -> dict[str, str]:

@@ -5,11 +5,11 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
-from ..._blocks.arrays import Array, Progress
+from ..._blocks.arrays import Array, Box, Progress
 from ..._common.errors import StereologyError
 from ...alignment import prepare
 from ...objects import Runs, measure, scan
-from .bricks import BrickPlan
+from .bricks import BrickPlan, tissue_in
 from .images import OtherImageError, saved_voxels
 from .layers import Image, Labels, Layer, Points, Voxels, full_size
 from .memory import Keyed, Memory
@@ -163,6 +163,19 @@ class Work:
         assert notes.shows is not None
         return notes.shows.apply(source)
 
+    def folds(self, stack: Voxels, depth: int = 0) -> Keyed[Array] | None:
+        """What the folds that an alignment found hide on a stack, or on a copy made from it."""
+        shown, recipe = stack.notes.shows, stack.notes.prepared
+        if recipe is None:
+            return Keyed(shown.identity, shown.fold_mask()) if shown and shown.folds else None
+        if (source := self.find(Image, recipe.stack)) is None or depth > len(self.layers):
+            return None
+        source = replace(source, notes=replace(source.notes, shows=recipe.shows))
+        if (mask := self.folds(source, depth + 1)) is None:
+            return None
+        arguments = recipe.arguments | {"blur_um": 0.0}
+        return Keyed((mask.key, arguments), prepare(mask.value, **arguments).data)
+
     def pixels(self, layer: Voxels) -> Keyed[Array]:
         try:
             return Keyed((layer.id, layer.version), full_size(self.levels(layer)))
@@ -172,6 +185,12 @@ class Work:
                 f"This needs the image {layer.name!r}, which {trouble}. {error} "
                 "Open the sample in the Study dock, and find the image."
             ) from error
+
+    def tissue_box(self, stack: Voxels, progress: Progress | None) -> Box | None:
+        if not isinstance(stack, Image):
+            return None
+        folds = self.folds(stack)
+        return tissue_in(self.pixels(stack).value, progress, folds.value if folds else None)
 
     def runs(self, labels: Labels, progress: Progress | None = None) -> Runs:
         _ = labels.stack_shape

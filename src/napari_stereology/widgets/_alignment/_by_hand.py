@@ -87,7 +87,7 @@ class ByHand(QWidget):
 
     def _drawn(self, layer: Any) -> None:
         series = SectionSeries(self._session)
-        z, alignment = self._session.section(series.raw), series.alignment
+        z, alignment = series.section, series.alignment
         flag = f" ({alignment.reasons[z]})" if z in alignment.reasons else ""
         self.title.setText(f"Section {z}{flag} against {self.preview.neighbour(z, len(alignment))}")
         self.lock.setChecked(z in alignment.locked)
@@ -111,7 +111,7 @@ class ByHand(QWidget):
 
     def _move(self, move: str, sign: int, fine: bool = False) -> None:
         series = SectionSeries(self._session)
-        z, alignment = self._session.section(series.raw), series.alignment
+        z, alignment = series.section, series.alignment
         is_fine = fine or self.fine.isChecked()
         pixels = _FINE_PIXELS if is_fine else max(2, round(_COARSE_SHARE * max(alignment.shape)))
         correction = nudge(move, sign * pixels, alignment.shape)
@@ -124,13 +124,13 @@ class ByHand(QWidget):
 
     def _toggle_lock(self) -> None:
         series = SectionSeries(self._session)
-        z, alignment = self._session.section(series.raw), series.alignment
+        z, alignment = series.section, series.alignment
         series.edit(alignment.with_lock(z, z not in alignment.locked), f"the lock of section {z}")
 
     def _update(self) -> None:
         series = SectionSeries(self._session)
         if not series.is_pending:
             raise StereologyError("Nothing has moved since the last update.")
-        alignment = series.alignment
+        alignment = series.alignment.holding_all()
         self.pairs.hide_points()
         self._show("Updating", lambda _: alignment)

@@ -15,6 +15,7 @@ from ._automatic import Automatic
 from ._by_hand import ByHand
 from ._calibrating import Calibrating
 from ._results import Results
+from ._sections import Sections
 
 
 class AlignmentDock(Dock):
@@ -25,11 +26,13 @@ class AlignmentDock(Dock):
         self.inputs = Inputs(self, no_labels=None)
         self.automatic = Automatic(self, self.show_alignment)
         self.by_hand = ByHand(self, self.show_alignment)
+        self.sections = Sections(self, self.show_alignment)
         self.results = Results(self, self.show_alignment)
         self.calibrating = Calibrating(self, self.inputs.calibration)
         self.tabs = Tabs(
             {
                 "Automatic": self.automatic,
+                "Sections": self.sections,
                 "By hand": self.by_hand,
                 "Result": self.results,
                 "Calibrate": self.calibrating,

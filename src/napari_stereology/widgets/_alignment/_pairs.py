@@ -71,7 +71,7 @@ class Pairs(QWidget):
         return layer
 
     def _here(self, role: str) -> np.ndarray:
-        z = self._session.section(SectionSeries(self._session).raw)
+        z = SectionSeries(self._session).section
         return np.round(self._layer(role).data[:, 0]) == z
 
     def _points(self, role: str) -> np.ndarray:
@@ -102,7 +102,7 @@ class Pairs(QWidget):
 
     def _fit(self) -> None:
         series = SectionSeries(self._session)
-        z = self._session.section(series.raw)
+        z = series.section
         fitted = fit_pairs(
             series.alignment,
             z,
@@ -146,12 +146,13 @@ class Pairs(QWidget):
                 self._carry(layer, role, SectionSeries(self._session).alignment)
 
     def _carry(self, layer: Points, role: str, alignment: Alignment) -> None:
-        points = layer.data.copy()
+        points, before = layer.data.copy(), layers.notes(layer).shows or alignment
         if role == OTHER:
-            points[:, 0] = [self._preview.neighbour(round(z), len(alignment)) for z in points[:, 0]]
-        points = alignment.carry_points(points, drawn_on=layers.notes(layer).shows)
+            points[:, 0] = [self._preview.neighbour(round(z), len(before)) for z in points[:, 0]]
+        points = alignment.carry_points(points, drawn_on=before)
+        sections = alignment.carry_points(layer.data, drawn_on=before)[:, 0]
         layers.annotate(layer, shows=alignment)
-        layer.data = np.column_stack([layer.data[:, 0], points[:, 1:]])
+        layer.data = np.column_stack([sections, points[:, 1:]])
 
     def _go_to(self, pairs: list[int]) -> None:
         def go() -> None:

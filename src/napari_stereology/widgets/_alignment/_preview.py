@@ -8,10 +8,9 @@ import numpy as np
 from napari.layers import Image
 from qtpy.QtCore import QTimer
 
-from ..._blocks.arrays import read
+from ..._blocks.arrays import Array, read
 from ..._blocks.blur import shrink
-from ...alignment._render import render
-from ...alignment._transform import reduced
+from ...alignment._aligned import reduced_section
 from .._bridge import layers
 from .._bridge.aligning import SectionSeries
 from .._bridge.overlays import ALIGNMENT_PREVIEW, find_overlay, overlay, remove_overlay
@@ -53,17 +52,17 @@ class Preview:
         if not self.is_on:
             return
         series = SectionSeries(self._dock.session)
-        z, factor = self._dock.session.section(series.raw), -(-max(series.data.shape[1:]) // _SIDE)
-        keys = [(id(series.data), n) for n in (z, self.neighbour(z, series.data.shape[0]))]
+        z, factor = series.section, -(-max(series.data.shape[1:]) // _SIDE)
+        sections = z, self.neighbour(z, len(series.alignment))
+        keys = [(id(series.data), series.alignment.sources[n]) for n in sections]
         if all(key in self._small for key in keys):
-            return self._draw(series, keys, factor)
+            pair = [(n, self._small[key]) for n, key in zip(sections, keys, strict=True)]
+            return self._draw(series, pair, factor)
         kept = {key: self._small[key] for key in keys if key in self._small}
 
         def load(_: object) -> dict[tuple[int, int], np.ndarray]:
             missing = [key for key in keys if key not in kept]
-            return kept | {
-                key: _stretched(shrink(read(series.data, key[1]), factor)) for key in missing
-            }
+            return kept | {key: _small(series.data, key[1], factor) for key in missing}
 
         self._dock.jobs.submit("Reading", load, self._loaded, topic="preview")
 
@@ -71,13 +70,8 @@ class Preview:
         self._small = small
         self.refresh()
 
-    def _draw(self, series: SectionSeries, keys: list[tuple[int, int]], factor: int) -> None:
-        alignment = series.alignment
-        shape = [n // factor for n in alignment.shape]
-        own, other = (
-            render(self._small[key], reduced(alignment.transforms[key[1]], factor), shape)
-            for key in keys
-        )
+    def _draw(self, series: SectionSeries, pair: list[tuple[int, np.ndarray]], factor: int) -> None:
+        own, other = (reduced_section(series.alignment, *own, factor) for own in pair)
         channels = {
             "Blend": [[own // 2 + other // 2] * 3],
             "Blend in colour": [[own, other, own]],
@@ -102,6 +96,12 @@ class Preview:
         self._pictures.reverse()
         if (layer := find_overlay(self._dock.viewer, ALIGNMENT_PREVIEW)) is not None:
             layer.data = self._pictures[0]
+
+
+def _small(stack: Array, source: int, factor: int) -> np.ndarray:
+    if source < 0:
+        return np.zeros((1, 1), np.uint8)
+    return _stretched(shrink(read(stack, source), factor))
 
 
 def _stretched(section: np.ndarray) -> np.ndarray:

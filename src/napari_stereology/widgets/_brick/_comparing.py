@@ -46,6 +46,7 @@ class Comparing(QWidget):
         self.measure = dock.button(
             "Measure", "Surface per volume, and objects per surface.", self._surface
         )
+        self._measured: tuple[Count, str, Quantity] | None = None
         self.ratios, self.surfaces = text(), text()
         self.fold = Fold(
             "Ratios, mean volume and surfaces",
@@ -85,12 +86,13 @@ class Comparing(QWidget):
         )
         self.table.show_frame(table)
         (axes,), sections = self.plot.cleared(), found.by_section
-        axes.bar(sections.index, sections["disector"], color=BLUE, label="disector")
-        axes.plot(sections["fractional_sections"], color=ORANGE, label="fractional")
+        bars = axes.bar(sections.index, sections["disector"], color=BLUE, label="disector")
+        lines = axes.plot(sections["fractional_sections"], color=ORANGE, label="fractional")
         axes.set(
             xlabel="section", ylabel="count", ylim=(0, 1.35 * max(sections["disector"].max(), 1))
         )
         axes.legend(
+            handles=[*lines, bars],
             fontsize=7,
             ncols=2,
             frameon=False,
@@ -114,6 +116,12 @@ class Comparing(QWidget):
         self.ratios.clear()
         if result is None or not self.isVisible():
             return
+        if self._measured is not None and self._measured[0] is result:
+            _, name, surface = self._measured
+            lines = [self._noted(f"Surface of {name}", surface)]
+            per_area = per_surface(result, surface, of=of)
+            lines.append(self._noted(f"Objects ({of or 'all'}) per surface", per_area))
+            self.surfaces.setText("\n".join(lines))
         asked: dict[str, Any] = {}
         if of is not None and of != to:
             asked[f"{of} to {to or 'all'}"] = lambda: ratio(result, of, to)
@@ -134,7 +142,7 @@ class Comparing(QWidget):
         return f"{name}: {quantity}"
 
     def _surface(self) -> None:
-        result, layer, of = self._readout.need_result(), self.surface.layer, self.of.currentData()
+        result, layer = self._readout.need_result(), self.surface.layer
         if layer is None:
             raise StereologyError("Choose the labels whose surface to measure.")
         stack, wanted = self._session.stack, layers.notes(layer).id
@@ -147,13 +155,8 @@ class Comparing(QWidget):
             runs = counted_runs(work) if labels is work.objects else work.runs(labels, progress)
             return surface_density(result, runs, progress=progress)
 
-        def show(counted: Count, surface: Quantity) -> None:
-            if counted is self._readout.result:
-                per_area = self._noted(
-                    f"Objects ({of or 'all'}) per surface", per_surface(counted, surface, of=of)
-                )
-                self.surfaces.setText(
-                    f"{self._noted(f'Surface of {layer.name}', surface)}\n{per_area}"
-                )
+        def show(surface: Quantity) -> None:
+            self._measured = result, layer.name, surface
+            self._derive()
 
-        self._dock.jobs.submit("Measuring", measure, lambda surface: show(result, surface))
+        self._dock.jobs.submit("Measuring", measure, show)

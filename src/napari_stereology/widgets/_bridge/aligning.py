@@ -80,7 +80,12 @@ class SectionSeries:
     @property
     def is_pending(self) -> bool:
         shown = self.shown or Alignment.unaligned(self.data)
-        return not np.array_equal(shown.transforms, self.alignment.transforms)
+        return shown is not self.alignment and shown.identity != self.alignment.identity
+
+    @property
+    def section(self) -> int:
+        """The one on show, in the order of the aligned stack."""
+        return min(self._session.section(self.aligned or self.raw), len(self.alignment) - 1)
 
     def edit(self, alignment: Alignment, name: str) -> None:
         def put(value: Alignment) -> None:
@@ -124,7 +129,9 @@ class SectionSeries:
 
         def realign(to: Alignment, progress: Progress) -> Realigned:
             bricks = plan and carried_bricks(plan, to, drawn_on)
-            bricks = bricks and replace(bricks, tissue=tissue_in(to.apply(self.data), progress))
+            if bricks is not None:
+                tissue = tissue_in(to.apply(self.data), progress, to.fold_mask())
+                bricks = replace(bricks, tissue=tissue)
             tracings = {layer: carry(to, progress) for layer, carry in carriers.items()}
             return Realigned(to, tracings, bricks)
 
@@ -170,7 +177,8 @@ class SectionSeries:
         _, state, kind = old.as_layer_data_tuple()
         state = {key: state[key] for key in _KEPT if key in state}
         if old.ndim == 2:
-            state = {"shape_type": state["shape_type"] * len(self.data), "opacity": old.opacity}
+            depth = len(data) // len(old.data)
+            state = {"shape_type": state["shape_type"] * depth, "opacity": old.opacity}
             state |= {name: getattr(old, name)[0] for name in ("face_color", "edge_color")}
         state |= layers.placed_like(self.raw)
         new, name, stack = Layer.create(data, state, kind), old.name, notes(self.need_aligned()).id
@@ -205,7 +213,7 @@ class SectionSeries:
         self, layer: Layer, drawn_on: Alignment | None
     ) -> Callable[[Alignment, Progress], Any]:
         if isinstance(layer, Labels):
-            layers.check_same_grid(layer, self.raw)
+            layers.check_same_grid(layer, self.raw if drawn_on is None else self.aligned)
             data = layers.stack_data(layer)
             return lambda to, progress: layers.editable_copy(
                 to.apply(data, labels=True, drawn_on=drawn_on), progress
@@ -217,8 +225,19 @@ class SectionSeries:
             return lambda to, _: to.carry_points(points, drawn_on=drawn_on)
         shapes = [in_voxels(shape, layer, self.raw) for shape in layer.data]
         if layer.ndim == 2:  # They hold on every section, and each section moves in its own way.
-            shapes = [np.insert(n, 0, z, axis=1) for z in range(len(self.data)) for n in shapes]
+            return lambda to, _: _on_every_section(shapes, to, drawn_on)
         return lambda to, _: [to.carry_points(shape, drawn_on=drawn_on) for shape in shapes]
+
+
+def _on_every_section(
+    shapes: list[np.ndarray], to: Alignment, drawn_on: Alignment | None
+) -> list[np.ndarray]:
+    depth = len(to.source_shapes if drawn_on is None else drawn_on)
+    copies = [[np.insert(n, 0, z, axis=1) for n in shapes] for z in range(depth)]
+    carried = [[to.carry_points(n, drawn_on=drawn_on) for n in own] for own in copies]
+    # A section that has been put in takes those of the nearest.
+    nearest = [min(carried, key=lambda own: abs(own[0][0, 0] - z)) for z in range(len(to))]
+    return [np.insert(n[:, 1:], 0, z, axis=1) for z, own in enumerate(nearest) for n in own]
 
 
 def _moved_to(own: Notes, stack: str, like: Layer) -> Notes:

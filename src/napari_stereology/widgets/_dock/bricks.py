@@ -8,7 +8,7 @@ from ..._blocks.arrays import Box, box_between
 from ..._common.errors import StereologyError
 from ...counting._brick import HIGH
 from ...counting._placing import with_guard
-from ...study._work.bricks import BrickPlan, tissue_in
+from ...study._work.bricks import BrickPlan
 from ...study._work.images import is_stand_in
 from .._bridge import layers
 from .._bridge.session import Session
@@ -45,6 +45,8 @@ def place_default(dock: Dock, exclude: tuple[str, ...] = HIGH) -> None:
         box = with_guard(tissue or box_between((0, 0, 0), data.shape, data.shape), spacing)
         set_plan(session, stack, BrickPlan(tuple(data.shape), box, exclude, tissue))
 
-    work = (lambda _: None) if stack is session.labels else partial(tissue_in, data)
+    work = session.work()
     dock.jobs.cancel("default")
-    dock.jobs.submit("Finding empty borders", work, place, topic="default")
+    dock.jobs.submit(
+        "Finding empty borders", partial(work.tissue_box, work.stack), place, topic="default"
+    )
