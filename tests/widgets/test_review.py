@@ -158,7 +158,7 @@ def test_a_click_or_an_undo_during_a_search_costs_nothing(user, blobs):
         while not go_on.wait(0.01):
             progress(0, 1)
 
-    dock.wand._proposing.submit(slow, "unclassified", "by a slow search")
+    dock.wand._proposing.submit(slow, "unclassified", lambda: "by a slow search")
     user.viewer.reset_view()
     user.click(blobs, (10, 20, 20), wait=False)
     assert "A search is running" in dock.status.text()
