@@ -72,7 +72,9 @@ contributions:
       filename_patterns: [
         "*.tif", "*.tiff", "*.btf", "*.tf8", "*.zarr", "*.mhd", "*.mha", "*.mrc", "*.rec", "*.st",
         "*.h5", "*.hdf5", "*.hdf", "*.segmha", "*.seg", "*.xml", "*.swc", "*.csv", "*.tsv",
-        "*.txt", "*.xls", "*.xlsx", "*.png", "*.jpg", "*.jpeg",
+        "*.txt", "*.xls", "*.xlsx", "*.png", "*.jpg", "*.jpeg", "*.ali", "*.mrcs", "*.map",
+        "*.dm3", "*.dm4", "*.czi", "*.lif", "*.nd2", "*.nrrd", "*.nhdr", "*.nii", "*.nii.gz",
+        "*.am", "*.ome", "*.mod", "*.roi", "*.zip", "*.traces", "*.asc",
       ]
       accepts_directories: true
     - command: napari-stereology.read_series

@@ -28,7 +28,7 @@ def write(path, data):
         options = {"swapped": {"byteorder": ">"}, "packed": {"compression": "zlib"}}
         tifffile.imwrite(path, data, photometric="minisblack", **options.get(path.stem, {}))
     elif path.suffix == ".mrc":
-        mrcfile.write(path, data, overwrite=True)
+        mrcfile.write(path, data[:, ::-1], overwrite=True)
     elif path.suffix == ".h5":
         with h5py.File(path, "w") as file:
             file["raw"] = data

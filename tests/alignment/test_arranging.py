@@ -26,7 +26,7 @@ EDITS = {
 @given(st.lists(st.tuples(st.sampled_from(list(EDITS)), *[st.integers(0, 2)] * 2), max_size=3))
 def test_edits_do_to_a_stack_what_they_do_to_a_list(tmp_path_factory, steps):
     fit, sections, carried = Alignment.unaligned(STACK), list(STACK), STACK
-    for name, z, to in steps:
+    for name, z, to in [step for step in steps if step[0] != "move" or step[1] != step[2]]:
         before, fit = fit, EDITS[name][0](fit, z, to)
         EDITS[name][1](sections, z, to)
         carried = np.asarray(fit.apply(carried, labels=True, drawn_on=before))
@@ -83,3 +83,11 @@ def test_even_brightness(vnc):
     assert not even[:, :, :40].any()
     assert np.ptp(even[:, :, 40:].mean(axis=(1, 2))) < 2
     assert np.ptp(even[:, :, 40:].std(axis=(1, 2))) < 2
+
+
+def test_flags_follow_what_is_done():
+    fit = replace(Alignment.unaligned(STACK), model="rigid", reasons={4: "imaged twice"})
+    assert alignment.drop_section(fit, 3).reasons == alignment.drop_section(fit, 4).reasons == {}
+    assert alignment.drop_section(fit, 1).reasons == {3: "imaged twice"}
+    back = alignment.mark_lost(alignment.mark_lost(fit, 4), 4, False)
+    assert back.reasons == {4: "not aligned anew"}

@@ -109,7 +109,7 @@ def test_our_unit_does_not_outlive_the_size_that_it_was_for(tmp_path):
 
 @pytest.mark.parametrize("dtype", ["i1", ">i2", "u2", "f4"])
 def test_mrc_files_open(tmp_path, dtype):
-    with mrcfile.new(tmp_path / "a.mrc", DATA.astype(dtype)) as file:
+    with mrcfile.new(tmp_path / "a.mrc", DATA[:, ::-1].astype(dtype)) as file:
         file.voxel_size = (50, 46, 500)
         file.set_extended_header(np.zeros(24, "V1"))
     stack = read_stack(tmp_path / "a.mrc")
@@ -118,7 +118,7 @@ def test_mrc_files_open(tmp_path, dtype):
 
 
 def test_imods_bytes_are_unsigned_and_its_default_size_is_none(tmp_path):
-    mrcfile.write(path := tmp_path / "a.rec", DATA.astype("i1"), voxel_size=1)
+    mrcfile.write(path := tmp_path / "a.rec", DATA[:, ::-1].astype("i1"), voxel_size=1)
     raw = bytearray(path.read_bytes())
     raw[152:160] = np.array([1146047817, 0], "<i4").tobytes()
     path.write_bytes(raw)
@@ -181,6 +181,9 @@ def test_sections_that_each_describe_the_whole_series(tmp_path):
 def test_a_folder_with_two_channels_is_not_taken_for_one_stack_in_silence(tmp_path):
     for c, z in np.ndindex(2, 3):
         Image.fromarray(SERIES[0, c, z]).save(tmp_path / f"Ch{c}_{z}.png")
+    same(read_stack(tmp_path, channel=1), SERIES[0, 1, :3])
+    for path in tmp_path.iterdir():
+        path.rename(path.with_name(path.name.replace("Ch", "tile")))
     assert "Several numbers vary" in read_stack(tmp_path).warnings[0]
 
 

@@ -206,7 +206,7 @@ def test_sections_are_rearranged_with_their_tracings_and_volume(user, neuropil):
     np.testing.assert_array_equal(layers["raw aligned"].data, before)
 
 
-def test_a_fold_is_outlined_and_left_out_of_the_count(user, data, tmp_path):
+def test_a_fold_is_outlined_and_left_out_of_the_count(user, data):
     whole, folded = (np.array(Image.open(data / f"em/pairs/DOLW7_{n}.png")) for n in (0, 1))
     placing = {"scale": (0.05, 0.05, 0.05), "units": "um"}
     user.viewer.add_image(np.stack([whole, folded, whole])[:, ::2, ::2], name="raw", **placing)
@@ -233,6 +233,5 @@ def test_a_fold_is_outlined_and_left_out_of_the_count(user, data, tmp_path):
     user.dock("Alignment")
     user.tab(dock.tabs, "Sections")
     user.viewer.dims.set_current_step(0, 1)
-    user.shoot("/tmp/fold.png")
     user.press(dock.sections.no_fold)
     assert "Folds found" not in layers

@@ -10,6 +10,7 @@ from scipy import ndimage
 from skimage.measure import approximate_polygon, find_contours
 
 from napari_stereology import samples
+from napari_stereology.dendrites import from_labels
 from napari_stereology.widgets._bridge.session import heart
 
 
@@ -189,3 +190,70 @@ def test_ten_real_neurites_in_an_action_for_every_two_sections(user, data):
     print(actions, sections, np.round(scores, 2))
     assert actions <= sections / 2
     assert min(scores) >= 0.8
+
+
+def test_filled_sections_outlast_a_drop_an_erasure_and_a_neighbour(user):
+    image = np.random.default_rng(0).integers(100, 200, (9, 160, 260), np.uint8)
+    layer, dock = start(user, image, (0.05, 0.01, 0.01))
+    for z, radius in ((1, 20), (4, 8), (7, 20)):
+        user.viewer.dims.set_current_step(0, z)
+        user.stroke(layer, loop(z, 60, 60, radius))
+    user.press(dock.tracing.buttons["Shift-G"])
+    assert "section 4 is far smaller" in dock.status.text()
+    drawn = traced(user)[[1, 4, 7]]
+    aligning = user.dock("Alignment")
+    user.tab(aligning.tabs, "Sections")
+    user.viewer.dims.set_current_step(0, 0)
+    user.press(aligning.sections.drop)
+    user.dock("Seeded segmentation")
+    dock.tracing.objects.select([1])
+    user.press(dock.tracing.buttons["Shift-G"])
+    assert dock.tracing.objects.filled(1) == {1, 2, 4, 5}
+    np.testing.assert_array_equal(traced(user)[[0, 3, 6]], drawn)
+
+    user.viewer.dims.set_current_step(0, 5)
+    user.stroke(layer, loop(5, 60, 60, 40), SHIFT)
+    assert traced(user).any(axis=(1, 2)).tolist() == [*[True] * 5, False, True, False]
+    user.stroke(layer, loop(5, 60, 200, 15))
+    assert "µm from the rest of 1" in dock.status.text()
+    user.key("U")
+    user.press(dock.tracing.buttons["'"])
+    user.viewer.dims.set_current_step(0, 1)
+    user.stroke(layer, loop(1, 60, 80, 20))
+    assert traced(user)[1, 60, 65] == 2
+
+
+def test_a_dendrite_follows_an_alignment_and_its_synapses(user):
+    truth = samples.spiny_dendrite(length_um=3, spacing=(0.05, 0.02, 0.02), seed=3)
+    placing, rng = {"scale": truth.spacing, "units": "um"}, np.random.default_rng(0)
+    shifts = rng.integers(-3, 4, (len(truth.labels), 2))
+    plane = ndimage.gaussian_filter(rng.normal(size=np.add(truth.labels.shape[1:], 8)), 2)
+    image = [
+        np.roll(plane, n, (0, 1))[4:-4, 4:-4] + rng.normal(0, 0.2, truth.labels.shape[1:])
+        for n in shifts
+    ]
+    labels = [ndimage.shift(n, own, order=0) for n, own in zip(truth.labels, shifts, strict=True)]
+    user.viewer.add_image(np.array(image), name="raw", **placing)
+    user.viewer.add_labels((np.array(labels) > 0).astype(np.uint8), name="d", **placing)
+    dock = user.dock("Dendrite per length")
+    user.press(dock.adding.from_object)
+    aligning = user.dock("Alignment")
+    user.choose(aligning.automatic.model, "translation")
+    user.press(aligning.automatic.run)
+    user.dock("Dendrite per length")
+    carried = np.asarray(user.viewer.layers["d"].data)
+    assert carried.shape == aligning.session.image.data.shape
+    assert dock.result.length_um == from_labels(carried, spacing=truth.spacing).length_um
+    assert "has changed" not in dock.warnings.text()
+
+    rim = np.argwhere(ndimage.binary_dilation(carried) & (carried == 0))
+    synapses = np.zeros_like(carried)
+    synapses[tuple(rim[[len(rim) // 2, len(rim) // 3]].T)] = 1, 2
+    layer = user.viewer.add_labels(synapses, name="synapses", **placing)
+    user.tab(dock.tabs, "Origins")
+    user.choose(dock.origins.synapses, "synapses")
+    user.press(dock.origins.assign)
+    assert dock.status.text().startswith("2 synapses touch")
+    assert "Assign again" not in dock.warnings.text()
+    dock.session.objects_in(layer).delete([2])
+    assert user.sees(lambda: "Assign again" in dock.warnings.text())

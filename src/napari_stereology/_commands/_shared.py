@@ -96,6 +96,20 @@ def open_stack(path: str, options: argparse.Namespace) -> "Stack":
     return stack
 
 
+def read_objects(stack: "Stack", *, split: bool = True) -> tuple["Runs", tuple[str, ...]]:
+    """A file's objects, and what was done to get them, which is also printed."""
+    from ..io._stacks.labels import label_runs
+
+    with progress_bar("Reading") as progress:
+        runs, notes = label_runs(stack, progress, split=split)
+    warn(notes)
+    return runs, notes
+
+
+def origin_um(stack: "Stack", spacing: "Triple") -> list[float]:
+    return [voxels * side for voxels, side in zip(stack.origin_voxels, spacing, strict=True)]
+
+
 def warn(warnings: Iterable[str]) -> None:
     for warning in warnings:
         print(f"Warning: {warning}", file=sys.stderr)

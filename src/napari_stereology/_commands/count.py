@@ -14,7 +14,8 @@ from ._shared import (
     add_split,
     calibration,
     open_stack,
-    progress_bar,
+    origin_um,
+    read_objects,
     runs_on_cluster,
     split,
     warn,
@@ -52,7 +53,7 @@ def run(options: argparse.Namespace) -> None:
     from .. import counting, io, objects
     from .._blocks.arrays import check_same_shape
     from ..counting._placing import beyond_tissue
-    from ..io._results.counts import with_features
+    from ..io._results.counts import origin_settings, with_features
     from ..objects._classes import unreviewed
 
     stack = open_stack(options.labels, options)
@@ -63,8 +64,7 @@ def run(options: argparse.Namespace) -> None:
         check_same_shape(stack.data, image)
         tissue = counting.tissue_box(image, spacing=spacing)
     brick = _brick(stack.data.shape, spacing, tissue, options)
-    with progress_bar("Reading") as progress:
-        runs, table = objects.scan(stack.data, progress=progress), stack.objects
+    (runs, notes), table = read_objects(stack, split=not options.split), stack.objects
     bridged: tuple[str, ...] = ()
     if options.split:
         (runs, bridged), table = split(runs, spacing, options, image), None
@@ -90,14 +90,15 @@ def run(options: argparse.Namespace) -> None:
     if options.output:
         io.write_count(
             options.output,
-            replace(result, warnings=stack.warnings + warnings),
+            replace(result, warnings=stack.warnings + notes + warnings),
             objects=with_features(objects.measure(runs, spacing=spacing), table),
             shrinkage=shrinkage,
             settings={
                 name: Path(path).name
                 for name in ("labels", "mask", "folds")
                 if (path := getattr(options, name))
-            },
+            }
+            | origin_settings(origin_um(stack, spacing)),
         )
 
 

@@ -10,7 +10,9 @@ from ._shared import (
     add_split,
     calibration,
     open_stack,
+    origin_um,
     progress_bar,
+    read_objects,
     runs_on_cluster,
     split,
     warn,
@@ -32,12 +34,11 @@ def add_parser(commands: Any) -> None:
 
 def run(options: argparse.Namespace) -> None:
     from .. import io, objects
-    from ..io._results.counts import with_features
+    from ..io._results.counts import with_features, with_origin
 
     stack = open_stack(options.labels, options)
     spacing, _ = calibration(stack, options.labels, options.shrinkage)
-    with progress_bar("Reading") as progress:
-        runs, features = objects.scan(stack.data, progress=progress), stack.objects
+    runs, features = read_objects(stack, split=not options.split)[0], stack.objects
     if options.split:
         (runs, bridged), features = split(runs, spacing, options), None
         warn(bridged)
@@ -49,5 +50,6 @@ def run(options: argparse.Namespace) -> None:
                 runs, spacing=spacing, deproject=True, progress=progress
             )
         table = table.join(areas)
+    table = with_origin(table, origin_um(stack, spacing))
     io.write_tables(options.output, {"objects": with_features(table, features)})
     print(f"Measured {len(table)} objects. The table is in {options.output}.")

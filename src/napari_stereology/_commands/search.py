@@ -75,15 +75,14 @@ def run(options: argparse.Namespace) -> None:
 def _marked(path: str | None, shape: tuple[int, ...]) -> tuple["Runs", "pd.DataFrame"]:
     import pandas as pd
 
-    from .. import io, objects
+    from .. import io
     from ..objects._runs import assemble
+    from ._shared import read_objects
 
     if path is None:
         return assemble(shape, []), pd.DataFrame()
     marked = io.read_stack(path)
-    with progress_bar("Reading") as progress:
-        runs = objects.scan(marked.data, progress=progress)
-    return runs, pd.DataFrame() if marked.objects is None else marked.objects
+    return read_objects(marked)[0], pd.DataFrame() if marked.objects is None else marked.objects
 
 
 def _detector(

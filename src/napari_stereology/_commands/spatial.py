@@ -181,9 +181,11 @@ def _read_labels(path: Path, options: argparse.Namespace) -> tuple[Any, Any, str
     from ..counting import default_brick
     from ..objects import measure
     from ..spatial._centroids import calibration_text, reviewed_centroids
+    from ._shared import read_objects
 
     stack, spacing = _read_stack(path, options)
-    table, warnings = reviewed_centroids(measure(stack.data, spacing=spacing), stack.objects)
+    runs = read_objects(stack)[0]
+    table, warnings = reviewed_centroids(measure(runs, spacing=spacing), stack.objects)
     origin = f"The points are the centroids of {path.name}. "
     origin += calibration_text(spacing, stack.shrinkage)
     return table, default_brick(stack.data.shape, spacing=spacing), origin, warnings

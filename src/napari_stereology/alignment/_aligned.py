@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import cache, partial
-from typing import TYPE_CHECKING
 from uuid import uuid4
 
 import numpy as np
@@ -11,16 +10,13 @@ from .._blocks.arrays import Array, read
 from .._blocks.lazy import cached, identity_of, lazy_sections
 from . import _transform as tf
 from ._cleaning import brightness, cleaned, without_bar
-from ._flags import LOST
 from ._fold import is_same_fold
+from ._geometry import LOST, Geometry
 from ._render import over_frame, render, resample
 from ._sections import read_section, sections_in_turn
 
-if TYPE_CHECKING:
-    from ._series import Alignment
 
-
-def aligned_stack(new: "Alignment", stack: Array, old: "Alignment", labels: bool) -> Array:
+def aligned_stack(new: Geometry, stack: Array, old: Geometry, labels: bool) -> Array:
     """The stack lies in the frame of ``old``."""
     key, first = uuid4(), stack[0] if isinstance(stack, list | tuple) else stack
     dtype = read(first, (slice(1),) * len(first.shape)).dtype
@@ -38,7 +34,7 @@ def aligned_stack(new: "Alignment", stack: Array, old: "Alignment", labels: bool
     return lazy_sections(load, (len(new), *new.shape), dtype, identity, made_from=stack)
 
 
-def _grey_reader(new: "Alignment", stack: Array, count: int) -> Callable[[int], np.ndarray]:
+def _grey_reader(new: Geometry, stack: Array, count: int) -> Callable[[int], np.ndarray]:
     section = sections_in_turn(stack)
     if not (new.even_brightness or new.remove_curtains):
         return lambda z: without_bar(section(z))
@@ -57,7 +53,7 @@ def _grey_reader(new: "Alignment", stack: Array, count: int) -> Callable[[int], 
 
 
 def _rendered(
-    new: "Alignment", now: int, old: "Alignment", was: int, image: np.ndarray, nearest: bool
+    new: Geometry, now: int, old: Geometry, was: int, image: np.ndarray, nearest: bool
 ) -> np.ndarray:
     transform, before = new.transforms[now], old.transforms[was]
     if is_same_fold(new.folds.get(now), old.folds.get(was)):
@@ -74,7 +70,7 @@ def _rendered(
     return resample(image, locate, new.shape, nearest=nearest)
 
 
-def reduced_section(alignment: "Alignment", z: int, small: np.ndarray, factor: int) -> np.ndarray:
+def reduced_section(alignment: Geometry, z: int, small: np.ndarray, factor: int) -> np.ndarray:
     """From a raw section that has been shrunk by ``factor``."""
     shape, transform = [n // factor for n in alignment.shape], alignment.transforms[z]
     if (fold := alignment.folds.get(z)) is None:
@@ -87,7 +83,7 @@ def reduced_section(alignment: "Alignment", z: int, small: np.ndarray, factor: i
     return resample(small, locate, shape)
 
 
-def fold_mask(alignment: "Alignment") -> Array:
+def fold_mask(alignment: Geometry) -> Array:
     def section(z: int) -> np.ndarray:
         if (fold := alignment.folds.get(z)) is None:
             return np.zeros(alignment.shape, np.uint8)

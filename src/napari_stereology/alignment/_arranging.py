@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from .._common.errors import StereologyError
 from . import _transform as tf
-from ._flags import BLANK, FOLDED, LOST
+from ._geometry import BLANK, FOLDED, LOST, TWICE
 from ._series import Alignment
 
 
@@ -18,11 +18,16 @@ def drop_section(alignment: Alignment, section: int) -> Alignment:
     others = [z for z in range(len(alignment)) if z != section]
     if all(alignment.sources[z] < 0 for z in others):
         raise StereologyError("The last section with an image cannot be dropped.")
-    return _picked(alignment, others)
+    reasons = dict(alignment.reasons)
+    if reasons.get(section + 1) == TWICE != reasons.get(section):
+        del reasons[section + 1]  # It is the twin of the one that goes.
+    return _picked(replace(alignment, reasons=reasons), others)
 
 
 def move_section(alignment: Alignment, section: int, to: int) -> Alignment:
     alignment.transform(section), alignment.transform(to)
+    if to == section:
+        raise StereologyError(f"Section {section} is there already. Enter its new number.")
     order = list(range(len(alignment)))
     order.insert(to, order.pop(section))
     return _unmatched(_picked(alignment, order), to)
@@ -53,8 +58,12 @@ def mark_lost(alignment: Alignment, section: int, lost: bool = True) -> Alignmen
     alignment.transform(section)
     if not lost and alignment.sources[section] < 0:
         raise StereologyError(f"Section {section} has no image. Drop it if none was lost there.")
-    reasons = {z: why for z, why in alignment.reasons.items() if z != section or why != LOST}
-    return replace(alignment, reasons=reasons | ({section: LOST} if lost else {}))
+    if lost or alignment.reasons.get(section) != LOST:
+        return replace(
+            alignment, reasons={**alignment.reasons, **({section: LOST} if lost else {})}
+        )
+    reasons = {z: why for z, why in alignment.reasons.items() if z != section}
+    return _unmatched(replace(alignment, reasons=reasons), section)
 
 
 def insert_lost(alignment: Alignment, section: int) -> Alignment:

@@ -8,7 +8,7 @@ from .._blocks.arrays import Array, Progress
 from .._common.errors import StereologyError
 from . import _transform as tf
 from ._chain import solve_chain, steady_drift
-from ._flags import FOLDED, LOST
+from ._geometry import FOLDED, LOST
 from ._linking import Chain, link_sections, twins, unfold_sections
 from ._matching import Matcher
 from ._sections import section_shapes

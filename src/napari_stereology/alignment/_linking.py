@@ -7,7 +7,7 @@ import numpy as np
 from .._common.errors import StereologyError
 from . import _transform as tf
 from ._chain import Link
-from ._flags import BLANK, FOLDED, TWICE
+from ._geometry import BLANK, FOLDED, TWICE
 from ._matching import WIDEST_BRIDGE, Matcher
 from ._pair import Match
 

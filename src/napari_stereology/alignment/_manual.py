@@ -8,7 +8,8 @@ import numpy as np
 
 from .._common.errors import StereologyError
 from . import _transform as tf
-from ._series import Alignment, as_points
+from ._geometry import as_points
+from ._series import Alignment
 
 # How each move displaces a point (y, x), both in half frames from the centre.
 _MOVES = {

@@ -9,8 +9,8 @@ import numpy as np
 from .._blocks.arrays import Array, Progress, core_count
 from .._blocks.cluster import on_workers
 from . import _transform as tf
-from ._flags import FOLDED, LOST
 from ._fold import Fold
+from ._geometry import FOLDED, LOST
 from ._pair import FAIR_EVIDENCE, Match, match
 from ._pyramid import Pyramid, build_pyramid, level_factors
 from ._render import resample

@@ -79,12 +79,12 @@ def _settled(own: Pyramid, other: Pyramid, transforms: tuple[np.ndarray, ...]) -
         )
         if first_fit is None or second_fit is None:
             return None
-        transforms = first_fit.transform, second_fit.transform
+        fits, transforms = (first_fit, second_fit), (first_fit.transform, second_fit.transform)
     seam = _seam_of(second) & (fixed.tissue > 0)
     if not seam.any():
         return None
     there = max(abs(under(fixed, moving, t, moving.grey)[seam].mean()) for t in transforms)
-    return Sides(second, (first_fit, second_fit), float(abs(fixed.grey[seam].mean()) - there))
+    return Sides(second, fits, float(abs(fixed.grey[seam].mean()) - there))
 
 
 def _seam_of(second: np.ndarray) -> np.ndarray:

@@ -5,6 +5,8 @@ from ._results.counts import write_audit, write_count
 from ._results.dendrites import write_per_length
 from ._results.detectors import read_detector, write_detector
 from ._results.meshes import write_mesh
+from ._results.outlines import write_outlines
+from ._stacks.labels import read_labels
 from ._stacks.read import read_stack
 from ._stacks.stack import Stack
 from ._stacks.write import write_stack
@@ -19,6 +21,7 @@ __all__ = [
     "Stack",
     "read_alignment",
     "read_detector",
+    "read_labels",
     "read_points",
     "read_reconstruct",
     "read_stack",
@@ -29,6 +32,7 @@ __all__ = [
     "write_count",
     "write_detector",
     "write_mesh",
+    "write_outlines",
     "write_per_length",
     "write_stack",
     "write_tables",

@@ -21,6 +21,16 @@ def looks_like_a_mask(runs: Runs) -> bool:
     return len(runs.values) == 1 and len(split_pieces(runs).values) > 2
 
 
+def without_stray_greys(runs: Runs) -> Runs | None:
+    """A mask of 255 alone, if that value has most of the voxels, in many pieces, beside others."""
+    if len(runs.values) < 2 or runs.values[-1] != 255 or 2 * runs.voxels[-1] < runs.voxels.sum():
+        return None
+    if not looks_like_a_mask(runs.only([255])):
+        return None
+    rows = runs.rows[runs.value_per_run >= 128]
+    return assemble(runs.shape, [(np.full(len(rows), 255, np.uint64), rows)])
+
+
 @kernel()
 def _roots(rows: np.ndarray, offsets: np.ndarray, height: int, slack: int) -> np.ndarray:
     parent = np.arange(len(rows))

@@ -125,16 +125,13 @@ def _with_tissue(
     back = list(accumulate((-own for own in flows[:0:-1]), moved, initial=depth(ends[1])))[:0:-1]
     shares = np.arange(1, len(flows))[:, None, None] / len(flows)
     carried = (1 - shares) * onward + shares * back
-    found = (
-        blur(
-            _WITH_TISSUE * carried + (1 - _WITH_TISSUE) * np.array(list(map(depth, even))),
-            (0, 1.5, 1.5),
-        )
-        > 0
-    )
+    depths = _WITH_TISSUE * carried + (1 - _WITH_TISSUE) * np.array(list(map(depth, even)))
+    depths = blur(depths, (0, 1.5, 1.5))
     # Where the movement is lost, as across a blank section, so would the profile be.
-    is_lost = found.sum(axis=(1, 2)) < even.sum(axis=(1, 2)) / 2
-    return np.where(is_lost[:, None, None], even, found)
+    is_lost = (depths > 0).sum(axis=(1, 2)) < even.sum(axis=(1, 2)) / 2
+    # Outlines that disagree have a smaller mean, so the tissue gives the shape but not the area.
+    levels = [np.quantile(own, 1 - plane.mean()) for own, plane in zip(depths, even, strict=True)]
+    return np.where(is_lost[:, None, None], even, depths > np.reshape(levels, (-1, 1, 1)))
 
 
 class _Branch:

@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 import pandas as pd
+from scipy.spatial import KDTree
 
 from .._blocks.arrays import Array, Indices, Triple
 from ..objects._runs import Runs, assemble
@@ -47,6 +48,8 @@ class Refill:
     stale: Indices
     new: Indices
     sections: set[int]
+    #: Drawn sections that pinch the object, as a spine alone would.
+    narrow: list[int]
 
 
 def refilled(
@@ -74,4 +77,17 @@ def refilled(
         else:
             sections |= (gap & filled) - emptied
     stale = in_sections(voxels, filled - drawn - sections)
-    return Refill(stale, joined(new), sections | {int(own[0][0]) for own in new})
+    areas, order = np.bincount(voxels[0]), sorted(drawn)
+    trios = zip(order, order[1:], order[2:], strict=False)
+    narrow = [z for a, z, b in trios if b - a > 2 and areas[z] < 0.3 * min(areas[a], areas[b])]
+    return Refill(stale, joined(new), sections | {int(own[0][0]) for own in new}, narrow)
+
+
+def sideways_gap_um(known: Indices, piece: Indices, spacing: Triple) -> float:
+    """The least distance between two sets of voxels as seen from above; 0 if one is empty."""
+    if not len(known[0]) or not len(piece[0]):
+        return 0.0
+    a, b = (
+        np.transpose(own[1:])[:: len(own[0]) // 5000 + 1] * spacing[1:] for own in (known, piece)
+    )
+    return float(KDTree(a).query(b)[0].min())

@@ -51,6 +51,8 @@ class Canvas:
         pieces = ndimage.label(self.profile)[0]
         if self._is_closed or not self.profile[self._line].any():
             new = self._enclosed()
+            if not self._is_closed and not ndimage.binary_erosion(new, iterations=2).any():
+                return self.profile  # A straight stroke encloses nothing.
             shares = np.bincount(pieces.ravel(), new.ravel()) / np.bincount(pieces.ravel())
             return new | (self.profile & (shares < 0.5)[pieces])
         holes = ndimage.binary_fill_holes(self.profile) & ~self.profile

@@ -10,8 +10,10 @@ import pandas as pd
 from .._common.errors import StereologyError
 from ..io._files.reading import reading
 from ..io._stacks.folder import SECTION_SUFFIXES, TIFF_SUFFIXES
+from ..io._stacks.gatan import DM_SUFFIXES, read_gatan
+from ..io._stacks.ome_files import ome_files
 from ..io._stacks.ome_zarr import is_zarr
-from ..io._stacks.read import STACK_SUFFIXES
+from ..io._stacks.read import STACK_SUFFIXES, suffix_of
 from ..io._stacks.stack import NotAStackError
 from ..io._stacks.tiff import read_tiff
 
@@ -87,7 +89,7 @@ def _stacks(folder: Path, depth: int) -> Iterator[Path]:
     for path in entries:
         if path.is_dir():
             yield from [path] if is_zarr(path) else _stacks(path, depth - 1) if depth else ()
-        elif path.suffix.lower() in STACK_SUFFIXES and not (path in sections and _is_section(path)):
+        elif suffix_of(path) in STACK_SUFFIXES and not (path in sections and _is_section(path)):
             yield path
 
 
@@ -97,9 +99,13 @@ def _in_order(path: Path) -> list[str]:
 
 def _is_section(path: Path) -> bool:
     """A file that cannot be read is listed, so that the run says what is wrong with it."""
-    if path.suffix.lower() not in TIFF_SUFFIXES:
+    if path.suffix.lower() not in (*TIFF_SUFFIXES, *DM_SUFFIXES):
         return True
     try:
+        if path.suffix.lower() in DM_SUFFIXES:
+            return read_gatan(path).data.shape[0] == 1
+        if (described := ome_files(path)) and len(described.files) > 1:
+            return True
         return read_tiff(path).data.shape[:-2] == (1,)
     except StereologyError as error:
         return isinstance(error, NotAStackError)
@@ -107,8 +113,11 @@ def _is_section(path: Path) -> bool:
 
 def _words(path: Path, home: Path) -> list[str]:
     *folders, name = path.relative_to(home).parts
-    is_file = path.suffix.lower() in (*STACK_SUFFIXES, ".zarr")
-    return [*folders, Path(name).stem.removesuffix(".ome") if is_file else name]
+    is_file = suffix_of(path) in (*STACK_SUFFIXES, ".zarr")
+    return [
+        *folders,
+        Path(name).stem.removesuffix(".ome").removesuffix(".nii") if is_file else name,
+    ]
 
 
 def _paired(stacks: Sequence[Path], home: Path) -> dict[Path, Path | None]:

@@ -16,9 +16,10 @@ from ..calibration import correct_shrinkage
 from ..calibration._spacing import NO_SHRINKAGE
 from ..io import Stack, read_stack, read_swc, swc_paths
 from ..io._stacks.axes import length
-from ..objects import Runs, scan
+from ..io._stacks.labels import label_runs
+from ..objects import Runs
 from ..objects._pieces import looks_like_a_mask
-from ..objects._runs import label_type, whole_numbers
+from ..objects._runs import label_type
 from ..objects._splitting import split_objects
 from ..segmentation._lost import blank_sections
 from ._analyses.traced_dendrites import PLACE, found_in, shaft_labels
@@ -54,7 +55,7 @@ def opened(source: Source, protocol: Protocol, progress: Progress) -> Work:
     }
     if "stack" in files:
         stack = _one_channel(files["stack"], part)
-        if not stacks and (stack.objects is not None or looks_like_labels(stack.data)):
+        if not stacks and looks_like_labels(stack):
             stacks, files = {"labels": stack}, {"labels": files["stack"]}
         else:
             stacks = {"stack": stack} | stacks
@@ -117,7 +118,8 @@ def _image(path: Path, part: dict, stack: Stack, placement: Placement, notes: No
 def _labels(
     path: Path, stack: Stack, work: Work, placement: Placement, notes: Notes, progress: Progress
 ) -> Labels:
-    runs, table = scan(whole_numbers(stack.data), progress=progress), stack.objects
+    (runs, mended), table = label_runs(stack, progress, split=False), stack.objects
+    stack = replace(stack, warnings=stack.warnings + mended)
     form = _form(path, stack, placement, notes, file=SourceFile(path), is_complete=True)
     if not len(runs.values):
         form["notes"] = replace(form["notes"], warnings=(*stack.warnings, _EMPTY))

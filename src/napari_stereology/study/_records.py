@@ -74,8 +74,8 @@ def _file_record(files: list[Path]) -> Record:
             files.append(file.path)
         return list((vars(file) | {"path": files.index(file.path)}).values())
 
-    def build(path: int, **others: Any) -> SourceFile:
-        return SourceFile(files[path], **others)
+    def build(path: int, first_rules: bool = True, **others: Any) -> SourceFile:
+        return SourceFile(files[path], first_rules=first_rules, **others)
 
     return replace(_record(SourceFile, build), split=split)
 

@@ -125,6 +125,7 @@ def _notes(state: dict[str, Any], files: Sequence[Path], ids: set[str]) -> Notes
     if (number := source.get("file", old.get("file"))) is not None:
         marks = (source.get(name) for name in ("fingerprint", "contents", "identity"))
         values["file"] = SourceFile(files[number], source.get("part", old.get("part")), *marks)
+        values["file"] = replace(values["file"], first_rules=True)
     if old.get("series") is not None:
         values["series"] = SourceFile(files[old["series"]])
     return Notes(
@@ -158,7 +159,9 @@ def _counting(old: dict[str, Any], ids: set[str]) -> dict[str, Any]:
     if not old:
         return {}
     # A mask that had been deleted was no longer used.
-    parts = {name: _id(old[name]) for name in settings.PART_NAMES if _id(old[name]) in ids}
+    parts: dict[str, Any] = {
+        name: _id(old[name]) for name in settings.PART_NAMES if _id(old[name]) in ids
+    }
     choices = _METHODS[old["method"]], _SOURCES[old["source"]]
     return {
         "space": settings.ReferenceSpace(borders=old["borders"], guard_um=old["guard"], **parts),

@@ -41,6 +41,12 @@ TABLE = Kind(
 TRANSFORMS = Kind(
     "a file of transforms", (), rb'(?s).{0,3}\{.*"format"\s*:\s*"napari-stereology alignment"'
 )
+# Both programs take these marks away when they save, so what was traced on is never replaced.
+OUTLINES = Kind(
+    "an untouched export of outlines",
+    (),
+    rb'(?s)\{"written_by": "napari-stereology"|IMODV1\.2napari-stereology.{199}\0{4}',
+)
 DETECTOR = Kind("a detector", (), rb"(?s)PK.{28}detector\.json")
 FIGURE = Kind("a figure", (".svg", ".pdf", ".png"), rb"(?s)%PDF|\x89PNG|<.*<svg")
 STACK = Kind(

@@ -8,6 +8,7 @@ from typing import Any
 
 from defusedxml import ElementTree
 
+from .foreign import check_not_foreign
 from .limits import MOST_BYTES, MOST_NESTING, check_limit
 from .reading import damaged, reading
 
@@ -44,6 +45,7 @@ def read_text(path: Path) -> str:
 def decode(raw: bytes, path: Path) -> tuple[str, tuple[str, ...]]:
     """Text with plain line ends, and a warning if letters in it rest on a guessed code page."""
     warnings: tuple[str, ...] = ()
+    check_not_foreign(path, raw[:32])
     with reading(path):
         if encoding := _marked_encoding(raw):
             text = raw.decode(encoding)

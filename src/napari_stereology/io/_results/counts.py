@@ -131,3 +131,19 @@ def with_features(measures: pd.DataFrame, features: pd.DataFrame | None) -> pd.D
         return measures
     own = features.drop(columns=measures.columns, errors="ignore")
     return pd.concat([own.reindex(measures.index), measures], axis=1)
+
+
+def with_origin(measures: pd.DataFrame, origin_um: Sequence[float]) -> pd.DataFrame:
+    """With positions where the file has them, and the first voxel's if that is not at 0."""
+    table = measures.copy()
+    for axis, origin in zip("zyx", origin_um if any(origin_um) else (), strict=False):
+        table[[f"{axis}_um", f"{axis}_min_um", f"{axis}_max_um"]] += origin
+        table[f"origin_{axis}_um"] = origin
+    return table
+
+
+def origin_settings(origin_um: Sequence[float]) -> dict[str, float]:
+    """Positions in a count are from the first voxel. These say where that lies."""
+    return {
+        f"origin_{a}_um": float(n) for a, n in zip("zyx", origin_um, strict=True) if any(origin_um)
+    }

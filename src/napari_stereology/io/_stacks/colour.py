@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ..._blocks.windows import FIRST_PIXEL
-from .folder import TIFF_SUFFIXES, natural_key, open_section
+from .folder import TIFF_SUFFIXES, in_name_order, open_section
 from .stack import NotAStackError
 from .tiff import open_tiff, samples_per_pixel
 
@@ -18,18 +18,18 @@ _MOST_PIXELS, _FEWEST_SECTIONS, _MOST_SECTIONS = 2**25, 3, 256
 def check_grey(files: Sequence[Path]) -> None:
     """For one TIFF, or for sections. The readers see colour only in the sections that they load."""
     if len(files) > 1:
-        _check_sections(sorted(files, key=natural_key))
+        _check_sections(in_name_order(files))
     elif files[0].suffix.lower() in TIFF_SUFFIXES and samples_per_pixel(files[0]) > 1:
         pages = open_tiff(files[0])[0]
         _check_warnings(pages.warnings)
-        for z in _spread(len(pages.offsets), pages.plane):
+        for z in spread(len(pages.offsets), pages.plane):
             pages(z, FIRST_PIXEL)
 
 
 def _check_sections(files: Sequence[Path]) -> None:
     first = open_section(files[0])
     _check_warnings(first.warnings)
-    for z in _spread(len(files), first.shape) if first.may_be_colour else ():
+    for z in spread(len(files), first.shape) if first.may_be_colour else ():
         open_section(files[z]).load(FIRST_PIXEL)
 
 
@@ -38,6 +38,6 @@ def _check_warnings(left_out: tuple[str, ...]) -> None:
         raise NotAStackError(left_out[0])
 
 
-def _spread(count: int, plane: tuple[int, ...]) -> list[int]:
+def spread(count: int, plane: tuple[int, ...]) -> list[int]:
     most = np.clip(_MOST_PIXELS // prod(plane), _FEWEST_SECTIONS, _MOST_SECTIONS)
     return np.linspace(0, count - 1, min(count, most)).round().astype(int).tolist()

@@ -1,11 +1,9 @@
 """A folder with one image file for each section."""
 
-import re
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import pairwise
 from pathlib import Path
 from uuid import uuid4
 
@@ -17,12 +15,16 @@ from ..._blocks.windows import FIRST_PIXEL, Window, lazy_windows
 from ..._common.errors import first_few
 from .._files.reading import Source, reading
 from .._files.system import is_file
+from .gatan import DM_SUFFIXES, open_gatan
+from .names import by_channel, gaps, name_keys, pattern, thickness_um
+from .ome_files import ome_files, read_ome_files
 from .pictures import open_picture, picture_format
-from .stack import UNKNOWN, NotAStackError, Sides, Stack, as_grey
+from .stack import UNKNOWN, NotAStackError, Sides, Stack, as_grey, first_known
 from .tiff import open_tiff
+from .tiff_vendors import prairie_sides
 
 TIFF_SUFFIXES = (".tif", ".tiff", ".btf", ".tf8")
-SECTION_SUFFIXES = (*TIFF_SUFFIXES, ".png", ".jpg", ".jpeg")
+SECTION_SUFFIXES = (*TIFF_SUFFIXES, ".png", ".jpg", ".jpeg", *DM_SUFFIXES)
 
 
 @dataclass(frozen=True)
@@ -71,103 +73,105 @@ class _Picture:
             return as_grey(np.array(picture.convert("L") if is_grey else picture), path)
 
 
-def natural_key(path: Path) -> list[str | int]:
-    """Sorts 2 before 10."""
-    parts = re.split(r"(\d+)", path.stem.casefold())
-    return [int(part) if i % 2 else part for i, part in enumerate(parts)]
-
-
 def image_files(folder: Path) -> list[Path]:
+    """Gatan's files count only where none has been exported as a picture."""
     with reading(folder):
-        return [
+        found = [
             path
             for path in folder.iterdir()
             if path.suffix.lower() in SECTION_SUFFIXES
             and not path.name.startswith(".")
             and is_file(path)
         ]
+    return [path for path in found if path.suffix.lower() not in DM_SUFFIXES] or found
 
 
-def section_files(folder: Path) -> tuple[list[Path], list[str]]:
+def section_files(folder: Path, first_rules: bool = False) -> tuple[list[Path], list[str]]:
     """The sections, and the names of images that are named unlike them."""
     images = image_files(folder)
     if not images:
-        raise NotAStackError(f"The folder {folder.name} holds no TIFF, PNG or JPEG sections.")
-    pattern, members = Counter(_pattern(path) for path in images).most_common(1)[0]
-    series = [path for path in images if members == 1 or _pattern(path) == pattern]
+        raise NotAStackError(
+            f"The folder {folder.name} holds no TIFF, PNG, JPEG, DM3 or DM4 sections."
+        )
+    keys = name_keys(images, first_rules)
+    patterns = {path: pattern(path, key, first_rules) for path, key in keys.items()}
+    usual, members = Counter(patterns.values()).most_common(1)[0]
+    series = [path for path in images if members == 1 or patterns[path] == usual]
     return series, sorted(path.name for path in set(images) - set(series))
 
 
-def read_folder(folder: Path) -> Stack:
-    series, strays = section_files(folder)
+def read_folder(folder: Path, first_rules: bool = False) -> Stack:
+    series, strays = section_files(folder, first_rules)
     note = f"Left out, as they are not named like the sections: {first_few(strays, 5)}."
-    return read_files(series, (note,) if strays else ())
+    stack = read_files(series, (note,) if strays else (), first_rules)
+    with reading(folder):
+        return replace(stack, known_um=first_known(stack.known_um, prairie_sides(folder)))
 
 
-def _pattern(path: Path) -> tuple[str | int, ...]:
-    return (*natural_key(path)[::2], "tif" if path.suffix.lower() in TIFF_SUFFIXES else "picture")
+def in_name_order(paths: Sequence[Path], first_rules: bool = False) -> list[Path]:
+    return sorted(paths, key=name_keys(paths, first_rules).__getitem__)
 
 
-def read_files(paths: Sequence[Path], warnings: tuple[str, ...] = ()) -> Stack:
+def read_files(
+    paths: Sequence[Path], warnings: tuple[str, ...] = (), first_rules: bool = False
+) -> Stack:
     """Files of one section each, in natural order. Smaller sections are padded with zeros."""
-    files = sorted(paths, key=natural_key)
+    files = in_name_order(paths, first_rules)
+    described = None if first_rules else ome_files(files[0])
+    if described is not None and described.files == sorted(files):
+        stack = read_ome_files(described)
+        return replace(stack, warnings=warnings + stack.warnings)
+    channels = [files] if first_rules else by_channel(files)
+    files = [path for channel in channels for path in channel]
     sections = [open_section(path) for path in files]
-    warnings += next((section.warnings for section in sections if section.warnings), ())
-    shapes = {section.shape for section in sections}
-    shape = tuple(int(n) for n in np.max(list(shapes), axis=0))
-    if len(shapes) > 1:
-        warnings += ("The sections differ in size. Smaller ones are padded with black.",)
-    known_um = sections[0].known_um
-    if any(section.known_um != known_um for section in sections):
-        known_um = UNKNOWN
-        warnings += ("The sections state different voxel sizes, so none is used.",)
-    dtypes = {section.dtype for section in sections}
-    if len(dtypes) > 1:
-        warnings += ("The sections differ in bit depth, so their grey levels may not compare.",)
-    loader = _Loader(sections, shape, np.result_type(*dtypes))
+    shape = tuple(int(n) for n in np.max([section.shape for section in sections], axis=0))
+    loader = _Loader(sections, shape, np.result_type(*{section.dtype for section in sections}))
     loader(0, FIRST_PIXEL)  # A colour or undecodable series fails now, not when it is first shown.
     with reading(files[0].parent):
         sources = [Source.of(path) for path in files]
-    data = lazy_windows(loader, np.arange(len(files)), shape, loader.dtype, sources.__repr__)
-    return Stack(data, known_um, warnings + _gaps(files))
+    numbers = np.arange(len(files)).reshape((len(channels), -1) if channels[1:] else -1)
+    data = lazy_windows(
+        loader, numbers, shape, loader.dtype, partial(repr, (sources, numbers.shape))
+    )
+    known_um, differences = _shared_by(sections)
+    known_um = first_known(known_um, (thickness_um(channels[0]), None, None))
+    warnings += differences + gaps(channels[0], name_keys(files, first_rules))
+    return Stack(data, known_um, warnings, axes="CZYX"[-data.ndim :])
+
+
+def _shared_by(sections: Sequence[_Section]) -> tuple[Sides, tuple[str, ...]]:
+    """Their voxel size, and warnings. A microscope measures its field anew for each section."""
+    warnings = next((section.warnings for section in sections if section.warnings), ())
+    if len({section.shape for section in sections}) > 1:
+        warnings += ("The sections differ in size. Smaller ones are padded with black.",)
+    sides = np.array([section.known_um for section in sections], float)
+    if not (is_same := np.allclose(sides, sides[0], rtol=1e-3, atol=0, equal_nan=True)):
+        warnings += ("The sections state different voxel sizes, so none is used.",)
+    if len({section.dtype for section in sections}) > 1:
+        warnings += ("The sections differ in bit depth, so their grey levels may not compare.",)
+    return sections[0].known_um if is_same else UNKNOWN, warnings
 
 
 def open_section(path: Path) -> _Section:
+    if path.suffix.lower() in DM_SUFFIXES:
+        voxels, _, sides = open_gatan(path)
+        _check_one(path, voxels.count)
+        return _Section(partial(voxels, 0), voxels.shape, voxels.dtype.newbyteorder("="), sides)
     if path.suffix.lower() not in TIFF_SUFFIXES or picture_format(path) not in ("TIFF", None):
         with open_picture(path) as picture:
             mode = ImageMode.getmode("L" if picture.mode == "1" else picture.mode)
             load, shape = _Picture(Source.of(path)), (picture.height, picture.width)
             return _Section(load, shape, np.dtype(mode.typestr), UNKNOWN, len(mode.bands) > 2)
     pages, stack, _ = open_tiff(path, is_section=True)
-    if len(pages.offsets) > 1:
-        raise NotAStackError(
-            f"{path.name} is a stack of {len(pages.offsets)} sections itself. Open it on its own."
-        )
+    _check_one(path, len(pages.offsets))
     dtype, has_samples = pages.dtype.newbyteorder("="), len(pages.page_shape) > 2
     return _Section(
         partial(pages, 0), pages.plane, dtype, stack.known_um, has_samples, pages.warnings
     )
 
 
-def _gaps(files: Sequence[Path]) -> tuple[str, ...]:
-    numbers = [natural_key(path)[1::2] for path in files]
-    if len({len(n) for n in numbers}) > 1:
-        return ()
-    counters = [column for column in zip(*numbers, strict=True) if len(set(column)) > 1]
-    if sum(len(set(column)) < len(files) for column in counters) == len(counters) > 1:
-        return (
-            f"Several numbers vary in the names, as in {files[0].name} and {files[-1].name}. If "
-            "they count channels, tiles or time points, give each stack a folder of its own.",
+def _check_one(path: Path, count: int) -> None:
+    if count > 1:
+        raise NotAStackError(
+            f"{path.name} is a stack of {count} sections itself. Open it on its own."
         )
-    # Beside the section number, a name may hold a time or a depth that also grows.
-    counters = sorted(counters, key=lambda c: (len(set(c)) < len(c), abs(int(c[-1]) - int(c[0]))))
-    if not counters:
-        return ()
-    steps = [int(b) - int(a) for a, b in pairwise(counters[0])]
-    usual = Counter(sorted(steps)).most_common(1)[0][0]
-    after = [path.name for path, step in zip(files, steps, strict=False) if step != usual]
-    warning = (
-        f"The section numbers have a gap or a repeat after {first_few(after, 5)}. A missing "
-        "section makes the volume too small: put a blank image in its place."
-    )
-    return (warning,) if after else ()

@@ -1,22 +1,25 @@
 """Stacks in HDF5 files, as from ilastik, Fiji's HDF5 plugin or a script."""
 
 import json
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..._blocks.arrays import Stored, as_triple, shape_text
+from ..._blocks.arrays import Stored, shape_text
 from ..._blocks.lazy import lazy_stored
 from ..._common.errors import StereologyError, first_few
 from .._files.limits import MOST_BYTES, MOST_MEMBERS, MOST_NESTING, check_chunks, check_limit
 from .._files.reading import Source, damaged, reading
 from .axes import in_order, is_stack
+from .notes import checked_origin
 from .stack import NotAStackError, Stack, side_um
 
 HDF5_SUFFIXES = (".h5", ".hdf5", ".hdf")
 _BLOCK_SIDE = 2048
+_CELLS = re.compile(r"t\d+/(s\d+)/\d+/cells")
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
@@ -35,7 +38,7 @@ class _Dataset(Stored):
 
     def __getitem__(self, key: Any) -> np.ndarray:
         with self.source.reading() as path, _open(path) as file:
-            return np.asarray(file[self.name][key], self.dtype)
+            return np.asarray(file[self.name][key]).astype(self.dtype, copy=False)
 
 
 def _open(path: Path) -> Any:
@@ -73,7 +76,7 @@ def hdf5_datasets(path: Path) -> dict[str, tuple[int, ...]]:
     return found
 
 
-def read_hdf5(path: Path, dataset: str | None) -> Stack:
+def read_hdf5(path: Path, dataset: str | None, first_rules: bool = False) -> Stack:
     names = list(hdf5_datasets(path))
     name = names[0] if dataset is None and len(names) == 1 else (dataset or "").strip("/")
     if name not in names:
@@ -86,10 +89,11 @@ def read_hdf5(path: Path, dataset: str | None) -> Stack:
         _check_stored(stored, path)
         kept, axes = _axes(stored, path)
         dtype = np.dtype(stored.dtype.str).newbyteorder("=")
+        dtype = np.dtype("u2") if _is_wrapped(file, name) and not first_rules else dtype
         reader = _Dataset(Source.of(path), name, stored.shape, dtype)
         data = lazy_stored(reader, _blocks(stored, kept, axes))
         data = data[tuple(slice(None) if n in kept else 0 for n in range(stored.ndim))]
-        return in_order(Stack(data, **_voxel_size(stored)), axes)
+        return in_order(Stack(data, **stated_placing(stored.attrs)), axes)
 
 
 def _check_stored(stored: Any, path: Path) -> None:
@@ -132,14 +136,29 @@ def _blocks(stored: Any, kept: list[int], axes: str) -> tuple[int, ...]:
     return tuple(blocks)
 
 
-def _voxel_size(stored: Any) -> dict[str, Any]:
+def stated_placing(attributes: Any) -> dict[str, Any]:
     """Only Fiji's attribute fixes both the unit and the order. Others are offered for a check."""
     for name in ("element_size_um", "voxel_size", "resolution", "spacing"):
-        sizes = np.ravel(stored.attrs.get(name, ()))
-        if len(sizes) == 3 and sizes.dtype.kind in "uif":
+        if (sizes := _three(attributes, name)) is not None:
             sides = tuple(side_um(str(size), "µm") for size in sizes)
-            if name == "element_size_um":
-                return {"known_um": sides}
-            if None not in sides:
-                return {"unitless": as_triple(side or 0 for side in sides)}
+            if None in sides and name != "element_size_um":
+                continue
+            found: dict[str, Any] = {"known_um" if name == "element_size_um" else "unitless": sides}
+            if None not in sides and (offset := _three(attributes, "offset")) is not None:
+                found["origin_voxels"] = checked_origin(offset / np.array(sides))
+            return found
     return {}
+
+
+def _three(attributes: Any, name: str) -> np.ndarray | None:
+    numbers = np.ravel(attributes.get(name, ()))
+    return numbers if len(numbers) == 3 and numbers.dtype.kind in "uif" else None
+
+
+def _is_wrapped(file: Any, name: str) -> bool:
+    """BigDataViewer keeps unsigned pixels as signed ones, unless the setup names their type."""
+    cells = _CELLS.fullmatch(name)
+    if cells is None or file[name].dtype.str[1:] != "i2":
+        return False
+    stated = file[cells[1]].attrs.get("dataType", "uint16") if cells[1] in file else "uint16"
+    return "uint16" in str(stated)

@@ -1,10 +1,12 @@
 """MRC stacks, as IMOD and electron microscopes write them."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from .._files.foreign import check_not_foreign
 from .._files.reading import Source, damaged, reading
 from .stack import UNKNOWN, NotAStackError, Sides, Stack, side_um
 from .voxels import Voxels, lazy_voxels
@@ -16,7 +18,8 @@ _MODES = {0: "i1", 1: "i2", 2: "f4", 6: "u2", 12: "f2", _RGB: "u1"}
 _IMOD_STAMP = 1146047817
 
 
-def read_mrc(path: Path) -> Stack:
+def read_mrc(path: Path, first_rules: bool = False) -> Stack:
+    """As IMOD shows it: with the first stored row at the bottom, and its signed bytes from 0."""
     with reading(path):
         header, order = _header(path)
         mode = int(header["mode"])
@@ -30,6 +33,9 @@ def read_mrc(path: Path) -> Stack:
             raise damaged(path, "its extended header has a negative size")
         start = _HEADER_BYTES + int(header["nsymbt"])
         voxels = Voxels(Source.of(path), start, int(header["nz"]), shape, dtype)
+        if not first_rules:
+            is_raised = dtype == "i1" and _imod_flags(header, order) is not None
+            voxels = replace(voxels, is_bottom_up=bool(header["mapr"] != -2), is_raised=is_raised)
         sides = _sides(header)
         return Stack(lazy_voxels([voxels]), sides, _warnings(header, sides, voxels))
 
@@ -40,6 +46,7 @@ def _header(path: Path) -> tuple[Any, str]:
 
     with path.open("rb") as file:
         raw = file.read(_HEADER_BYTES)
+    check_not_foreign(path, raw)
     if len(raw) < _HEADER_BYTES:
         raise damaged(path, "it is shorter than an MRC header")
     # Old programs leave the stamp of the byte order empty.
@@ -53,8 +60,13 @@ def _header(path: Path) -> tuple[Any, str]:
 
 def _is_unsigned(header: Any, order: str) -> bool:
     """The standard's bytes are signed. IMOD's are not unless flagged, nor are old programs'."""
+    flags = _imod_flags(header, order)
+    return bool(header["dmax"] > 127 if flags is None else not flags & 1)
+
+
+def _imod_flags(header: Any, order: str) -> int | None:
     stamp, flags = np.frombuffer(header.tobytes(), f"{order}i4", 2, 152)
-    return bool(not flags & 1 if stamp == _IMOD_STAMP else header["dmax"] > 127)
+    return int(flags) if stamp == _IMOD_STAMP else None
 
 
 def _sides(header: Any) -> Sides:
@@ -65,7 +77,7 @@ def _sides(header: Any) -> Sides:
         return UNKNOWN
     # Single precision holds seven digits. Any more would be noise.
     sides = [side_um(f"{size:.7g}", "å") if size != 1 else None for size in sizes]
-    order = [int(header[name]) for name in ("maps", "mapr", "mapc")]
+    order = [abs(int(header[name])) for name in ("maps", "mapr", "mapc")]
     return tuple(sides[n - 1] for n in (order if sorted(order) == [1, 2, 3] else (3, 2, 1)))
 
 

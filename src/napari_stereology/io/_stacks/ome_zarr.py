@@ -1,29 +1,26 @@
-"""OME-Zarr images. Version 0.4 is written, as the most widely read; 0.5 opens too."""
+"""OME-Zarr images of version 0.4 and 0.5, and plain Zarr arrays."""
 
-import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
-from itertools import product, zip_longest
+from dataclasses import replace
+from itertools import islice, product, zip_longest
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..._blocks.arrays import Array, Box, Progress, Stored, Triple, as_triple, pieces, read, sliced
-from ..._blocks.chunks import Chunks, check_blosc, chunks_of, label_packing
+from ..._blocks.arrays import Array, Box, Stored, as_triple, pieces, sliced
+from ..._blocks.chunks import check_blosc, chunks_of
 from ..._blocks.lazy import identity_of, lazy_stored
 from ..._common.errors import StereologyError
-from .._files.atomic import link_or_copy
-from .._files.limits import MOST_BYTES, MOST_NESTING, check_chunks, check_limit
+from .._files.limits import MOST_BYTES, MOST_MEMBERS, MOST_NESTING, check_chunks, check_limit
 from .._files.reading import Source, changed, reading
 from .._files.system import is_file
 from .axes import in_order, is_stack
+from .hdf5 import stated_placing
 from .notes import checked_origin, parse_notes
-from .resuming import write_resumably
-from .stack import NO_ORIGIN, NotAStackError, Stack, side_um
-from .zarr_keeping import Kept, holds_other_data, kept_of
+from .stack import NO_ORIGIN, NotAStackError, Stack, ome_side_um
 
 _NOTES = "napari_stereology"
 #: A file names the codecs that decode it, and some, such as "pickle", would run code from it.
@@ -36,6 +33,40 @@ _SAFE_CODECS = {
 
 def is_zarr(path: Path) -> bool:
     return any(is_file(path / name) for name in (".zgroup", ".zarray", "zarr.json"))
+
+
+def zarr_description(path: Path) -> Path | None:
+    return next((path / name for name in (".zarray", "zarr.json") if is_file(path / name)), None)
+
+
+def zarr_section(path: Path) -> Array:
+    with reading(path):
+        section = _level(_node(path), path)
+    if section.ndim != 2 or section.dtype.str[1:] not in ("u1", "u2"):
+        raise NotAStackError(f"{path.name} is not a grey section of 8 or 16 bits.")
+    return section
+
+
+def _plain_arrays(root: Any) -> list[str]:
+    """Those that can be stacks, in a group that is no OME-Zarr."""
+    if not hasattr(root, "members") or {"multiscales", "bioformats2raw.layout"} & {*_ome(root)}:
+        return []
+    members = islice(root.members(max_depth=4), MOST_MEMBERS)
+    return sorted(name for name, node in members if _is_plain_stack(node))
+
+
+def _is_plain_stack(node: Any) -> bool:
+    sides = [n for n in getattr(node, "shape", ()) if n > 1]
+    return len(sides) == 3 and sides[-1] > 4
+
+
+def _plain_stack(stored: Any, path: Path) -> Stack:
+    data = _level(stored, path)
+    kept = tuple(slice(None) if n > 1 else 0 for n in data.shape)
+    names = stored.attrs.get("_ARRAY_DIMENSIONS") or getattr(stored.metadata, "dimension_names", ())
+    axes = "".join(str(a)[:1] for a, n in zip(names or (), data.shape, strict=False) if n > 1)
+    stack = Stack(data[kept] if data.ndim > 3 else data, **stated_placing(stored.attrs))
+    return in_order(stack, axes.upper() if is_stack(axes.upper()) else "ZYX")
 
 
 def _node(path: Path, name: str = "") -> Any:
@@ -62,6 +93,8 @@ def zarr_datasets(path: Path) -> list[str]:
     """The images in a folder, each followed by its label images. "" is the folder itself."""
     with reading(path):
         root = _node(path)
+        if plain := _plain_arrays(root):
+            return plain
         images = [""]
         if "bioformats2raw.layout" in _ome(root):
             images = sorted((name for name in root.group_keys() if name.isdigit()), key=int)
@@ -78,13 +111,16 @@ def level_folders(path: Path) -> list[Path]:
     with reading(path):
         name = zarr_datasets(path)[0]
         images = _ome(_node(path, name)).get("multiscales", [])[:1]
-        return [path / name / level["path"] for image in images for level in image["datasets"]]
+        levels = [path / name / level["path"] for image in images for level in image["datasets"]]
+        return levels or [path / name]
 
 
 def read_ome_zarr(path: Path, dataset: str | None = None) -> Stack:
     with reading(path):
         name = zarr_datasets(path)[0] if dataset is None else dataset
         group = _node(path, name)
+        if _is_plain_stack(group):
+            return _plain_stack(group, path)
         images = _ome(group).get("multiscales")
         if not images or not isinstance(images[0].get("axes", [""])[0], dict):
             raise NotAStackError(f"{path.name} is not an OME-Zarr image of version 0.4 or later.")
@@ -121,7 +157,7 @@ def _placing(image: dict[str, Any], axes: str) -> dict[str, Any]:
     units = [image["axes"][n].get("unit") for n in zyx]
     is_usable = bool(np.all((scale > 0) & np.isfinite(scale)))
     return {
-        "known_um": tuple(side_um(side, unit) for side, unit in zip(scale, units, strict=True)),
+        "known_um": tuple(ome_side_um(side, unit) for side, unit in zip(scale, units, strict=True)),
         "unitless": as_triple(scale) if is_usable and not any(units) and any(scale != 1) else None,
         "origin_voxels": checked_origin(origin / scale) if is_usable else NO_ORIGIN,
     }
@@ -203,92 +239,3 @@ class _Guarded(Stored):
             if self._is_unchecked:
                 self._check_whole(box)
             yield from pieces(self._stored, box)
-
-
-def write_ome_zarr(
-    path: Path,
-    data: Array,
-    spacing: Triple | None,
-    origin_voxels: Triple,
-    notes: str,
-    is_labels: bool,
-    progress: Progress | None,
-) -> None:
-    shape, dtype = tuple(data.shape), read(data, np.s_[:1, :1, :1]).dtype
-    kept = _kept(path, shape, dtype)
-    unit = {} if spacing is None else {"unit": "micrometer"}
-    steps: list[dict[str, Any]] = [{"type": "scale", "scale": spacing or [1.0] * 3}]
-    if origin_voxels != NO_ORIGIN:
-        origin = np.multiply(origin_voxels, spacing or 1).tolist()
-        steps.append({"type": "translation", "translation": origin})
-    image = {
-        "version": "0.4",
-        "axes": [{"name": axis, "type": "space", **unit} for axis in "zyx"],
-        "datasets": [{"path": "0", "coordinateTransformations": steps}],
-    }
-    images = [kept.image | image, *kept.further_images]
-    kind = {"image-label": kept.colours | {"version": "0.4"}} if is_labels else {}
-    attributes = kept.attributes | {"multiscales": images, _NOTES: notes, **kind}
-    layout = _Group(shape, dtype, attributes, kept.members)
-    write_resumably(path, data, dtype, layout, None, progress)
-
-
-def _kept(path: Path, shape: tuple[int, ...], dtype: np.dtype) -> Kept:
-    if not path.is_dir() or not any(path.iterdir()):
-        return Kept()
-    if not is_zarr(path):
-        raise holds_other_data(path)
-    with reading(path):
-        return kept_of(path, _node(path), shape, dtype)
-
-
-@dataclass
-class _Group:
-    """Each section has chunks of its own. Without its attributes, a group is no image."""
-
-    shape: tuple[int, ...]
-    dtype: np.dtype
-    attributes: dict[str, Any]
-    #: What the earlier group of this name holds besides its image.
-    others: list[Path]
-    is_shared: bool = True
-
-    def create(self, path: Path) -> None:
-        import zarr
-
-        zarr.open_group(path, mode="w", zarr_format=2).create_array(
-            "0",
-            shape=self.shape,
-            dtype=self.dtype,
-            chunks=(1, *(min(n, 1024) for n in self.shape[1:])),
-            fill_value=0,
-            order="C",
-            filters=None,
-            compressors=label_packing() if "image-label" in self.attributes else "auto",
-            chunk_key_encoding={"name": "v2", "separator": "/"},
-        )
-
-    def _level(self, path: Path) -> Any:
-        import zarr
-
-        return zarr.open_array(path / "0", mode="r+", zarr_format=2)
-
-    def put(self, path: Path, z: int, section: np.ndarray) -> None:
-        Chunks(self._level(path)).put_section(z, section)
-
-    def get(self, path: Path, z: int) -> np.ndarray:
-        return sliced(self._level(path), z)
-
-    def set_complete(self, path: Path, is_complete: bool) -> None:
-        import zarr
-
-        self._level(path)  # It fails if the array's own description is lost.
-        group = zarr.open_group(path, mode="r+", zarr_format=2)
-        group.attrs.put(self.attributes if is_complete else {})
-        for other in self.others if is_complete else ():
-            copy = path / other.name
-            if other.is_dir():
-                shutil.rmtree(copy, ignore_errors=True)
-                shutil.copytree(other, copy, symlinks=True, copy_function=link_or_copy)
-            else:
-                shutil.copy2(other, copy, follow_symlinks=False)

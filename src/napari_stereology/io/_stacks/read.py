@@ -10,12 +10,19 @@ from ..._common.errors import StereologyError
 from ...calibration._spacing import NO_SHRINKAGE, check_spacing, to_um
 from .._files.reading import reading
 from .._files.system import exists, is_file, is_folder
+from .._tracings.drawings import DRAWING_SUFFIXES, read_drawing
+from .amira import read_amira
 from .axes import pick
 from .folder import TIFF_SUFFIXES, read_folder, section_files
+from .gatan import DM_SUFFIXES, read_gatan
 from .hdf5 import HDF5_SUFFIXES, hdf5_datasets, read_hdf5
+from .light import LIGHT_SUFFIXES, light_datasets, read_light
+from .medical import NRRD_SUFFIXES, read_nifti, read_nrrd
 from .metaimage import data_files, read_header, read_metaimage
 from .mrc import MRC_SUFFIXES, read_mrc
+from .ome_files import ome_files, read_ome_files
 from .ome_zarr import is_zarr, level_folders, read_ome_zarr, zarr_datasets
+from .packed import packed_labels
 from .resuming import is_unfinished
 from .seg import read_seg
 from .segmha import read_segmha
@@ -23,12 +30,17 @@ from .stack import NotAStackError, Stack
 from .tiff import read_tiff
 
 _READERS = {
-    **dict.fromkeys(TIFF_SUFFIXES, read_tiff),
-    **dict.fromkeys(MRC_SUFFIXES, read_mrc),
+    **dict.fromkeys(DM_SUFFIXES, read_gatan),
+    **dict.fromkeys(NRRD_SUFFIXES, read_nrrd),
+    **dict.fromkeys((".nii", ".nii.gz"), read_nifti),
+    ".am": read_amira,
     **dict.fromkeys((".mhd", ".mha"), read_metaimage),
     ".segmha": read_segmha,
 }
-STACK_SUFFIXES = (*_READERS, *HDF5_SUFFIXES, ".seg")
+STACK_SUFFIXES = (
+    *(*TIFF_SUFFIXES, *MRC_SUFFIXES, *_READERS, *HDF5_SUFFIXES, *LIGHT_SUFFIXES),
+    *(".seg", ".mod"),
+)
 
 
 def read_stack(
@@ -42,8 +54,7 @@ def read_stack(
 ) -> Stack:
     """Open an image or labels, lazily.
 
-    The formats are TIFF, OME-Zarr, MetaImage, MRC, HDF5, ESPINA's .seg and .segmha, and a folder
-    of TIFF, PNG or JPEG sections.
+    docs/formats.md lists the formats. For objects from another program, see :func:`read_labels`.
 
     Parameters
     ----------
@@ -55,7 +66,7 @@ def read_stack(
     channel, time : int, optional
         Counted from 0. Needed if the file has several.
     dataset : str, optional
-        The name of a stack in an HDF5 file or OME-Zarr folder that holds several.
+        The name of a stack in a file or Zarr folder that holds several.
     """
     path = Path(path).absolute()
     stack = pick(pick(open_stack(path, dataset), "C", channel, path), "T", time, path)
@@ -68,10 +79,16 @@ def read_stack(
 
 
 def open_stack(
-    path: Path, dataset: str | None = None, frames: Sequence[Sequence[int]] = ()
+    path: Path,
+    dataset: str | None = None,
+    frames: Sequence[Sequence[int]] = (),
+    first_rules: bool = False,
 ) -> Stack:
-    """With all its time points and channels. ``frames`` are as for ``read_seg``."""
-    stack = _open(path, dataset, frames)
+    """With all its time points and channels. ``frames`` are as for ``read_seg``.
+
+    ``first_rules`` gives the voxels as release 0.1 did, for the work that was done on those.
+    """
+    stack = _open(path, dataset, frames, first_rules)
     # One plane that states its thickness, such as a projection, is meant as a stack.
     if stack.data.shape[:-2] == (1,) and stack.objects is None and stack.spacing is None:
         raise NotAStackError(
@@ -85,6 +102,8 @@ def datasets(path: Path) -> list[str]:
     """The names of the stacks in a file that can hold several."""
     if is_zarr(path):
         return zarr_datasets(path)
+    if path.suffix.lower() in LIGHT_SUFFIXES and is_file(path):
+        return light_datasets(path)
     is_hdf5 = path.suffix.lower() in HDF5_SUFFIXES and is_file(path)
     return list(hdf5_datasets(path)) if is_hdf5 else []
 
@@ -99,11 +118,19 @@ def stack_parts(path: Path) -> list[Path]:
             return section_files(path)[0]
         if path.suffix.lower() in (".mhd", ".mha", ".segmha") and is_file(path):
             return data_files(read_header(path), path)
+        if is_file(path) and (described := ome_files(path)):
+            return described.files
     return []
 
 
-def _open(path: Path, dataset: str | None, frames: Sequence[Sequence[int]]) -> Stack:
-    suffix = path.suffix.lower()
+def suffix_of(path: Path) -> str:
+    return ".nii.gz" if path.name.lower().endswith(".nii.gz") else path.suffix.lower()
+
+
+def _open(
+    path: Path, dataset: str | None, frames: Sequence[Sequence[int]], first_rules: bool
+) -> Stack:
+    suffix = suffix_of(path)
     if not exists(path):
         raise StereologyError(f"{path} does not exist. Check the path.")
     if is_folder(path) and is_unfinished(path):
@@ -114,9 +141,19 @@ def _open(path: Path, dataset: str | None, frames: Sequence[Sequence[int]]) -> S
     if is_zarr(path):
         return read_ome_zarr(path, dataset)
     if is_folder(path):
-        return read_folder(path)
+        return packed_labels(section_files(path)[0]) or read_folder(path, first_rules)
+    if suffix in (*TIFF_SUFFIXES, ".ome"):
+        if not first_rules and (described := ome_files(path)):
+            return read_ome_files(described)
+        return packed_labels([path]) or read_tiff(path, first_rules)
+    if suffix in MRC_SUFFIXES:
+        return read_mrc(path, first_rules)
+    if suffix in LIGHT_SUFFIXES:
+        return read_light(path, dataset)
+    if suffix in DRAWING_SUFFIXES:
+        return read_drawing(path).labels()
     if suffix in HDF5_SUFFIXES:
-        return read_hdf5(path, dataset)
+        return read_hdf5(path, dataset, first_rules)
     if suffix == ".seg":
         return read_seg(path, frames)
     if suffix in _READERS:
@@ -124,6 +161,6 @@ def _open(path: Path, dataset: str | None, frames: Sequence[Sequence[int]]) -> S
     if suffix in (".raw", ".zraw"):
         raise NotAStackError(f"{path.name} holds bare voxels. Open its header, the .mhd file.")
     raise NotAStackError(
-        f"{path.name} is not a TIFF, MetaImage, MRC, HDF5 or ESPINA stack. Open one of those, or "
-        "the folder of sections."
+        f"{path.name} is not a TIFF, nor a stack in another format that is supported. Open the "
+        "folder of sections, or convert it to TIFF, as Fiji does with Bio-Formats."
     )

@@ -15,6 +15,19 @@ from ...calibration._spacing import NO_SHRINKAGE, to_um, um_per_unit
 Sides: TypeAlias = tuple[float | None, ...]
 UNKNOWN: Sides = (None, None, None)
 NO_ORIGIN = (0.0, 0.0, 0.0)
+_PREFIXES = {
+    **{"y": "yocto", "z": "zepto", "a": "atto", "f": "femto", "p": "pico", "n": "nano"},
+    **{"µ": "micro", "m": "milli", "": "", "k": "kilo", "M": "mega", "G": "giga"},
+}
+_OME_UNITS = {
+    name: 1e3 ** (n - 6)
+    for n, (short, long) in enumerate(_PREFIXES.items())
+    for name in (f"{short}m", f"{long}meter")
+} | {
+    **{"cm": 1e4, "centimeter": 1e4, "dm": 1e5, "decimeter": 1e5, "dam": 1e7, "hm": 1e8},
+    **{"thou": 25.4, "li": 25400 / 12, "pt": 25400 / 72, "in": 25400, "inch": 25400},
+    **{"ft": 304800, "foot": 304800, "yd": 914400, "yard": 914400},
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +63,8 @@ class Stack:
     levels: tuple[Array, ...] = ()
     #: Internal. Readers put T and C before these, and ``read_stack`` picks one of each.
     axes: str = "ZYX"
+    #: Internal. The file says that it holds labels, though it has no table of them.
+    is_labels: bool = False
 
     @property
     def spacing(self) -> Triple | None:
@@ -67,6 +82,17 @@ def side_um(size: Any, unit: str | None) -> float | None:
     except (TypeError, ValueError):
         return None
     return to_um([length], str(unit))[0] if um_per_unit(unit) and 0 < length < np.inf else None
+
+
+def ome_side_um(size: Any, unit: str | None) -> float | None:
+    """Elsewhere a size in cm or inches is a printer's."""
+    if (side := side_um(size, "µm")) is None or (factor := _OME_UNITS.get(str(unit))) is None:
+        return side_um(size, unit)
+    return float(f"{side * factor:.15g}")
+
+
+def first_known(*options: Sides) -> Sides:
+    return tuple(next(filter(None, sides), None) for sides in zip(*options, strict=True))
 
 
 def as_grey(section: np.ndarray, path: Path) -> np.ndarray:

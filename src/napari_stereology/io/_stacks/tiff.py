@@ -4,6 +4,7 @@ import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from uuid import uuid4
 
@@ -20,6 +21,7 @@ from .axes import in_order, ordered
 from .notes import parse_notes
 from .pictures import check_format
 from .plain import read_window
+from .scanimage import page_numbers, settings_of
 from .stack import NotAStackError, Stack, as_grey
 from .tiff_metadata import description, ome_pages, voxel_sides
 
@@ -84,18 +86,43 @@ def samples_per_pixel(path: Path) -> int:
         return file.pages.first.samplesperpixel
 
 
-def read_tiff(path: Path) -> Stack:
+def read_tiff(path: Path, first_rules: bool = False) -> Stack:
     """A file's pages as (Z, Y, X), even if there is only one, after any time and channel axes."""
+    if not first_rules and (stack := _scanimage_stack(path)) is not None:
+        return stack
     pages, stack, along = open_tiff(path)
     numbers, axes = np.arange(len(pages.offsets)), "Z"
     if len(along) > 1:
         stored, axes = "".join(along), ordered("".join(along))
         with reading(path):
             numbers = numbers.reshape(*along.values()).transpose([stored.index(a) for a in axes])
-    data = lazy_windows(pages, numbers, pages.plane, pages(0, FIRST_PIXEL).dtype, pages.__repr__)
+    return _with_pages(stack, pages, numbers, axes)
+
+
+def _with_pages(stack: Stack, pages: _Pages, numbers: np.ndarray, axes: str) -> Stack:
+    dtype = pages(0, FIRST_PIXEL).dtype
+    data = lazy_windows(pages, numbers, pages.plane, dtype, partial(repr, (pages, numbers.shape)))
     return in_order(
         replace(stack, data=data, warnings=stack.warnings + pages.warnings), axes + "YX"
     )
+
+
+def _scanimage_stack(path: Path) -> Stack | None:
+    check_format(path, ("TIFF",))
+    with reading(path), _opened(path, is_scanimage=False) as file:
+        if not (settings := settings_of(file)):
+            return None
+        pages, sides = plain_pages(path), voxel_sides(file)
+        numbers, warnings = page_numbers(settings, len(pages.offsets), path)
+    return _with_pages(Stack(None, sides, warnings), pages, numbers, "TCZ")
+
+
+def plain_pages(path: Path) -> _Pages:
+    """Those that a file holds, whatever it says of a larger stack."""
+    flags = dict.fromkeys(("is_ome", "is_imagej", "is_scanimage", "is_mmstack"), False)
+    with reading(path), _opened(path, **flags) as file:
+        _check_whole(file, path)
+        return _pages(file, Source.of(path))
 
 
 def open_tiff(path: Path, *, is_section: bool = False) -> tuple[_Pages, Stack, dict[str, int]]:
@@ -105,15 +132,34 @@ def open_tiff(path: Path, *, is_section: bool = False) -> tuple[_Pages, Stack, d
         source = Source.of(path)
     with source.reading(), _opened(path) as file:
         stack = Stack(None, voxel_sides(file), **parse_notes(description(file), path))
-        if is_section and file.is_ome and len(file.pages) == 1:
-            # Each file of a series may describe the whole series.
-            with _opened(path, is_ome=False) as alone:
-                _check_whole(alone, path)
-                return _pages(alone, source), stack, {}
+        # Each file of a series may describe the whole series.
+        if is_section and len(file.pages) == 1 and (file.is_ome or _is_from_a_stack(file)):
+            return plain_pages(path), stack, {}
+        if _is_from_a_stack(file):
+            plain_pages(path)
+            raise NotAStackError(
+                f"{path.name} is a single 2D section, with the header of a whole stack. Open the "
+                "folder of all sections."
+            )
         check_limit(path, ome_pages(file), MOST_SECTIONS, "sections")
         _check_whole(file, path)
         along, warnings = _page_axes(file, path)
         return _pages(file, source), replace(stack, warnings=warnings), along
+
+
+def _is_from_a_stack(file: tifffile.TiffFile) -> bool:
+    """A large ImageJ stack has a single directory too, but more than one section's bytes."""
+    page, images = file.pages.first, (file.imagej_metadata or {}).get("images", 1)
+    if images <= 1 or len(file.pages) > 1:
+        return False
+    ends = [*np.add(page.dataoffsets, page.databytecounts)]
+    ends += [end for tag in page.tags for end in (tag.offset, tag.valueoffset + tag.valuebytecount)]
+    return bool(file.filehandle.size - max(ends) < 32)
+
+
+def ome_text(path: Path) -> str | None:
+    with reading(path), _opened(path) as file:
+        return file.ome_metadata
 
 
 def _check_size(page: tifffile.TiffPage, path: Path) -> None:

@@ -6,7 +6,8 @@ from typing import Any
 import tifffile
 from defusedxml import ElementTree
 
-from .stack import UNKNOWN, Sides, side_um
+from .stack import UNKNOWN, Sides, first_known, ome_side_um, side_um
+from .tiff_vendors import vendor_sides
 
 _CENTIMETRE = 3
 # Resolutions in cm that give coarser pixels than this are a screen's or a printer's.
@@ -14,13 +15,22 @@ _COARSEST_PIXEL_UM = 5.0
 
 
 def voxel_sides(file: tifffile.TiffFile) -> Sides:
+    """What a person has set in Fiji holds over what the microscope wrote."""
     if file.is_ome:
-        pixels = _ome_element(file, "Pixels")
-        found = {} if pixels is None else pixels.attrib
-        return tuple(
-            side_um(found.get(f"PhysicalSize{axis}"), found.get(f"PhysicalSize{axis}Unit", "µm"))
-            for axis in "ZYX"
-        )
+        return ome_sides(_ome_element(file, "Pixels"))
+    sides = _resolution_sides(file), vendor_sides(file)
+    return first_known(*(sides if file.is_imagej else sides[::-1]))
+
+
+def ome_sides(pixels: Any) -> Sides:
+    found = {} if pixels is None else pixels.attrib
+    return tuple(
+        ome_side_um(found.get(f"PhysicalSize{axis}"), found.get(f"PhysicalSize{axis}Unit", "µm"))
+        for axis in "ZYX"
+    )
+
+
+def _resolution_sides(file: tifffile.TiffFile) -> Sides:
     tags = file.pages.first.tags
     y, x = (_pixel_size(tags.valueof(name)) for name in ("YResolution", "XResolution"))
     imagej = file.imagej_metadata or {}

@@ -35,6 +35,11 @@ class Voxels:
     shape: tuple[int, ...]
     dtype: np.dtype
     is_deflated: bool = False
+    #: Of a stream: how much of what it unpacks to comes before the voxels.
+    skipped: int = 0
+    is_bottom_up: bool = False
+    #: Signed bytes are given with 128 added.
+    is_raised: bool = False
     key: str = field(default_factory=lambda: uuid4().hex, repr=False)
 
     @property
@@ -54,6 +59,13 @@ class Voxels:
             self(self.count - 1, FIRST_PIXEL)
 
     def __call__(self, z: int, window: Window) -> np.ndarray:
+        if self.is_bottom_up:
+            rows = range(self.shape[0])[::-1][window[0]]
+            window = slice(rows[-1], rows[0] + 1, -rows.step), window[1]
+        part = self._stored(z, window)[:: -1 if self.is_bottom_up else 1]
+        return part.view(np.uint8) ^ 128 if self.is_raised else np.ascontiguousarray(part)
+
+    def _stored(self, z: int, window: Window) -> np.ndarray:
         with self.source.reading() as path:
             if self.is_deflated:
                 part = cached((self.key, z), lambda: self._inflated(z))[window]
@@ -70,6 +82,7 @@ class Voxels:
             position, state = bookmarks.get(first, (self.start, zlib.decompressobj(wbits=47)))
             file.seek(position)
             state = state.copy()
+            _inflate(file, state, 0 if first else self.skipped)
             for n in range(first, z + 1):
                 raw = _inflate(file, state, self.section_bytes)
                 if len(raw) < self.section_bytes:

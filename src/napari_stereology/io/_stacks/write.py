@@ -17,9 +17,9 @@ from .._files.kinds import STACK
 from .folder import TIFF_SUFFIXES
 from .metaimage import write_metaimage
 from .notes import notes_text
-from .ome_zarr import write_ome_zarr
 from .resuming import PlainFile, sections_of, write_resumably
 from .stack import NO_ORIGIN
+from .zarr_writing import write_ome_zarr
 
 
 def write_stack(

@@ -15,6 +15,7 @@ _VOXEL_WORDS = {"px", "pix", "pixel", "pixels", "vox", "voxel", "voxels", "slice
 _POSITION_WORDS = {
     *("centroid", "centroide", "center", "centre", "of", "mass", "com", "marker", "point"),
     *("position", "pos", "coord", "coords", "coordinate", "coordinates", "location", "loc"),
+    *("barycenter", "barycentre"),
 }
 _JOINED = re.compile(rf"({'|'.join(sorted(_POSITION_WORDS))})([xyz])|([xyz])(pos|coord)")
 
@@ -47,7 +48,8 @@ def parse_heading(title: Any) -> Heading:
     unit = next(filter(None, map(unit_of, words)), None)
     axes = [word for word in words if word in ("z", "y", "x")]
     stem = tuple(w for w in words if w not in axes and not unit_of(w) and w != "in")
-    is_position = len(axes) == 1 and _POSITION_WORDS.issuperset(stem)
+    # Imaris says whose position it is.
+    is_position = len(axes) == 1 and (_POSITION_WORDS.issuperset(stem) or stem[-1] == "position")
     return Heading(axes[0] if is_position else None, stem, unit)
 
 
@@ -64,6 +66,8 @@ def position_columns(titles: Sequence[str]) -> tuple[str | None, ...]:
     if "axis-3" in titles or "centroid-3" in titles:
         return None, None, None
     whole = [group for group in groups.values() if len(group) == 3] or list(groups.values())
+    named = [g for key, g in groups.items() if "position" in key and {*key} - _POSITION_WORDS]
+    whole = [group for group in whole if group not in named] or whole
     if len(whole) > 1:
         whole = [g for g in whole if all(_only_length(found) for found in g.values())]
     if len(whole) != 1:

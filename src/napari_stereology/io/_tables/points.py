@@ -13,6 +13,7 @@ import pandas as pd
 from ..._common.errors import StereologyError, first_few
 from ...calibration._spacing import check_spacing, to_um, um_per_unit
 from .._tracings.cell_counter import read_markers
+from .._tracings.drawings import DRAWING_SUFFIXES, drawn_points
 from .._tracings.swc import ZYX_UM
 from .headings import VOXELS, position_columns, unit_of
 from .numbers import as_number, is_missing, is_number, proven_mark
@@ -47,7 +48,7 @@ def read_points(
     channels: int | None = None,
     sections: int | None = None,
 ) -> pd.DataFrame:
-    """Read coordinates from CSV, TSV, xls, xlsx or Cell Counter XML.
+    """Read coordinates from CSV, TSV, xls, xlsx, Cell Counter XML, an IMOD model or ImageJ ROIs.
 
     The keywords settle what the file leaves open. An error says which one is needed.
 
@@ -76,6 +77,8 @@ def read_points(
     spacing_um = None if spacing is None else to_um(check_spacing(spacing), unit or "µm")
     if path.suffix.lower() == ".xml":
         return _marker_points(path, spacing_um, channels, sections)
+    if path.suffix.lower() in DRAWING_SUFFIXES:
+        return drawn_points(path, spacing_um)
     if decimal not in (None, ".", ","):
         raise StereologyError(f'The decimal mark must be "." or ",", not {decimal!r}.')
     parts = {}

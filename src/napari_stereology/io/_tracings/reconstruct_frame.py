@@ -18,6 +18,7 @@ from ..._common.errors import StereologyError
 from ...alignment import _transform
 from .._files.reading import Source
 from .._files.system import UnreadableError, is_file
+from .._stacks.ome_zarr import zarr_description, zarr_section
 from .._stacks.pictures import SERIES_FORMATS, open_picture
 
 #: Pixels along a side: of a series without images, and of any.
@@ -32,10 +33,12 @@ class Trace:
     closed: bool
     #: Negative for a hole.
     area: float
+    #: The points in the alignment that it is measured in.
+    measured: np.ndarray
 
     @property
     def length(self) -> float:
-        return float(np.linalg.norm(np.diff(self.points, axis=0), axis=1).sum())
+        return float(np.linalg.norm(np.diff(self.measured, axis=0), axis=1).sum())
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +74,9 @@ def find_picture(places: Sequence[Path], pixel_um: float, transform: np.ndarray)
     errors = []
     for path in places:
         try:
+            if description := zarr_description(path):
+                height, width = zarr_section(path).shape
+                return Picture(Source.of(description), pixel_um, transform, (width, height))
             if is_file(path):
                 with open_picture(path, SERIES_FORMATS) as picture:
                     return Picture(Source.of(path), pixel_um, transform, picture.size)
@@ -183,10 +189,13 @@ class _Images:
 
 def _grey(picture: Picture) -> np.ndarray:
     assert picture.source is not None
-    with picture.source.reading() as path, open_picture(path, SERIES_FORMATS) as opened:
-        if opened.mode.startswith("I;16"):
-            return (np.array(opened) >> 8).astype(np.uint8)
-        return np.array(opened.convert("L"))
+    with picture.source.reading() as path:
+        if path == zarr_description(path.parent):
+            pixels = np.asarray(zarr_section(path.parent))
+        else:
+            with open_picture(path, SERIES_FORMATS) as opened:
+                pixels = np.array(opened if opened.mode.startswith("I;16") else opened.convert("L"))
+    return (pixels >> 8 if pixels.itemsize == 2 else pixels).astype(np.uint8)
 
 
 def images_in(frame: Frame, sections: list[Section]) -> Array | None:
@@ -223,7 +232,7 @@ class _Labels:
         view = plane[low[0] : int(corners[:, 0].max()) + 2, low[1] : int(corners[:, 1].max()) + 2]
         changes = np.zeros((view.shape[0], view.shape[1] + 1), np.int16)
         for trace, outline in zip(traces, outlines, strict=True):
-            rows, columns = _crossings(outline - low, view.shape) if trace.area else ((), ())
+            rows, columns = crossings(outline - low, view.shape) if trace.area else ((), ())
             turn = sign * np.sign(trace.area) * (1 - 2 * (np.arange(len(rows)) % 2))
             if len(rows):
                 np.add.at(changes, (rows, columns), turn.astype(np.int16))
@@ -234,7 +243,7 @@ class _Labels:
         view[np.cumsum(changes[:, :-1], axis=1, dtype=np.int16) > 0] = label
 
 
-def _crossings(outline: np.ndarray, shape: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
+def crossings(outline: np.ndarray, shape: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
     """Where each row of pixel centres enters and leaves a polygon, in that order."""
     a, b = outline, np.roll(outline, -1, axis=0)
     first, stop = (

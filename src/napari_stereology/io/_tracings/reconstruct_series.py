@@ -34,12 +34,14 @@ class Series:
     """
 
     path: Path
-    #: Internal, like the three fields after it. In rising order.
+    #: Internal, like the fields after it. In rising order.
     sections: list[Section] = field(repr=False)
     #: Rows of aligned x, y and section number.
     z_points: dict[str, np.ndarray] = field(repr=False)
     z_mid_section: bool
     notes: tuple[str, ...] = ()
+    #: The z-traces in the alignments that they are measured in, where those are others.
+    z_measured: dict[str, np.ndarray] = field(default_factory=dict, repr=False)
 
     @cached_property
     def frame(self) -> Frame:
@@ -90,7 +92,7 @@ class Series:
         thickness = np.array([section.thickness for section in self.sections])
         tops = np.append(0, np.cumsum(thickness) - thickness / 2 * self.z_mid_section)
         rows = []
-        for points in self.z_points.values():
+        for points in (self.z_points | self.z_measured).values():
             heights = tops[np.searchsorted(numbers, points[:, 2], "right")]
             steps = np.diff(np.column_stack([points[:, :2], heights]), axis=0)
             rows.append((len(points), np.linalg.norm(steps, axis=1).sum()))

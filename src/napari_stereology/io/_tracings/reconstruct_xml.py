@@ -1,6 +1,7 @@
 """Reconstruct's own files: ``name.ser``, and ``name.<number>`` for each section."""
 
 import re
+from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path, PureWindowsPath
 from typing import Any
@@ -11,6 +12,8 @@ from ..._blocks.arrays import Progress
 from ..._common.errors import StereologyError, first_few
 from ...alignment._transform import IDENTITY, apply_inverse
 from ...calibration._spacing import um_per_unit
+from .._files.foreign import check_not_foreign
+from .._files.limits import MOST_NESTING
 from .._files.reading import reading
 from .._files.system import UnreadableError
 from .._files.text import read_bytes, xml_root
@@ -31,6 +34,8 @@ def read_ser(path: Path, unit: str | None, progress: Progress | None) -> Series:
         z_points = _z_points(root, scale, notes)
         usual = root.get("defaultThickness")
         files = _section_files(path)
+    if 0 in files:
+        notes += _left_on_zero(files.pop(0), usual, scale)
     sections, failed = [], {}
     for done, (number, file) in enumerate(files.items()):
         try:
@@ -67,6 +72,7 @@ def with_blanks(sections: list[Section], failed: dict[int, str], notes: list[str
 
 def _parse(path: Path, tag: str) -> Any:
     raw = read_bytes(path)
+    check_not_foreign(path, raw[:32])
     try:
         text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
     except UnicodeDecodeError:
@@ -89,12 +95,25 @@ def _scale(path: Path, unit: str | None) -> float:
 
 
 def _section_files(path: Path) -> dict[int, Path]:
-    """By number. Section 0 holds the calibration, and is no part of the tissue."""
     pattern = re.compile(rf"{re.escape(path.stem)}\.([0-9]{{1,9}})", re.IGNORECASE)
     found = {
         int(m[1]): file for file in path.parent.iterdir() if (m := pattern.fullmatch(file.name))
     }
-    return {number: found[number] for number in sorted(found) if number > 0}
+    return {number: found[number] for number in sorted(found)}
+
+
+def _left_on_zero(path: Path, usual: str | None, scale: float) -> list[str]:
+    """Reconstruct keeps its calibration there, but a series from PyReconstruct may have tissue."""
+    with suppress(StereologyError), reading(path):
+        if names := sorted(
+            {n.name for n in _section(path, 0, usual, scale, []).traces if n.closed}
+        ):
+            return [
+                f"The closed traces of section 0 ({first_few(names, 5)}) are left out, as "
+                "Reconstruct keeps its calibration there. If they are tissue, open the series as "
+                "a .jser, or number its sections from 1."
+            ]
+    return []
 
 
 def _gaps(path: Path, numbers: list[int]) -> list[str]:
@@ -173,7 +192,8 @@ def _section(path: Path, number: int, usual: str | None, scale: float, notes: li
                 lost.append(name)
                 continue
             closed = contour.get("closed", "true") != "false"
-            section.traces.append(Trace(name, points, closed, signed_area(points) if closed else 0))
+            area = signed_area(points) if closed else 0
+            section.traces.append(Trace(name, points, closed, area, points))
     if lost:
         notes.append(
             f"In {path.name}, the transform of {first_few(lost, 5)} cannot be inverted, so these "
@@ -183,5 +203,10 @@ def _section(path: Path, number: int, usual: str | None, scale: float, notes: li
 
 
 def picture_places(folder: Path, source: PureWindowsPath) -> list[Path]:
-    """Where the series says, or beside it. Another machine's drive or server is not tried."""
-    return ([] if source.anchor else [folder.joinpath(*source.parts)]) + [folder / source.name]
+    """Where the series says, or beside it, or under any end of the path that it gives.
+
+    Another machine's drive or server is not tried.
+    """
+    steps = source.parts[bool(source.anchor) :]
+    ends = [folder.joinpath(*steps[n:]) for n in range(len(steps) - 1)[-MOST_NESTING:]]
+    return [*ends[: not source.anchor], folder / source.name, *ends]

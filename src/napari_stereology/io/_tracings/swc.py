@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 
 from ..._common.errors import StereologyError, first_few
-from ...calibration._spacing import check_spacing, to_um
+from ...calibration._spacing import check_spacing, to_um, um_per_unit
+from .._files.reading import damaged
 from .._files.text import read_text
+from .skeletons import SKELETON_SUFFIXES, Node, is_neurolucida_xml, read_skeleton
 
 ZYX_UM = ["z_um", "y_um", "x_um"]
 # Wider than a mouse brain: such numbers are more likely nm or voxels.
@@ -20,13 +22,19 @@ _STATED_UNIT = re.compile(
     r"(nm|nanomet|[uµμ]m|micro|mm\b|millimet|pixel|voxel)"
 )
 _VOXELS = ("pixel", "voxel")
-_Node = tuple[int, int, float, float, float, float, int]
+#: SNT's line, and navis's with a size for each of x, y and z.
+_SNT_UNIT = re.compile(r"positions and radii in ([^\s#]+)")
+_THREE_SIDES = re.compile(
+    r'units\W{1,6}\[ ?(\d+\.?\d*),? +(\d+\.?\d*),? +(\d+\.?\d*) *\]\W{0,3}([^\s"\',}]+)'
+)
 
 
 def read_swc(
     path: str | PathLike[str], *, unit: str | None = None, spacing: Sequence[float] | None = None
 ) -> pd.DataFrame:
-    """Read a skeleton. Lengths are µm, as the format prescribes, unless a comment states a unit.
+    """Read a skeleton: SWC, SNT's .traces, or Neurolucida's .asc or .xml.
+
+    Lengths are µm, as SWC prescribes, unless the file states a unit.
 
     Parameters
     ----------
@@ -42,11 +50,13 @@ def read_swc(
         ``attrs["warnings"]`` holds any warnings.
     """
     path = Path(path)
-    lines = read_text(path).split("\n")
-    nodes = _nodes(lines, path)
+    nodes, stated_um = _read(path)
     is_told = unit is not None or spacing is not None
     sides = (1.0,) * 3 if spacing is None else check_spacing(spacing)
-    sides_um = to_um(sides, unit or "µm") if is_told else (_stated_um(lines, path),) * 3
+    if (sides_um := to_um(sides, unit or "µm") if is_told else stated_um) is None:
+        raise StereologyError(
+            f"{path.name} counts in voxels, or in no known unit. Give their size, as spacing."
+        )
     nodes[[*ZYX_UM, "radius_um"]] *= np.array([*sides_um, sides_um[2]])
     warnings = _root_orphans(nodes, path)
     _check_no_loop(nodes, path)
@@ -61,31 +71,44 @@ def read_swc(
 
 def is_doubtful(path: Path) -> bool:
     """Whether a file counts in voxels, or is too wide to be in the unit that it is read in."""
-    stated = _stated_unit(read_text(path).split("\n"))
-    return (stated and stated[2] in _VOXELS) or _width_um(read_swc(path)) > _WIDEST_UM
+    return _read(path)[1] is None or _width_um(read_swc(path)) > _WIDEST_UM
 
 
 def _width_um(nodes: pd.DataFrame) -> float:
     return float(np.ptp(nodes[ZYX_UM].to_numpy(), axis=0).max())
 
 
-def _stated_unit(lines: list[str]) -> re.Match[str] | None:
-    comments = " ".join(line for line in lines[:500] if line.lstrip().startswith("#"))
-    return _STATED_UNIT.search(comments.lower())
+def _read(path: Path) -> tuple[pd.DataFrame, tuple[float, ...] | None]:
+    """The nodes in the file's numbers, and those in µm along (z, y, x) if that is known."""
+    if path.suffix.lower() in SKELETON_SUFFIXES or is_neurolucida_xml(path):
+        rows, unit = read_skeleton(path)
+        if not all(abs(value) < 1e15 for row in rows for value in row[2:5]):
+            raise damaged(path, "a coordinate is not a number")
+        return _nodes(rows, path), _in_um((1, 1, 1), unit)
+    lines = read_text(path).split("\n")
+    return _nodes(_rows(lines, path), path), _stated_um(lines)
 
 
-def _stated_um(lines: list[str], path: Path) -> float:
-    stated = _stated_unit(lines)
-    if stated is None:
-        return 1.0
+def _in_um(sides: Sequence[float], unit: str) -> tuple[float, ...] | None:
+    return to_um(sides, unit) if um_per_unit(unit) and min(sides) > 0 else None
+
+
+def _stated_um(lines: list[str]) -> tuple[float, ...] | None:
+    comments = " ".join(line for line in lines[:500] if line.lstrip().startswith("#")).lower()
+    if three := _THREE_SIDES.search(comments):
+        return _in_um([float(n) for n in three.groups()[2::-1]], three[4])
+    if snt := _SNT_UNIT.search(comments):
+        return _in_um((1, 1, 1), snt[1])
+    if (stated := _STATED_UNIT.search(comments)) is None:
+        return 1.0, 1.0, 1.0
     if stated[2] in _VOXELS:
-        raise StereologyError(f"{path.name} counts in voxels. Give their size, as spacing.")
+        return None
     size_um = 1e-3 if stated[2][0] == "n" else 1e3 if stated[2] in ("mm", "millimet") else 1.0
-    return size_um * (float(stated[1] or 1) or 1)
+    return (size_um * (float(stated[1] or 1) or 1),) * 3
 
 
-def _nodes(lines: list[str], path: Path) -> pd.DataFrame:
-    rows: list[_Node] = []
+def _rows(lines: list[str], path: Path) -> list[Node]:
+    rows: list[Node] = []
     for number, line in enumerate(lines, start=1):
         fields = _fields(line.partition("#")[0])
         is_heading = not rows and not any(re.match(r"[-+]?\d", field) for field in fields[:2])
@@ -98,6 +121,10 @@ def _nodes(lines: list[str], path: Path) -> pd.DataFrame:
                 f"Line {number} of {path.name} is not an SWC node: {line.strip()[:60]!r}. It needs "
                 "seven numbers: id, type, x, y, z, radius and parent."
             ) from None
+    return rows
+
+
+def _nodes(rows: list[Node], path: Path) -> pd.DataFrame:
     if not rows:
         raise StereologyError(f"{path.name} holds no SWC nodes. Export the trace again.")
     names = ["id", "type", "x_um", "y_um", "z_um", "radius_um", "parent"]
@@ -120,7 +147,7 @@ def _fields(line: str) -> list[str]:
     return listed if len(fields) == 1 or not listed else fields
 
 
-def _node(fields: list[str]) -> _Node:
+def _node(fields: list[str]) -> Node:
     node, kind, x, y, z, radius, parent = fields[:7]
     position = float(x), float(y), float(z)
     if not all(abs(value) < 1e15 for value in position):

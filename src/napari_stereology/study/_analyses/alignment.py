@@ -3,7 +3,7 @@
 from ..._blocks.arrays import Progress
 from ..._common.finding import Finding
 from ...alignment import Alignment
-from ...alignment._flags import LOST
+from ...alignment._geometry import LOST
 from .._work.work import Work
 
 TITLE = "Alignment"

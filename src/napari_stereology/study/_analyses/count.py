@@ -27,7 +27,7 @@ from ...counting import (
 from ...counting._brick import brick_around, voxel_box
 from ...counting._placing import beyond_tissue
 from ...counting._result import members
-from ...io._results.counts import _bricks, with_features, write_count
+from ...io._results.counts import _bricks, origin_settings, with_features, write_count
 from ...objects import Runs
 from ...objects._classes import UNCLASSIFIED, outlines_text
 from .._work.bricks import BrickPlan
@@ -137,6 +137,7 @@ def _record(work: Work) -> dict[str, Any]:
     record = {"stack": stack.name, **work.need_bricks().settings(stack.spacing_um)}
     found = {name: work.find(Layer, wanted) for name, wanted in space.parts.items()}
     record |= {name: layer.name for name, layer in found.items() if layer is not None}
+    record |= origin_settings(stack.placement.translate[-3:])
     if found_folds(work, stack):
         record["folds_from_alignment_hidden"] = True
     if space.borders or space.hidden or found_folds(work, stack):

@@ -33,7 +33,7 @@ _QUANTITIES = {
 
 def cell_summary(runs: Runs, spacing: Triple) -> str:
     """Of one cell, while it is being traced."""
-    volume = f"{runs.voxels.sum() * np.prod(spacing):.3g} µm³"
+    volume = f"Volume: {runs.voxels.sum() * np.prod(spacing):.3g} µm³"
     try:
         found = from_labels(runs, spacing=spacing)
     except StereologyError:
@@ -54,7 +54,9 @@ def spine_table(work: Work, progress: Progress | None = None) -> pd.DataFrame:
         ):
             continue
         found, counted = shaft_of(work, segment.source, labels), summary.counts[name].origins
-        spines = counted[counted["counted"] & counted["type"].str.startswith((SPINE, FILOPODIUM))]
+        is_spine = counted["type"].astype(str).str.startswith((SPINE, FILOPODIUM))
+        if (spines := counted[counted["counted"] & is_spine]).empty:
+            continue
         sizes = work.memory(measure_spines, found, many=True)
         sizes = sizes.assign(synapse_area_um2=areas.get(name, np.nan))
         own = sizes.reindex(_matched(spines[_PLACE_UM].to_numpy(), found.origins)).set_axis(

@@ -25,7 +25,7 @@ from ...objects import Runs
 from ...objects._classes import UNCLASSIFIED
 from .._work.layers import Labels
 from .._work.memory import Keyed, digest
-from .._work.tracings import DendriteSegment, SegmentedShaft
+from .._work.tracings import DendritePaths, DendriteSegment, SegmentedShaft
 from .._work.work import Work
 
 #: The columns of each layer's features, with their values for a new point.
@@ -168,7 +168,47 @@ def _digest(nodes: pd.DataFrame, origins: pd.DataFrame) -> str:
 
 def current_dendrites(work: Work) -> list[TracedDendrite]:
     """One that was found in an object grows with it, until it is corrected by hand."""
-    return [_current(work, own) for own in traced_dendrites(work)]
+    found = [_current(work, own) for own in traced_dendrites(work)]
+    role = work.dendrite_paths and work.dendrite_paths[1]
+    synapses = work.find(Labels, role.synapses) if role and role.assigned else None
+    if not role or synapses is None or synapses_digest(work, synapses) == role.assigned:
+        return found
+    warning = f"{synapses.name!r} has changed since its synapses were counted here. Assign again."
+    return [_warned(own, warning) if own.segment.source else own for own in found]
+
+
+def synapses_digest(work: Work, synapses: Labels) -> str:
+    runs = work.runs(synapses)
+    return digest((runs, _kinds(synapses, runs.labels).tolist(), sorted(synapses.unreviewed)))
+
+
+def _kinds(synapses: Labels, labels: pd.Index) -> pd.Series:
+    tops = synapses.table.reindex(labels, columns=["class"])["class"].map(
+        lambda name: str(name).split("/")[0]
+    )
+    return tops.astype(object).where(tops.isin(SYNAPSE_CLASSES), UNCLASSIFIED)
+
+
+def _warned(own: TracedDendrite, warning: str) -> TracedDendrite:
+    return replace(own, segment=replace(own.segment, warnings=(*own.segment.warnings, warning)))
+
+
+def untouched_dendrites(work: Work) -> list[str]:
+    """Those that are as they were found in their object."""
+    drawn = traced_dendrites(work)
+    return [own.name for own in drawn if own.segment.as_found == _digest(own.nodes, own.origins)]
+
+
+def with_untouched(work: Work, names: list[str]) -> tuple[str, DendritePaths] | None:
+    """The paths' id and role, with these taken to be as found, though an alignment moved them."""
+    if (found := work.dendrite_paths) is None:
+        return None
+    segments = {
+        own.name: replace(own.segment, as_found=_digest(own.nodes, own.origins))
+        for own in traced_dendrites(work)
+        if own.name in names
+    }
+    return found[0].id, replace(found[1], segments={**found[1].segments, **segments})
 
 
 def _current(work: Work, own: TracedDendrite) -> TracedDendrite:
@@ -183,8 +223,7 @@ def _current(work: Work, own: TracedDendrite) -> TracedDendrite:
             return found_in(work, labels, own.name, segment)
         except StereologyError as error:
             why = str(error)
-    warnings = (*segment.warnings, f"Its object has changed since it was found. {why}")
-    return replace(own, segment=replace(segment, warnings=warnings))
+    return _warned(own, f"Its object has changed since it was found. {why}")
 
 
 def shaft_labels(runs: Runs) -> list[int | None]:
@@ -214,9 +253,8 @@ def touching_synapses(
     inputs = shafts, work.runs(synapses), dendrite.spacing, image and work.pixels(image)
     found = work.memory(_assigned, *inputs, progress=progress)
     found = found.drop([*own, *synapses.unreviewed], errors="ignore")
-    classes = synapses.table.reindex(found.index, columns=["class"])["class"].astype(str)
-    tops = classes.str.split("/").str[0]
-    return found.assign(kind=tops.where(tops.isin(SYNAPSE_CLASSES), UNCLASSIFIED)), list(shafts)
+    found.attrs["digest"] = synapses_digest(work, synapses)
+    return found.assign(kind=_kinds(synapses, found.index)), list(shafts)
 
 
 def _assigned(
@@ -240,7 +278,7 @@ def with_synapses(
     """
     table = origins[~(origins["dendrite"].isin(names) & origins["segmented"].astype(bool))].copy()
     table.loc[table["dendrite"].isin(names), list(SYNAPSE_CLASSES)] = 0
-    is_shaft, added = table["type"].str.startswith(SHAFT), []
+    is_shaft, added = table["type"].astype(str).str.startswith(SHAFT), []
     for synapse in synapses.itertuples():
         place = np.array([synapse.z_um, synapse.y_um, synapse.x_um])
         fits = (table["dendrite"] == synapse.dendrite) & (is_shaft == (synapse.origin < 0))

@@ -4,14 +4,26 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
-from ..._blocks.arrays import Box, Progress, box_between, box_start, box_stop
+from ..._blocks.arrays import (
+    Array,
+    Box,
+    Progress,
+    as_triple,
+    box_between,
+    box_start,
+    box_stop,
+    read,
+)
 from ..._common.errors import StereologyError
 from ...alignment import Alignment
 from ...objects import Runs, scan
 from ...objects._runs import joined, lazy_labels
+from ...segmentation._outlines import FILLED, filled_sections, filled_text
 from .bricks import AuditPlan, BrickPlan
 from .notes import Notes
+from .tracings import DendritePaths, DendriteSegment
 
 #: Shares of a tile that other tissue has moved into: worth a warning, and worth a second look.
 _NOTABLE, _TOO_MUCH = 0.05, 0.25
@@ -59,7 +71,47 @@ def carried_notes(
     rejected = notes.rejected and (carried(joined(notes.rejected[0].shape, notes.rejected)),)
     audit = notes.audit and _carried_audit(notes.audit, carried(notes.audit.frozen), to, drawn_on)
     swept = _carried_fields(notes.swept, to, drawn_on)
-    return replace(notes, rejected=rejected, audit=audit, swept=swept, carried=True, file=None)
+    notes = replace(notes, rejected=rejected, audit=audit, swept=swept, carried=True, file=None)
+    if isinstance(role := notes.role, DendritePaths):
+        segments = {name: _carried_segment(n, to, drawn_on) for name, n in role.segments.items()}
+        notes = replace(notes, role=replace(role, segments=segments))
+    return notes
+
+
+def _carried_segment(
+    segment: DendriteSegment, to: Alignment, drawn_on: Alignment | None
+) -> DendriteSegment:
+    """Each node moves with its own section, so a line that was found smooth is so no longer."""
+    if (source := segment.source) is None:
+        return segment
+    if source.ends is not None:
+        first, last = map(as_triple, to.carry_points(source.ends, drawn_on=drawn_on))
+        source = replace(source, ends=(first, last))
+    return replace(segment, source=source, smooth=True)
+
+
+def carried_features(
+    table: pd.DataFrame, to: Alignment, drawn_on: Alignment | None
+) -> pd.DataFrame:
+    """With the sections that were filled in under their new numbers."""
+    old = _sources(drawn_on, to)
+
+    def renumbered(text: object) -> object:
+        if (filled := filled_sections(text)) is None:
+            return text
+        sources = {old[z] for z in filled if z < len(old)}
+        return filled_text(z for z, source in enumerate(to.sources) if source in sources)
+
+    return table.assign(**{FILLED: table[FILLED].map(renumbered)}) if FILLED in table else table
+
+
+def dropped_labels(
+    before: Array, after: Array, to: Alignment, drawn_on: Alignment | None
+) -> list[int]:
+    """Those that lay on dropped sections alone."""
+    gone = [z for z, source in enumerate(_sources(drawn_on, to)) if source not in to.sources]
+    labels = {n for z in gone for n in np.unique(read(before, z)).tolist()} - {0}
+    return sorted(labels - set(scan(after).labels)) if labels else []
 
 
 def _carried_fields(

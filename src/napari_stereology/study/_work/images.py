@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from itertools import product
 from pathlib import Path, PureWindowsPath
 from typing import Any
@@ -14,6 +15,8 @@ from ..._common.errors import StereologyError
 from ...io import Stack, read_reconstruct
 from ...io._stacks.axes import pick
 from ...io._stacks.folder import read_files
+from ...io._stacks.labels import background, sampled_sections
+from ...io._stacks.packed import packed_labels
 from ...io._stacks.read import open_stack
 from ...io._stacks.resuming import checksum
 from .layers import Voxels, full_size
@@ -24,6 +27,7 @@ MOST_HELD_BYTES = 2**29
 #: Of a larger image, only this much is read to know it again.
 _MOST_SAMPLED_VOXELS = 2**26
 _SAMPLED_SIDE = 1024
+_FEW_LABELS = 32
 
 
 class OtherImageError(StereologyError):
@@ -106,10 +110,12 @@ def is_stand_in(data: Any) -> bool:
     return isinstance(data, np.ndarray) and not any(data.strides)
 
 
-def open_part(path: Path, part: Mapping[str, Any]) -> Stack:
+def open_part(path: Path, part: Mapping[str, Any], first_rules: bool = False) -> Stack:
     if "files" in part:
-        return read_files([path / name for name in part["files"]])
-    stack = open_stack(path, part.get("dataset"), part.get("frames", ()))
+        files = [path / name for name in part["files"]]
+        stack = packed_labels(files) or read_files(files, (), first_rules)
+    else:
+        stack = open_stack(path, part.get("dataset"), part.get("frames", ()), first_rules)
     return pick(stack, "C", part["channel"], path) if "channel" in part else stack
 
 
@@ -133,7 +139,7 @@ def read_image(file: SourceFile) -> Any:
     # A study from a stranger must not make this computer call on a server.
     if any(is_remote(name, path) for name in part.get("files", ())):
         raise StereologyError("Its sections lie on a server. Copy them here, and open those.")
-    return layer_data(open_part(path.absolute(), part))
+    return layer_data(open_part(path.absolute(), part, file.first_rules))
 
 
 def file_that_holds(full: Any, file: SourceFile, progress: Progress) -> SourceFile | None:
@@ -143,7 +149,7 @@ def file_that_holds(full: Any, file: SourceFile, progress: Progress) -> SourceFi
         identity = identity_of(found)
         is_same = identity is not None and identity == identity_of(full)
         if (is_same and _steps(full) == _steps(found)) or _holds(found, full, file.path, progress):
-            return known_file(file.path, file.part, found)
+            return replace(known_file(file.path, file.part, found), first_rules=file.first_rules)
     except (StereologyError, OSError):
         pass
     return None
@@ -179,13 +185,37 @@ def _is_known(file: SourceFile, full: Any) -> bool:
     return file.fingerprint in (None, fingerprint(full))
 
 
-def looks_like_labels(data: Any) -> bool:
+def looks_like_labels(stack: Stack) -> bool:
     """napari takes all integers of 32 bits or more for labels. Grey levels rarely repeat."""
-    if data.dtype.kind not in "iu" or data.dtype.itemsize < 4:
+    data = stack.data
+    if stack.is_labels or stack.objects is not None:
+        return True
+    if data.dtype.kind in "iu" and data.dtype.itemsize >= 4:
+        section = middle(data)
+        repeats = np.count_nonzero(section[:, 1:] == section[:, :-1])
+        return bool(repeats > section.size / 2 and section.min() >= min(background(data), 0))
+    return data.ndim == 3 and not stack.levels and _is_patches(middle(data)) and _is_numbered(data)
+
+
+def _is_patches(section: np.ndarray) -> bool:
+    return bool(np.count_nonzero(section[:, 1:] == section[:, :-1]) > 0.8 * section.size)
+
+
+def _is_numbered(data: Any) -> bool:
+    """As an image it would be black: it has objects 1, 2, 3 and so on, or ilastik's classes."""
+    sections = sampled_sections(data)
+    values, counts = np.unique(sections, return_counts=True)
+    if not (
+        len(values) > 1
+        and np.all(np.isfinite(values))
+        and np.all(values % 1 == 0)
+        and all(map(_is_patches, sections))
+    ):
         return False
-    section = middle(data)
-    repeats = np.count_nonzero(section[:, 1:] == section[:, :-1])
-    return bool(section.min() >= 0 and repeats > section.size / 2)
+    is_ground = values[0] in (0, 1) and counts[0] > counts.sum() / 2
+    marked = [(n[:, 1:] == n[:, :-1])[n[:, 1:] != values[0]] for n in sections]
+    is_low = values[-1] < _FEW_LABELS or (data.dtype.kind == "f" and len(values) > 2)
+    return bool(is_ground and is_low and np.concatenate(marked).mean() > 0.6)
 
 
 def middle(data: Any) -> Any:

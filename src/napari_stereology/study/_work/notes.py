@@ -35,6 +35,8 @@ class SourceFile:
     contents: int | None = None
     #: While this stays the same, the file has not been written to.
     identity: str | None = None
+    #: The work was done on the voxels as release 0.1 read them, which for some files differ.
+    first_rules: bool = False
 
 
 @dataclass(frozen=True)

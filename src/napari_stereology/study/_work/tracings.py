@@ -72,8 +72,9 @@ class DendritePaths:
     stack_shape: tuple[int, ...] | None
     segments: Mapping[str, DendriteSegment] = field(default_factory=dict)
     settings: PerLengthSettings = field(default_factory=PerLengthSettings)
-    #: The id of the labels whose synapses were assigned.
+    #: The id of the labels whose synapses were assigned, and a digest of them as they were then.
     synapses: str = ""
+    assigned: str = ""
 
 
 @dataclass(frozen=True)

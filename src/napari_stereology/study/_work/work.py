@@ -173,7 +173,7 @@ class Work:
         source = replace(source, notes=replace(source.notes, shows=recipe.shows))
         if (mask := self.folds(source, depth + 1)) is None:
             return None
-        arguments = recipe.arguments | {"blur_um": 0.0}
+        arguments = replace(recipe, blur_um=0).arguments
         return Keyed((mask.key, arguments), prepare(mask.value, **arguments).data)
 
     def pixels(self, layer: Voxels) -> Keyed[Array]:

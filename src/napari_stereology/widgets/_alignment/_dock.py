@@ -53,18 +53,18 @@ class AlignmentDock(Dock):
     def show_alignment(self, title: str, make: Callable[[Progress], Alignment]) -> None:
         """Make an alignment in a worker, carry the tracings into it, and show them together."""
         series = SectionSeries(self.session)
-        before, names = series.alignment, [layer.name for layer in series.traced()]
-        realign, revision = series.realigner(), series.revision
+        before, realign, revision = series.alignment, series.realigner(), series.revision
 
         def then(new: Realigned) -> None:
             if series.raw not in self.viewer.layers or series.alignment is not before:
                 raise StereologyError("The stack or its transforms changed meanwhile. Try again.")
             if series.revision != revision:
                 raise StereologyError("The work on the stack has changed meanwhile. Try again.")
+            names = [layer.name for layer in new.tracings]
             series.show(new, title.lower())
             self.by_hand.preview.stop()
             carried = ", ".join([*names, *["the bricks"] * bool(new.bricks)])
             moved = f" Carried along: {carried}." if carried else ""
-            self.say(f"The aligned stack is up to date.{moved}", new.alignment.warnings)
+            self.say(f"{title} is done, and the aligned stack is up to date.{moved}", new.warnings)
 
         self.jobs.submit(title, lambda progress: realign(make(progress), progress), then)

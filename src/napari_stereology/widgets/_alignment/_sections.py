@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from napari.layers import Shapes
@@ -11,7 +12,7 @@ from qtpy.QtWidgets import QPushButton, QWidget
 from ... import alignment as library
 from ..._common.errors import StereologyError
 from ...alignment import Alignment
-from ...alignment._flags import LOST
+from ...alignment._geometry import LOST
 from .._bridge.aligning import SectionSeries
 from .._bridge.overlays import find_overlay, overlay, remove_overlay
 from .._dock.dock import Dock
@@ -32,17 +33,19 @@ class Sections(QWidget):
         self._outlined: Alignment | None = None
         self.title = text(style="font-weight: bold;")
         tip = "Take it out with its thickness, as for a section that was imaged twice."
-        self.drop = self._button("Drop", tip, library.drop_section)
+        self.drop = self._button("Drop", tip, library.drop_section, "Dropping")
         tip = "Exchange left and right, for a section that lay face down."
-        self.flip = self._button("Flip", tip, library.flip_section)
+        self.flip = self._button("Flip", tip, library.flip_section, "Flipping")
         tip = "Blank a ruined section, or show it again. It stays in the volume."
-        self.lost = self._button("Mark as lost", tip, _toggle_lost)
+        self.lost = self._button("Mark as lost", tip, _toggle_lost, "Marking")
         tip = "Put in a blank section for one that was lost before this one. It adds its thickness."
-        self.insert = self._button("Insert a lost one", tip, library.insert_lost)
+        self.insert = self._button("Insert a lost one", tip, library.insert_lost, "Inserting")
         self.place = number("The number that this section should have.", decimals=0)
-        self.move_to = self._button("Move to", "Change the order of the sections.", self._moved)
+        self.move_to = self._button(
+            "Move to", "Change the order of the sections.", self._moved, "Moving"
+        )
         tip = "Keep this section in one piece, and count all of it."
-        self.no_fold = self._button("Not a fold", tip, library.without_fold)
+        self.no_fold = self._button("Not a fold", tip, library.without_fold, "Joining")
         self.next = dock.button("Next flagged", "Go to the next section to check.", self._next)
         self.looks = {name: tick(*words) for name, words in _LOOKS.items()}
         for name, box in self.looks.items():
@@ -64,13 +67,21 @@ class Sections(QWidget):
         dock.listen(session.alignment_changed, self._changed)
         dock.on_close(partial(remove_overlay, dock.viewer, FOLDS))
 
-    def _button(self, name: str, tip: str, edit: Callable[..., Alignment]) -> QPushButton:
+    def _button(
+        self, name: str, tip: str, edit: Callable[..., Alignment], doing: str
+    ) -> QPushButton:
         def pressed() -> None:
             series = SectionSeries(self._dock.session)
-            edited = edit(series.alignment, series.section).holding_all()
-            self._show("Changing a section", lambda _: edited)
+            if (z := self._on_show(series)) >= len(series.alignment):
+                raise StereologyError("The aligned stack has ended before this. Go to a section.")
+            edited = edit(series.alignment, z).holding_all()
+            self._show(f"{doing} section {z}", lambda _: edited)
 
         return self._dock.button(name, tip, pressed)
+
+    def _on_show(self, series: SectionSeries) -> int:
+        """The hidden raw stack keeps the slider as long as it was."""
+        return max(round(series.raw.world_to_data(self._dock.viewer.dims.point)[0]), 0)
 
     def _moved(self, alignment: Alignment, section: int) -> Alignment:
         return library.move_section(alignment, section, int(self.place.value()))
@@ -78,7 +89,8 @@ class Sections(QWidget):
     def _toggle_look(self, name: str) -> None:
         self._refresh()  # The tick follows when the stack does.
         alignment = SectionSeries(self._dock.session).alignment
-        changed = replace(alignment, **{name: not getattr(alignment, name)})
+        look: dict[str, Any] = {name: not getattr(alignment, name)}
+        changed = replace(alignment, **look)
         self._show("Cleaning", lambda _: changed)
 
     def _next(self) -> None:
@@ -124,6 +136,8 @@ class Sections(QWidget):
         source, reason = alignment.sources[z], alignment.reasons.get(z, "")
         notes = [f"raw section {source}" * (0 <= source != z), "flipped" * alignment.is_flipped(z)]
         self.title.setText(", ".join(filter(None, [f"Section {z}", *notes, reason])))
+        if self._on_show(series) > z:
+            self.title.setText("Beyond the last section")
         self.lost.setText("Not lost" if reason == LOST else "Mark as lost")
         self.no_fold.setEnabled(z in alignment.folds)
         for name, box in self.looks.items():

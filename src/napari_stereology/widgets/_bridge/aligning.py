@@ -13,10 +13,11 @@ import numpy as np
 from napari.layers import Image, Labels, Layer, Points, Shapes
 
 from ..._blocks.arrays import Progress
-from ..._common.errors import StereologyError
+from ..._common.errors import StereologyError, first_few
 from ...alignment import Alignment
+from ...study._analyses.traced_dendrites import untouched_dendrites, with_untouched
 from ...study._work.bricks import BrickPlan, tissue_in
-from ...study._work.carrying import carried_bricks, carried_notes
+from ...study._work.carrying import carried_bricks, carried_features, carried_notes, dropped_labels
 from ...study._work.memory import digest
 from ...study._work.notes import OTHER_ALIGNMENT, Notes
 from ...study._work.tracings import CavalieriPoints, DendritePaths, Marks
@@ -39,6 +40,7 @@ class Realigned:
     #: For each tracing, its data and its notes in that alignment.
     tracings: dict[Layer, tuple[Any, Notes]]
     bricks: BrickPlan | None
+    warnings: tuple[str, ...]
 
 
 class SectionSeries:
@@ -103,6 +105,15 @@ class SectionSeries:
         if (labels := self._session.labels) and stack.bricks and self._fits(labels, stack):
             used.add(notes(labels).id)
 
+        for layer in self._session.layers(Points):
+            if (
+                isinstance(role := notes(layer).role, DendritePaths)
+                and stack.id in notes(layer).belongs_to
+            ):
+                sources = [own.source.layer for own in role.segments.values() if own.source]
+                wanted = map(self._session.showing, [*sources, role.synapses])
+                used |= {notes(n).id for n in wanted if n is not None and self._fits(n, stack)}
+
         def is_traced(layer: Layer) -> bool:
             if notes(layer).id in used:
                 return layer.ndim == 3 or (isinstance(layer, Shapes) and bool(layer.data))
@@ -126,20 +137,30 @@ class SectionSeries:
         """Work that carries all that lies on the stack into an alignment. Safe in a worker."""
         drawn_on, plan = self.shown, self._stack.bricks
         carriers = {layer: self.carrier(layer, drawn_on) for layer in self.traced()}
+        labels = {n: (n.name, layers.stack_data(n)) for n in carriers if isinstance(n, Labels)}
 
         def realign(to: Alignment, progress: Progress) -> Realigned:
+            if drawn_on is not None and to.placing == drawn_on.placing:
+                return Realigned(to, {}, plan, to.warnings)
             bricks = plan and carried_bricks(plan, to, drawn_on)
             if bricks is not None:
                 tissue = tissue_in(to.apply(self.data), progress, to.fold_mask())
                 bricks = replace(bricks, tissue=tissue)
             tracings = {layer: carry(to, progress) for layer, carry in carriers.items()}
-            return Realigned(to, tracings, bricks)
+            lost = [
+                f"{name!r} has lost the objects that lay on that section alone: {first_few(gone, 8)}."
+                for layer, (name, data) in labels.items()
+                if (gone := dropped_labels(data, tracings[layer][0], to, drawn_on))
+            ]
+            return Realigned(to, tracings, bricks, (*lost, *to.warnings))
 
         return realign
 
     def show(self, new: Realigned, name: str) -> None:
         """Make an alignment the one shown, with the carried data in place of each tracing."""
         session, is_first, labels = self._session, self.aligned is None, self._session.labels
+        has_paths = any(isinstance(notes(n).role, DendritePaths) for n in new.tracings)
+        untouched = untouched_dendrites(session.work()) if has_paths else []
         with session.history.step(name):
             self.edit(new.alignment, name)
             before = self.shown or Alignment.unaligned(self.data)
@@ -152,7 +173,10 @@ class SectionSeries:
                 if labels in new.tracings:
                     session.choose_labels(labels)
             for layer, (data, own) in new.tracings.items():
-                self.replace(layer, data, own, is_first=is_first)
+                self.replace(layer, data, own, before, is_first=is_first)
+            if untouched and (found := with_untouched(session.work(), untouched)):
+                session.edit(session.showing(found[0]), name, role=found[1])
+        session.go_to_section(aligned, self.section)
         session.alignment_changed.emit()
 
     def _put(self, alignment: Alignment, bricks: BrickPlan | None) -> Image:
@@ -169,13 +193,23 @@ class SectionSeries:
         layer.data = data
         return layer
 
-    def replace(self, old: Layer, data: Any, carried: Notes, *, is_first: bool = False) -> None:
+    def replace(
+        self,
+        old: Layer,
+        data: Any,
+        carried: Notes,
+        drawn_on: Alignment | None = None,
+        *,
+        is_first: bool = False,
+    ) -> None:
         """Resampling loses a little, so the old layer is hidden rather than overwritten.
 
         The new one takes its id, and with that its place in every setting that names it.
         """
         _, state, kind = old.as_layer_data_tuple()
         state = {key: state[key] for key in _KEPT if key in state}
+        if isinstance(old, Labels):
+            state["features"] = carried_features(old.features, self.alignment, drawn_on)
         if old.ndim == 2:
             depth = len(data) // len(old.data)
             state = {"shape_type": state["shape_type"] * depth, "opacity": old.opacity}
@@ -196,6 +230,7 @@ class SectionSeries:
             if coming not in session.viewer.layers:
                 with session.history.paused():
                     session.viewer.add_layer(coming)
+                coming.visible = False  # Only a change makes napari draw it above the image.
             coming.name, coming.visible = name, True
             session.choose(Chosen(*(coming if n is leaving else n for n in was)))
 

@@ -14,6 +14,9 @@ from qtpy.QtCore import QObject, Qt, Signal
 from ..._blocks.arrays import Progress
 from ..._common.errors import StereologyError
 
+#: The topic of an edit that Undo takes back even before it shows.
+PENDING_EDIT = "edit"
+
 
 class _Cancelled(BaseException):
     """Not an Exception, so that it passes through code that turns those into messages."""
@@ -78,6 +81,13 @@ class Jobs(QObject):
         self._waiting = deque(spared)
         if self._running is not None and topic in (None, self._running.topic):
             self._running.cancelled = not self._running.must_end
+
+    def withdraw_edit(self) -> bool:
+        """Cancel an edit that has yet to show, if there is one."""
+        jobs = self._running, *self._waiting
+        is_pending = any(job and job.topic == PENDING_EDIT and not job.cancelled for job in jobs)
+        self.cancel(PENDING_EDIT)
+        return is_pending
 
     def _start_next(self) -> None:
         self._running = self._waiting.popleft() if self._waiting else None

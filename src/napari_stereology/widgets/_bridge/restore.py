@@ -70,7 +70,11 @@ class Restore:
         notes = replace(layer.notes, file=file)
         if accept:
             warnings = tuple(dict.fromkeys((*notes.warnings, _OTHER_IMAGE)))
-            notes = replace(notes, file=SourceFile(path, file.part), warnings=warnings)
+            notes = replace(
+                notes,
+                file=SourceFile(path, file.part, first_rules=file.first_rules),
+                warnings=warnings,
+            )
         self.is_altered |= self._open(replace(layer, notes=notes))
 
     def build(self) -> None:

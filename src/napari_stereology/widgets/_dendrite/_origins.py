@@ -137,7 +137,7 @@ class Origins(QWidget):
             table, added = with_synapses(table_of(origins, ORIGIN), *found, tracings.spacing)
             with self._session.history.step("assigning synapses"):
                 tracings.put(origins, table)
-                tracings.edit("", synapses=synapses.id)
+                tracings.edit("", synapses=synapses.id, assigned=found[0].attrs["digest"])
                 _give_targets(self._session.objects_in(layer), found[0])
             left = found[0].attrs["presynaptic"]
             self._dock.say(

@@ -12,6 +12,13 @@ from .._parts.table import Table
 from ._tracings import Tracings
 
 _PLACE_UM = ["z_um", "y_um", "x_um"]
+_HEADINGS = {
+    "length_um": "length",
+    "volume_um3": "volume",
+    "head_volume_um3": "head",
+    "neck_diameter_um": "neck",
+    "synapse_area_um2": "synapse",
+}
 
 
 class Spines(QWidget):
@@ -38,10 +45,14 @@ class Spines(QWidget):
 
     def _show(self, table: pd.DataFrame) -> None:
         self.found = table
-        self.table.show_frame(table.drop(columns=["type", "along_um", *_PLACE_UM], errors="ignore"))
+        shown = table.reindex(columns=list(_HEADINGS)).rename(columns=_HEADINGS)
+        if "dendrite" in table and table["dendrite"].nunique() > 1:
+            shown["dendrite"] = table["dendrite"]
+        self.table.show_frame(shown.rename_axis("#"))
         self.export.setEnabled(len(table) > 0)
         none = "Spines are measured on dendrites that were found with 'From object'."
-        self.note.setText("Synapse areas come with Assign, under Origins." if len(table) else none)
+        units = "In µm and µm³. Synapse areas, in µm², come with Assign under Origins."
+        self.note.setText(units if len(table) else none)
 
     def _go_to(self, rows: list[int]) -> None:
         for row in rows[-1:]:

@@ -293,7 +293,7 @@ class Dock(QWidget):
                 bar.setStyleSheet("QTabBar::tab { padding: 3px 2px; min-width: 0; }")
 
     def undo(self) -> None:
-        self.say(self.session.history.undo())
+        self.say("Undone." if self.jobs.withdraw_edit() else self.session.history.undo())
 
     def redo(self) -> None:
         self.say(self.session.history.redo())

@@ -9,7 +9,9 @@ from ...io._files.reading import reading
 from ...io._files.system import is_file, is_folder
 from ...io._stacks.colour import check_grey
 from ...io._stacks.folder import SECTION_SUFFIXES, TIFF_SUFFIXES, read_files, section_files
+from ...io._stacks.ome_files import ome_files
 from ...io._stacks.ome_zarr import _level, is_zarr
+from ...io._stacks.packed import packed_labels
 from ...io._stacks.pictures import picture_format
 from ...io._stacks.resuming import is_unfinished
 from ...io._stacks.stack import NotAStackError
@@ -18,7 +20,7 @@ from ...io._stacks.tiff import open_tiff, read_tiff
 
 def check_only_grey(paths: str | list[str]) -> None:
     """napari shows the colours and further channels that a grey stack would lack."""
-    if files := _pictures(paths):
+    if (files := _pictures(paths)) and not (ome_files(files[0]) or packed_labels(files)):
         check_grey(files)
 
 

@@ -12,9 +12,12 @@ from ..._common.errors import StereologyError
 from ...io import read_points, read_swc
 from ...io._files.reading import reading
 from ...io._stacks.folder import SECTION_SUFFIXES
+from ...io._stacks.mrc import MRC_SUFFIXES
 from ...io._stacks.read import STACK_SUFFIXES, datasets
 from ...io._stacks.stack import NotAStackError
 from ...io._tracings.cell_counter import is_cell_counter
+from ...io._tracings.drawings import DRAWING_SUFFIXES
+from ...io._tracings.skeletons import SKELETON_SUFFIXES, is_neurolucida_xml
 from .._bridge.layers import annotate, notes
 from .by_napari import check_only_grey, has_negative_labels, napari_layers
 from .stacks import stack_layers
@@ -41,7 +44,12 @@ def _source(paths: Paths) -> tuple[Path, dict[str, Any]]:
 
 
 def _suffix(path: Path) -> str:
-    return "" if path.is_dir() else path.suffix.lower()
+    """Traces of every kind count as SWC."""
+    if path.is_dir():
+        return ""
+    suffix = path.suffix.lower()
+    is_trace = suffix in SKELETON_SUFFIXES or (suffix == ".xml" and is_neurolucida_xml(path))
+    return ".swc" if is_trace else suffix
 
 
 def _start(path: Path) -> bytes:
@@ -136,6 +144,10 @@ def prepare(
             return None
         shown = by_section(*layer[:2]) if layer[2] == "points" else layer
         return lambda _: [shown]
+    if _suffix(path) in DRAWING_SUFFIXES:
+        from .drawings import drawing_work
+
+        return drawing_work(path)
     if _suffix(path) == ".seg":
         from .questions import open_stacks
 
@@ -164,6 +176,11 @@ def advice(options: dict[str, Any], kind: str) -> list[str]:
         messages.append(
             f"{name} gives its voxel size as {sizes} (z, y, x), without a unit.{hint} "
             "Choose the unit under Voxel size in a Stereology dock, and press Apply."
+        )
+    if kind == "image" and own.file and own.file.path.suffix.lower() in MRC_SUFFIXES:
+        messages.append(
+            "An MRC shows as in IMOD and Fiji, with its first row at the bottom. Labels from a "
+            "script, or saved outside a study with version 0.1, may lie mirrored on it."
         )
     if kind == "shapes":
         messages.append("Paths that cross sections show only in the 3D view.")

@@ -1,6 +1,5 @@
 """napari's reader for Reconstruct and PyReconstruct series. All else is imported on use."""
 
-from pathlib import Path
 from typing import Any
 
 
@@ -16,22 +15,8 @@ def _read_and_warn(path: str | list[str]) -> list[Any]:
 
     found = []
     for name in path if isinstance(path, list) else [path]:
-        _check_not_a_micrograph(Path(name))
         series = read_reconstruct(name)
         for warning in series.warnings:
             show_warning(warning)
         found += series_layers(series)
     return found
-
-
-def _check_not_a_micrograph(path: Path) -> None:
-    """Electron microscopes write binary files with the same ending."""
-    from ..._common.errors import StereologyError
-    from ...io._files.reading import reading
-
-    with reading(path), path.open("rb") as file:
-        if file.read(4) == b"II\x97\x01":
-            raise StereologyError(
-                f"{path.name} is a microscope's file, not a Reconstruct series. "
-                "Choose another reader for it, or export it as TIFF."
-            )

@@ -9,10 +9,12 @@ from ..._blocks.arrays import Progress
 from ...io import Stack
 from ...io._files.limits import check_limit
 from ...io._stacks.axes import length, pick
+from ...io._stacks.labels import label_runs
+from ...objects._runs import as_labels as as_labels_array
 from ...study._work.images import fingerprint, grey_range, layer_data, looks_like_labels, open_part
 from ...study._work.layers import as_features
 from ...study._work.notes import SourceFile
-from .._bridge.layers import editable_copy, noted
+from .._bridge.layers import annotate, noted
 
 _CHANNEL_COLOURS = ("green", "magenta", "cyan", "yellow", "red", "blue")
 _MOST_CHANNELS = 256
@@ -39,7 +41,7 @@ def _layer(
     stack: Stack, path: Path, part: dict[str, Any], progress: Progress | None, as_labels: bool
 ) -> Any:
     options = _options(stack, path, part)
-    as_labels = as_labels or ("channel" not in part and looks_like_labels(stack.data))
+    as_labels = as_labels or ("channel" not in part and looks_like_labels(stack))
     if stack.objects is None and not as_labels:
         options["contrast_limits"] = grey_range(stack.data)
         if "channel" in part:
@@ -51,8 +53,11 @@ def _layer(
         options["features"] = as_features(stack.objects)
     # Labels with a pyramid are too large to go through now. The dock can copy them on request.
     stays_lazy = stack.data.dtype.kind in "iu" and (stack.levels or stack.data.ndim > 3)
-    data = layer_data(stack) if stays_lazy else editable_copy(stack.data, progress)
-    return data, options | {"multiscale": isinstance(data, list)}, "labels"
+    if stays_lazy:
+        return layer_data(stack), options, "labels"
+    runs, mended = label_runs(stack, progress)
+    annotate(options, warnings=stack.warnings + mended)
+    return as_labels_array(runs), options | {"multiscale": False}, "labels"
 
 
 def _options(stack: Stack, path: Path, part: dict[str, Any]) -> dict[str, Any]:
@@ -64,7 +69,7 @@ def _options(stack: Stack, path: Path, part: dict[str, Any]) -> dict[str, Any]:
         file=SourceFile(path, part or None, fingerprint(stack.data)),
     )
     channel = f"channel {part['channel'] + 1}" if "channel" in part else None
-    words = (path.stem.removesuffix(".ome"), part.get("dataset"), channel)
+    words = (path.stem.removesuffix(".ome").removesuffix(".nii"), part.get("dataset"), channel)
     times = stack.data.ndim - 3
     options = notes | {
         "name": " ".join(filter(None, words)),

@@ -1,6 +1,7 @@
 """Save a stack or a Labels layer with all that belongs to it."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +13,9 @@ from napari.layers import Labels, Layer
 from ..._blocks.arrays import Progress
 from ..._blocks.lazy import lazy_sections, section_reader
 from ..._common.errors import StereologyError
-from ...io import write_stack
+from ...io import write_outlines, write_stack
 from ...io._files.atomic import replacing
+from ...io._results.outlines import OUTLINE_SUFFIXES
 from ...io._stacks.folder import TIFF_SUFFIXES
 from ...study._work.layers import object_table
 from .._bridge.layers import (
@@ -21,6 +23,7 @@ from .._bridge.layers import (
     is_calibrated,
     is_transformed,
     notes,
+    same_shape,
     shrinkage,
     spacing_um,
     stack_data,
@@ -29,12 +32,21 @@ from .._bridge.units import convert_to_um
 
 #: For file dialogs.
 SAVED_FORMATS = "OME-TIFF (*.ome.tif);;OME-Zarr (*.ome.zarr);;MetaImage (*.mha *.mhd)"
+OBJECT_FORMATS = f"{SAVED_FORMATS};;PyReconstruct series (*.jser);;IMOD model (*.mod)"
 _OME_TYPES = {"u1", "u2", "u4", "i1", "i2", "i4", "f4", "f8"}
 
 
-def labels_saver(layer: Labels, path: Path | str) -> Callable[[Progress | None], None]:
-    """The work of saving, with all that it needs from the layer already taken."""
-    return stack_saver(layer, path, object_table(layer.features))
+def labels_saver(
+    layer: Labels, path: Path | str, image: Layer | None = None
+) -> Callable[[Progress | None], None]:
+    """The work of saving, with all that it needs from the layers already taken."""
+    objects = object_table(layer.features)
+    if Path(path).suffix.lower() not in OUTLINE_SUFFIXES:
+        return stack_saver(layer, path, objects)
+    data, spacing = stack_data(layer), spacing_um(layer)
+    grey = stack_data(image) if image is not None and same_shape(layer, image) else None
+    write = partial(write_outlines, path, data, spacing=spacing, objects=objects, image=grey)
+    return lambda progress: write(progress=progress)
 
 
 def stack_saver(
@@ -120,7 +132,7 @@ def _write_any_tiff(layer: Layer, path: Path) -> list[str]:
         options["compression"] = "zlib"
     planes = (np.asarray(data[at], dtype) for at in np.ndindex(data.shape[: layer.ndim - 2]))
     is_big = np.prod(data.shape) * dtype.itemsize > 2**31
-    with replacing(path) as partial, tifffile.TiffWriter(partial, ome=is_ome, bigtiff=is_big) as to:
+    with replacing(path) as new, tifffile.TiffWriter(new, ome=is_ome, bigtiff=is_big) as to:
         to.write(planes, shape=data.shape, dtype=dtype, **options)
     return ["voxel size"] * (is_calibrated(layer) and not is_ome)
 

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from ..._blocks.arrays import Indices, Progress
+from ..._blocks.arrays import Indices, Progress, bounding_box, read
 from ...objects._classes import DRAWN
 from ...segmentation._outlines import FILLED, Refill, filled_text, in_sections, refilled
 from .._bridge import layers
@@ -38,16 +38,28 @@ class CellEdit:
         objects, label = self.objects, self.label
         is_new = label not in objects.table.index and label not in objects.runs.labels
         with self._session.history.step(self._name, self):
+            if how == DRAWN and len(add[0]):
+                self._take_guesses(add)
             changed = self._paint(add, remove)
             if len(changed) and is_new:
                 objects.annotate([label], outline=how)
             elif len(changed) and how == DRAWN:
                 objects.note_mended([label])
-            objects.note_drawn(label, sections := set(changed.tolist()))
+            sections = set(changed.tolist())
+            # One that has been emptied still counts as filled in, and so is not filled again.
+            if objects.filled(label):
+                objects.note_drawn(label, sections & set(np.unique(self.voxels[0]).tolist()))
         objects.select([label])
         if sections and objects.filled(label) is not None:
             self.fill(sections)
         return len(changed)
+
+    def _take_guesses(self, drawn: Indices) -> None:
+        """What is drawn holds over what was only filled in for another cell."""
+        objects, box = self.objects, bounding_box(drawn)
+        for other in set(np.unique(read(objects.editable_data(), box)).tolist()) - {0, self.label}:
+            if len((guessed := in_sections(drawn, objects.filled(other) or ()))[0]):
+                objects.paint(guessed, 0, over=other)
 
     def _paint(self, add: Indices, remove: Indices) -> np.ndarray:
         """Gives the section of each voxel that has changed."""

@@ -9,14 +9,14 @@ from qtpy.QtWidgets import QWidget
 
 from ..._blocks.arrays import Progress
 from ...io import write_tables
-from ...io._results.counts import with_features
+from ...io._results.counts import with_features, with_origin
 from ...io._tables.write import TABLE_FORMATS
 from ...objects import measure, measure_surfaces, scan
 from ...objects._projection import size_warnings
 from .._bridge import layers
 from .._bridge.objects import Objects
 from .._dock.dock import Dock
-from .._files.writing import SAVED_FORMATS, labels_saver
+from .._files.writing import OBJECT_FORMATS, labels_saver
 from .._parts.controls import column, row, text
 from .._parts.table import Table
 
@@ -32,7 +32,7 @@ class Listing(QWidget):
         self.summary = text(style="font-weight: bold;")
         self.table = Table("Click a row to go to its object, or a heading to sort.")
         self.table.chosen.connect(self._go_to)
-        tip = "Save the objects with their classes and voxel size, to go on later."
+        tip = "Save the objects with their classes, to go on here, in PyReconstruct or in IMOD."
         self.save = dock.button("Save objects…", tip, self._save)
         self.export = dock.button(
             "Export table…", "Write all objects' measures, as CSV or xlsx.", self._export
@@ -118,14 +118,14 @@ class Listing(QWidget):
 
     def _save(self) -> None:
         layer = self._session.need_objects().layer
-        if path := self._dock.ask_save_path("objects.ome.tif", SAVED_FORMATS):
-            work = labels_saver(layer, path)
+        if path := self._dock.ask_save_path("objects.ome.tif", OBJECT_FORMATS):
+            work = labels_saver(layer, path, self._session.image)
             self._dock.jobs.submit("Saving", work, lambda _: self._dock.say(f"Saved {path.name}."))
 
     def _export(self) -> None:
         objects = self._session.need_objects()
         data, spacing = layers.stack_data(objects.layer), layers.spacing_um(objects.layer)
-        features = objects.table
+        features, origin_um = objects.table, objects.layer.translate.tolist()
         if not (path := self._dock.ask_save_path("objects.csv", TABLE_FORMATS)):
             return
 
@@ -135,7 +135,10 @@ class Listing(QWidget):
                 runs, spacing=spacing, deproject=True, shapes=True, progress=progress
             )
             table = measure(runs, spacing=spacing)
-            write_tables(path, {"objects": with_features(table.join(areas), features)})
+            write_tables(
+                path,
+                {"objects": with_features(with_origin(table, origin_um).join(areas), features)},
+            )
             return table.attrs["warnings"]
 
         self._dock.jobs.submit("Measuring", work, partial(self._dock.say, f"Wrote {path.name}."))

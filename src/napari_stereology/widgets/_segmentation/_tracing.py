@@ -9,19 +9,19 @@ from napari.layers import Labels
 from qtpy.QtWidgets import QWidget
 
 from ..._blocks.arrays import Indices, Progress, read
-from ..._common.errors import StereologyError
+from ..._common.errors import StereologyError, first_few
 from ...objects._classes import CLICKED
 from ...segmentation import Cell, Membranes, learn_membranes
 from ...segmentation._cells import Tracer, joined
 from ...segmentation._grow import voxel_inside
 from ...segmentation._membranes import MembraneMap
-from ...segmentation._outlines import as_drawn
+from ...segmentation._outlines import as_drawn, sideways_gap_um
 from ...segmentation._pen import Canvas
 from ...study._analyses.spines import cell_summary
 from ...study._work.memory import Keyed
 from ...study._work.settings import TracingSettings
 from .._bridge import layers
-from .._bridge.jobs import Jobs
+from .._bridge.jobs import PENDING_EDIT, Jobs
 from .._bridge.objects import Objects
 from .._dock.dock import Dock
 from .._parts.controls import Fold, column, row, text
@@ -33,6 +33,8 @@ _HELP = (
     "Click in a cell, or drag around it. A drag across its edge mends it. With Shift, a click "
     "takes a piece away and a drag cuts. Ctrl-drag moves the view."
 )
+#: A spine's head may lie so far from what has been traced of its cell.
+_APART_UM = 0.3
 
 
 def _map_of(image: Keyed[Any], spacing: Any, learnt: Keyed[Membranes | None]) -> MembraneMap:
@@ -170,12 +172,24 @@ class Tracing(QWidget):
     def _pen(self, edit: CellEdit, z: int, stroke: np.ndarray, cuts: bool) -> None:
         canvas = Canvas(edit.profile(z), stroke, z, edit.objects.runs.shape)
         new = canvas.cut() if cuts else canvas.penned()
-        if not edit.apply(
-            canvas.voxels(new & ~canvas.profile), canvas.voxels(canvas.profile & ~new)
-        ):
-            raise StereologyError("That changes nothing. Draw a loop, or right across an edge.")
-        edit.objects.note_drawn(edit.label, {z})
-        self._dock.say("")
+        added, known = canvas.voxels(new & ~canvas.profile), edit.voxels
+        if not edit.apply(added, canvas.voxels(canvas.profile & ~new)):
+            raise StereologyError(
+                "That changes nothing. Draw a loop, or right across an edge. With Shift, a drag "
+                "cuts a leak off."
+            )
+        self._dock.say("", self._doubts(edit, known, added))
+
+    def _doubts(self, edit: CellEdit, known: Indices, added: Indices) -> list[str]:
+        spacing = layers.spacing_um(edit.objects.layer)
+        if (gap_um := sideways_gap_um(known, added, spacing)) > _APART_UM:
+            return [
+                f"This lies {gap_um:.2g} µm from the rest of {edit.label}, and is now part of it. "
+                "If it is another cell, press U, and then New cell."
+            ]
+        if edit.objects.layer is not self._session.cells and 0 < len(known[0]) < len(added[0]):
+            return [f"That has more than doubled object {edit.label}. If it is wrong, press U."]
+        return []
 
     def _grow(self, edit: CellEdit, voxel: np.ndarray) -> None:
         """The profile shows at once, and the other sections follow."""
@@ -189,7 +203,8 @@ class Tracing(QWidget):
         def show(found: Cell, *, is_first: bool) -> None:
             if is_first or edit.objects.holds(edit.label, tuple(voxel[:, None])):
                 edit.apply(found.indices, how=CLICKED)
-                self._dock.say("", found.warnings)
+                whole = joined([found.indices, tuple(voxel[:, None])])
+                self._dock.say("", [*found.warnings, *self._doubts(edit, known, whole)])
             if is_first and follows and not found.leaked:
                 self._dock.jobs.submit(
                     TRACING, partial(further, found), partial(show, is_first=False)
@@ -197,13 +212,19 @@ class Tracing(QWidget):
 
         known = edit.voxels
         self._dock.jobs.submit(
-            TRACING, lambda _: tracer().enclosed(voxel.tolist()), partial(show, is_first=True)
+            TRACING,
+            lambda _: tracer().enclosed(voxel.tolist()),
+            partial(show, is_first=True),
+            topic=PENDING_EDIT,
         )
 
     def _take_away(self, edit: CellEdit, voxel: np.ndarray) -> None:
         tracer, profile = self._tracer(None), edit.profile(voxel[0])
         self._dock.jobs.submit(
-            TRACING, lambda _: tracer().piece(profile, voxel), partial(edit.apply, NOTHING)
+            TRACING,
+            lambda _: tracer().piece(profile, voxel),
+            partial(edit.apply, NOTHING),
+            topic=PENDING_EDIT,
         )
 
     def _carry(self, step: int) -> None:
@@ -220,7 +241,10 @@ class Tracing(QWidget):
                 return self._dock.say("This section has an outline of its own, which stays.")
             tracer = self._tracer(edit)
             self._dock.jobs.submit(
-                TRACING, lambda _: tracer().carried(profile, to), partial(show, to)
+                TRACING,
+                lambda _: tracer().carried(profile, to),
+                partial(show, to),
+                topic=PENDING_EDIT,
             )
 
         def show(to: int, found: tuple[Indices, bool]) -> None:
@@ -235,7 +259,12 @@ class Tracing(QWidget):
 
     def _fill(self) -> None:
         def tell(found: Any) -> None:
-            self._dock.say(f"{len(found.sections)} sections are filled in. They follow each mend.")
+            warning = (
+                f"The outline in section {first_few(found.narrow, 5)} is far smaller than those on "
+                "either side. If it is only a spine, draw the shaft there too."
+            )
+            said = f"{len(found.sections)} sections are filled in. They follow each mend."
+            self._dock.say(said, [warning] * bool(found.narrow))
 
         self._edit("filling between outlines").fill(None, tell)
 
@@ -298,8 +327,8 @@ class Tracing(QWidget):
         present = set(np.unique(runs.only([label]).rows[:, 0]).tolist())
         filled = present & (objects.filled(label) or set())
         self.bar.show_sections(runs.shape[0], z, present - filled, filled)
-        here = "filled in" if z in filled else "drawn" if z in present else "not"
-        self.cell.setText(f"Cell {label}, in {len(present)} sections: {here} in this one.")
+        here = "filled in" if z in filled else "drawn" if z in present else "absent"
+        self.cell.setText(f"Cell {label}, in {len(present)} sections. Here it is {here}.")
 
     def _measure(self) -> None:
         objects = self.objects if self.isVisible() else None

@@ -1,20 +1,14 @@
-"""Why a section is flagged, and what a person should know of an alignment."""
+"""What a person should know of an alignment."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._common.errors import first_few
-
-if TYPE_CHECKING:
-    from ._series import Alignment
-
-#: The reasons that have consequences.
-BLANK, LOST, FOLDED, TWICE = "blank", "lost", "folded or torn", "imaged twice"
+from ._geometry import LOST, TWICE, Geometry
 
 
-def warnings_of(alignment: "Alignment") -> Iterator[str]:
+def warnings_of(alignment: Geometry) -> Iterator[str]:
     reasons, change, cut_off = alignment.reasons, alignment.area_change, alignment.cut_off
     if flagged := [f"{z} ({why})" for z, why in sorted(reasons.items()) if why != LOST]:
         yield f"Check these sections: {first_few(flagged, 8)}."

@@ -1,0 +1,119 @@
+"""What the names of section files say: their order, their channels, and their gaps."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from itertools import pairwise
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ..._common.errors import first_few
+from .stack import NotAStackError, side_um
+
+#: Texts and numbers in turn.
+Key: TypeAlias = list[Any]
+_CHANNEL = re.compile(
+    r"(?<![a-z])(?:(?:channel|chan|ch)[_ -]?(?:\d{1,2}|[a-d])|[cw]\d{1,3}"
+    r"|red|green|blue|dapi|[gr]fp)(?![a-z\d])|(?<=\d)c\d{1,3}(?=[zt]\d)"
+)
+_DEPTH = re.compile(r"(?<![a-z])(?:z|depth)[=_ ]?(-?\d+(?:\.\d+)?)[_ ]?(um|µm|nm)(?![a-z])")
+_MOST_CHANNELS = 8
+
+
+def natural_key(path: Path) -> Key:
+    """Sorts 2 before 10."""
+    return _key(path, r"\d+")
+
+
+def _key(path: Path, number: str) -> Key:
+    parts = re.split(f"({number})", path.stem.casefold())
+    return [(float if "." in n else int)(n) if i % 2 else n for i, n in enumerate(parts)]
+
+
+def name_keys(paths: Sequence[Path], first_rules: bool = False) -> dict[Path, Key]:
+    """With decimals and signs read as such, where the names as a whole show them to be that."""
+    if first_rules:
+        return {path: natural_key(path) for path in paths}
+    stems = [path.stem.casefold() for path in paths]
+    number = r"\d+(?:\.\d+)?" if _has_decimals(stems) else r"\d+"
+    # After a letter, a dash parts words, unless the names differ in having it.
+    around = [{re.sub(f"{sign}{number}", "#", n) for n in stems} for sign in ("", "(?<!\\d)-?")]
+    sign = r"(?<!\d)-" if len(around[1]) < len(around[0]) else r"(?:(?<=[=_(])|(?<![^ ]))-"
+    return {path: _key(path, f"(?:{sign})?{number}") for path in paths}
+
+
+def _has_decimals(stems: list[str]) -> bool:
+    """1.9 may also come before 1.10."""
+    if any(re.search(r"=-?\d+\.\d|\d\.\d+_?[uµn]m|(?<![\d.])0\.\d", stem) for stem in stems):
+        found = [tuple(map(float, re.findall(r"-?\d+(?:\.\d+)?", stem))) for stem in stems]
+        texts = {tuple(re.findall(r"-?\d+(?:\.\d+)?", stem)) for stem in stems}
+        return len(set(found)) == len(texts)
+    last = {n[-1] for stem in stems if (n := re.findall(r"\d+(?:\.\d+)?", stem))}
+    steps = np.diff(sorted(map(float, last)))
+    return any("." in n for n in last) and len(steps) > 1 and np.ptp(steps) < 0.1 * steps.min()
+
+
+def pattern(path: Path, key: Key, first_rules: bool = False) -> tuple[str, ...]:
+    """What the sections of one series share."""
+    texts = "#".join(key[::2])
+    kind = "tif" if path.suffix.lower() in (".tif", ".tiff", ".btf", ".tf8") else "picture"
+    return texts if first_rules else _CHANNEL.sub("", texts), kind
+
+
+def by_channel(files: Sequence[Path]) -> list[list[Path]]:
+    """Each channel's sections, in the order given."""
+    tokens = [_CHANNEL.findall(path.stem.casefold()) for path in files]
+    varying = [own for own in zip(*tokens, strict=False) if len(set(own)) > 1]
+    if len(varying) != 1 or not len(names := sorted(set(varying[0]))) <= _MOST_CHANNELS:
+        return [list(files)]
+    groups = [[f for f, own in zip(files, varying[0], strict=True) if own == n] for n in names]
+    if len(groups) == len(files):
+        return [list(files)]
+    if len({len(group) for group in groups}) > 1:
+        counts = ", ".join(f"{len(group)} of {n}" for n, group in zip(names, groups, strict=True))
+        raise NotAStackError(
+            f"The channels in {files[0].parent.name} differ in their number of sections: {counts}. "
+            "Give each channel a folder of its own."
+        )
+    return groups
+
+
+def thickness_um(files: Sequence[Path]) -> float | None:
+    """From names that give a depth with its unit, as Atlas's do. Milling is a little uneven."""
+    found = [_DEPTH.search(path.stem.casefold()) for path in files]
+    if len(files) < 2 or len(stated := [n for n in found if n]) < len(files):
+        return None
+    steps = np.abs(np.diff([float(n[1]) for n in stated]))
+    is_even = len({n[2] for n in stated}) == 1 and np.ptp(steps) < 0.8 * np.median(steps)
+    return side_um(f"{steps.mean():.6g}", stated[0][2]) if is_even else None
+
+
+def gaps(files: Sequence[Path], keys: dict[Path, Key]) -> tuple[str, ...]:
+    numbers = [keys[path][1::2] for path in files]
+    if len({len(n) for n in numbers}) > 1:
+        return ()
+    counters = [column for column in zip(*numbers, strict=True) if len(set(column)) > 1]
+    if sum(len(set(column)) < len(files) for column in counters) == len(counters) > 1:
+        return (
+            f"Several numbers vary in the names, as in {files[0].name} and {files[-1].name}. If "
+            "they count channels, tiles or time points, give each stack a folder of its own.",
+        )
+    if not counters:
+        return ()
+    # Beside the section number, a name may hold a time or a depth that also grows.
+    counter = min(counters, key=lambda c: (len(set(c)) < len(c), _is_depth(c), abs(c[-1] - c[0])))
+    steps = [round(b - a, 9) for a, b in pairwise(counter)]
+    usual = Counter(sorted(steps)).most_common(1)[0][0]
+    slack = 0.4 * abs(usual) * _is_depth(counter)
+    after = [path.name for path, n in zip(files, steps, strict=False) if abs(n - usual) > slack]
+    warning = (
+        f"The section numbers have a gap or a repeat after {first_few(after, 5)}. A missing "
+        "section makes the volume too small: put a blank image in its place."
+    )
+    return (warning,) if after else ()
+
+
+def _is_depth(numbers: Sequence[float]) -> bool:
+    return any(isinstance(n, float) for n in numbers)

@@ -1,0 +1,50 @@
+"""ImageJ's ROIs, alone or as the ROI Manager's set."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..._common.errors import StereologyError
+from .._files.archive import open_archive, read_member
+from .._files.foreign import library, unsupported
+from .._files.reading import reading
+from .._files.text import read_bytes
+from .drawing import CLOSED, OPEN, POINTS, Contour, Drawing
+
+ROI_SUFFIXES = (".roi", ".zip")
+_LINES = ("LINE", "POLYLINE", "FREELINE", "ANGLE")
+
+
+def read_rois(path: Path) -> Drawing:
+    """Each ROI is an object. ImageJ counts sections from 1."""
+    if path.suffix.lower() == ".roi":
+        members = [read_bytes(path)]
+    else:
+        with open_archive(path) as archive:
+            names = [n for n in archive.namelist() if n.endswith(".roi") and "__MACOSX" not in n]
+            members = [read_member(archive, name, path) for name in names]
+    if not members:
+        raise unsupported(path, "an archive without ImageJ ROIs", "Unpack it first.")
+    roifile = library("roifile", path)
+    with reading(path):
+        rois = [roifile.ImagejRoi.frombytes(raw) for raw in members]
+        contours = [own for n, roi in enumerate(rois, 1) for own in _contours(n, roi)]
+    if len({roi.t_position for roi in rois} - {0}) > 1:
+        raise StereologyError(f"{path.name} has ROIs of several time points. Save a set for each.")
+    return Drawing(path, contours)
+
+
+def _contours(number: int, roi: Any) -> Iterator[Contour]:
+    """An area's outline runs along the pixels' edges. Points and lines lie on their centres."""
+    kind = POINTS if roi.roitype.name == "POINT" else OPEN if roi.roitype.name in _LINES else CLOSED
+    section = roi.z_position or roi.position or 1
+    for xy in roi.coordinates(multi=True):
+        z = np.full(len(xy), section - 1.0)
+        if kind == POINTS and roi.counter_positions is not None and not roi.z_position:
+            z = np.where(roi.counter_positions > 0, roi.counter_positions - 1.0, z)
+        voxels = np.column_stack([z, xy[:, ::-1] - 0.5 * (kind == CLOSED)])
+        if not np.all(np.abs(voxels) < 1e9):
+            raise ValueError("a coordinate is not a number")
+        yield Contour(number, roi.name, kind, voxels)

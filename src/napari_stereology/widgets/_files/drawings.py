@@ -1,0 +1,71 @@
+"""IMOD models and ImageJ ROIs as layers on the open stack."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..._blocks.arrays import Progress
+from ...io._tracings.drawing import CLOSED, OPEN, POINTS, Drawing
+from ...io._tracings.drawings import read_drawing
+from ...objects import scan
+from ...objects._pieces import split_pieces
+from ...objects._runs import as_labels, assemble
+from ...study._work.layers import as_features
+from ...study._work.notes import SourceFile, new_id
+from .._bridge.layers import annotate, noted, notes, placed_like, set_notes
+from .questions import open_stacks
+
+_JOINED = "ROIs that touch from one section to the next have been taken as one object."
+
+
+def stack_under(drawing: Drawing) -> tuple[tuple[int, ...] | None, dict[str, Any]]:
+    """The shape and placing of the open stack that it can be drawn on, or else its own."""
+    for stack in open_stacks():
+        if drawing.shape in (None, shape := tuple(stack.data.shape[-3:])):
+            return shape, placed_like(stack)
+    placing = noted(known_um=drawing.known_um)
+    if all(drawing.known_um):
+        placing |= {"scale": drawing.known_um, "units": ("um",) * 3}
+    return drawing.shape, placing
+
+
+def drawing_work(path: Path) -> Any:
+    """For the GUI thread. It gives the rest of the work, for any."""
+    drawing = read_drawing(path)
+    shape, placing = stack_under(drawing)
+
+    def options(name: str, **more: Any) -> dict[str, Any]:
+        own = placing | {"name": f"{path.stem} {name}".strip(), "metadata": {}, **more}
+        set_notes(own, replace(notes(placing), id=new_id(), file=SourceFile(path)))
+        return own
+
+    def work(progress: Progress | None) -> list[Any]:
+        found = []
+        if drawing.of_kind(CLOSED):
+            found.append(_labels(drawing, shape, options("", opacity=0.6), progress))
+        if lines := drawing.of_kind(OPEN):
+            look = options("lines", shape_type="path", features={"name": [n.name for n in lines]})
+            found.append(([n.voxels for n in lines], look | {"edge_color": "#ffb000"}, "shapes"))
+        if dots := drawing.of_kind(POINTS):
+            names = [own.name for own in dots for _ in own.voxels]
+            look = options("points", features={"name": names}, face_color="#ffb000")
+            found.append((np.vstack([own.voxels for own in dots]), look, "points"))
+        return found
+
+    return work
+
+
+def _labels(
+    drawing: Drawing, shape: Any, options: dict[str, Any], progress: Progress | None
+) -> Any:
+    stack = drawing.labels(shape)
+    runs = scan(stack.data, progress=progress)
+    if drawing.shape is None:  # A ROI lies on one section, and is only a profile.
+        runs = split_pieces(assemble(runs.shape, [(np.ones_like(runs.value_per_run), runs.rows)]))
+        stack = replace(stack, warnings=(*stack.warnings, _JOINED))
+    else:
+        options["features"] = as_features(stack.objects)
+    annotate(options, warnings=stack.warnings)
+    return as_labels(runs), options, "labels"
