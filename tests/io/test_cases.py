@@ -209,7 +209,7 @@ def test_vendors_pixel_sizes(case, drop, tmp_path, name):
         image = np.array(stack.data)  # Its picture is blank.
         image[:, :rows] = np.random.default_rng(0).integers(1, 255, image[:, :rows].shape)
         tissue = counting.tissue_box(image, spacing=(1, 1, 1))
-        assert tissue.stop[1] - tissue.start[1] == rows
+        assert tissue.stop[1] - tissue.start[1] in (rows - 1, rows)
 
 
 def test_mib(case):

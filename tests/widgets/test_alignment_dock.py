@@ -176,6 +176,8 @@ def test_sections_are_rearranged_with_their_tracings_and_volume(user, neuropil):
     volume = bricks.result.volume_um3
     dock = user.dock("Alignment")
     user.press(dock.automatic.run)
+    visuals = user.viewer.window._qt_viewer.canvas.layer_to_visual
+    assert visuals[layers["traced"]].order > visuals[layers["raw aligned"]].order
     user.tab(dock.tabs, "Sections")
     user.viewer.dims.set_current_step(0, 0)
     user.press(dock.sections.next)

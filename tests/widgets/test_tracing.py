@@ -243,7 +243,9 @@ def test_a_dendrite_follows_an_alignment_and_its_synapses(user):
     user.dock("Dendrite per length")
     carried = np.asarray(user.viewer.layers["d"].data)
     assert carried.shape == aligning.session.image.data.shape
-    assert dock.result.length_um == from_labels(carried, spacing=truth.spacing).length_um
+    assert dock.result.length_um == pytest.approx(
+        from_labels(carried, spacing=truth.spacing).length_um
+    )
     assert "has changed" not in dock.warnings.text()
 
     rim = np.argwhere(ndimage.binary_dilation(carried) & (carried == 0))

@@ -148,7 +148,7 @@ class SectionSeries:
                 bricks = replace(bricks, tissue=tissue)
             tracings = {layer: carry(to, progress) for layer, carry in carriers.items()}
             lost = [
-                f"{name!r} has lost the objects that lay on that section alone: {first_few(gone, 8)}."
+                f"{name!r} has lost what lay on that section alone: {first_few(gone, 8)}."
                 for layer, (name, data) in labels.items()
                 if (gone := dropped_labels(data, tracings[layer][0], to, drawn_on))
             ]
@@ -230,7 +230,6 @@ class SectionSeries:
             if coming not in session.viewer.layers:
                 with session.history.paused():
                     session.viewer.add_layer(coming)
-                coming.visible = False  # Only a change makes napari draw it above the image.
             coming.name, coming.visible = name, True
             session.choose(Chosen(*(coming if n is leaving else n for n in was)))
 

@@ -67,6 +67,9 @@ def _show(objects: Objects, colours: dict[int, Any]) -> None:
         new = DirectLabelColormap(color_dict=listed)
     with objects.tracker.own_refresh():
         objects.layer.colormap = new
+        if type(new) is not type(shown) or (len(new.colors) < 255) != (len(shown.colors) < 255):
+            # napari 0.9 then takes another texture, and draws that beneath all other layers.
+            objects.layer.events.visible()
 
 
 def colour_table(colours: dict[int, Any]) -> CyclicLabelColormap:
