@@ -40,6 +40,7 @@ def test_both_sides_of_a_real_fold(data, real_pair, real_fit):
     assert iou > 0.5
 
 
+@pytest.mark.slow
 def test_the_real_fold_turned_and_in_either_order(data, real_pair):
     (turned,), truth = distort(real_pair[1][None], seed=104, strain=0, bend_px=0)
     fit = align([real_pair[0], turned])
@@ -84,6 +85,7 @@ def test_a_fold_of_18_pixels(vnc, seed, dark):
     assert align(stack, unfold=False).reasons == fit.reasons
 
 
+@pytest.mark.slow
 def test_a_folded_section_that_lies_face_down(data, real_pair, real_fit):
     pair = [real_pair[0], real_pair[1][:, ::-1]]
     fit = align(pair, earlier=flip_section(real_fit.unaligned(pair), 1))

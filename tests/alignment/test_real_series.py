@@ -118,6 +118,7 @@ def test_jitter_is_removed_and_a_slant_is_not_sheared(data):
     assert "sheared" in straightened.warnings[-1]
 
 
+@pytest.mark.slow
 def test_real_drift_is_removed_on_request(data):
     raw = tifffile.imread(data / "em/drift/fibsem.tif")
     fit = align(raw, model="translation", drift=True, frame="all")

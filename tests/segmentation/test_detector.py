@@ -56,6 +56,7 @@ def test_the_network_on_real_mitochondria(data):
     assert scores["IoU"] >= 0.7
 
 
+@pytest.mark.slow
 def test_half_of_a_real_stack_teaches_the_other_at_another_exposure(data):
     scores = pd.DataFrame(detection.carried_over("vnc", seed) for seed in range(200, 208)).mean()
     assert scores["in the queue"] >= 0.85
@@ -150,6 +151,7 @@ def test_a_tampered_detector_is_refused(detector, tmp_path, member):
         io.read_detector(path)
 
 
+@pytest.mark.slow
 def test_the_network(taught, tmp_path, monkeypatch):
     monkeypatch.setattr(_network_training, "_STEPS", 35)
     image, truth, spacing = taught[0][:12], taught[1][:12], taught[2]

@@ -56,6 +56,7 @@ def average_precision(queue, truth, known):
     return total / len(wanted)
 
 
+@pytest.mark.slow
 def test_a_review_teaches_it(vnc):
     image, synapses, spacing, scores = vnc[0], scan(vnc[1]), vnc[2], []
     for seed in range(3):

@@ -148,6 +148,7 @@ STEPS = "paint classify move_brick choose shrink audit trace delete_a_layer undo
 STEPS = [*STEPS.split(), "reopen", "open_or_close_a_dock"]
 
 
+@pytest.mark.slow
 def test_the_docks_show_what_a_fresh_analysis_gives(user, tmp_path):
     """One viewer goes through all examples, so a failure is replayed by the steps it prints."""
     person, done = Person(user, tmp_path), []

@@ -43,6 +43,7 @@ def test_tooltips_keys_and_fit(user, blobs):
 
 
 @pytest.mark.drawn
+@pytest.mark.slow
 def test_out_of_order(user, blobs):
     viewer = user.viewer
     _, segment, count, dendrite, spatial, *_ = walks.open_all_docks(user)

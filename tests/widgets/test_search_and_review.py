@@ -15,6 +15,7 @@ from napari_stereology import counting
 BLOCK = 5 * 13 * 13
 
 
+@pytest.mark.slow
 def test_examples_search_review_and_count(user, neuropil, tmp_path):
     truth = neuropil.labels
     stack = user.viewer.add_image(neuropil.image, scale=neuropil.spacing, units="um")

@@ -11,6 +11,7 @@ def assert_a_script_agrees(user, path, *names):
     headless.assert_as_docks_show(headless.analysed(path)[0], *map(user.dock, names))
 
 
+@pytest.mark.slow
 def test_unaligned_sections_to_a_report(user, tmp_path):
     steps = walks.sections_to_report(user, tmp_path, walks.synthetic_sections, (40, 7, 7))
     assert list(steps)[-1] == "report"
@@ -29,6 +30,7 @@ def test_real_sections_to_a_report(user, tmp_path, data, vnc):
     assert_a_script_agrees(user, tmp_path / "s.stereology", "Counting brick", "Spatial statistics")
 
 
+@pytest.mark.slow
 def test_a_reconstruct_series_to_synapses_per_length(user, tmp_path, data):
     assert list(walks.series_to_synapses_per_length(user, tmp_path, data))[-1] == "counted"
     assert_a_script_agrees(user, tmp_path / "s.stereology", "Counting brick", "Dendrite per length")
