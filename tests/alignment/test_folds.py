@@ -92,6 +92,14 @@ def test_a_folded_section_that_lies_face_down(data, real_pair, real_fit):
     assert misses_px(data, fit, lambda points: points * [1, -1] + [0, 999]).max() < 5
 
 
+def test_two_folded_sections_in_a_row(vnc):
+    stack = vnc[0][:7, ::2, ::2].copy()
+    for section in (stack[3], stack[4].T):
+        section[:, 256:-20], section[:, -20:], section[:, 252:260] = section[:, 276:].copy(), 0, 20
+    fit = align(stack)
+    assert fit.suspect == sorted(fit.folds) == [3, 4]
+
+
 def test_folds_are_saved(real_pair, real_fit, tmp_path):
     io.write_alignment(path := tmp_path / "a.json", real_fit)
     again = io.read_alignment(path)

@@ -253,6 +253,7 @@ def test_tables_as_people_type_them(text, tmp_path):
         ("a,b\n1,2", "no table of samples"),
         ("name,stack\na,", "No stack is given for a"),
         ("stack,z_um\na.tif,50 nm", "Line 2 of the table: z_um is '50 nm'"),
+        ("stack,Thickness (nm)\na.tif,50", "would not be used"),
         ("stack,z\na.tif,50", "'z' would not be used"),
         ("stack,z_um\na.tif,0,05", "more cells than the header"),
         ("stack,labels\na.tif,b.tif\n,b.tif", "b.tif is in the study already"),

@@ -85,7 +85,7 @@ class Matcher:
         found = [(m.quality, m.unmatched, abs(m.oddness)) for m in self._matches.values() if m]
         # What is usual differs with tissue and thickness, but a few pairs cannot tell.
         self._usual = (
-            np.diag(np.percentile(found, (50, 70, 50), axis=0)) if len(found) >= 5 else np.zeros(3)
+            np.diag(np.percentile(found, (50, 40, 50), axis=0)) if len(found) >= 5 else np.zeros(3)
         )
 
     def fault(self, a: int, b: int) -> str:

@@ -1,5 +1,6 @@
 """Samples pooled within animals, and groups compared with the animal as the unit."""
 
+import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -154,7 +155,8 @@ def names_of(study: Study) -> pd.DataFrame:
 def _spelt(words: Sequence[str]) -> list[str]:
     """ "WT " and "wt" are one group, and "M1" and "m1" one animal, under the first spelling."""
     spellings: dict[str, str] = {}
-    return [spellings.setdefault(word.strip().casefold(), word.strip()) for word in words]
+    tidy = [unicodedata.normalize("NFKC", word).strip() for word in words]
+    return [spellings.setdefault(a.casefold(), b.strip()) for a, b in zip(tidy, words, strict=True)]
 
 
 def _by_sample(study: Study, measures: list[Measures]) -> tuple[pd.DataFrame, tuple[str, ...]]:

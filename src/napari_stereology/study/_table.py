@@ -31,6 +31,10 @@ _SYNONYMS = {
     **dict.fromkeys(("image", "file", "path", "filename", "file_name"), "stack"),
     "label": "labels",
 }
+_SIZE_LIKE = (
+    r"((voxel|pixel|spacing|size)_)*[zyx](_\w+)?|shrinkage.*"
+    r"|((section_)?thickness|(pixel|voxel)_?size)(_[un]m)?"
+)
 _REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "state")
 _HEADER = "Give it a header with the columns name, animal, group and stack."
 
@@ -81,9 +85,7 @@ def _columns(titles: list[Any]) -> list[str]:
     for key, title in zip(keys, titles, strict=True):
         meant = _SYNONYMS.get(key, key)
         is_ours = key in _KNOWN or (meant in _KNOWN and meant not in (*keys, *names))
-        if not is_ours and re.fullmatch(
-            r"((voxel|pixel|spacing|size)_)*[zyx](_\w+)?|shrinkage.*", key
-        ):
+        if not is_ours and re.fullmatch(_SIZE_LIKE, key):
             raise StereologyError(
                 f"The column {title!r} would not be used. Name voxel sizes z_um, y_um and x_um, or "
                 "z_nm and so on. Shrinkage is set in the protocol."

@@ -94,7 +94,8 @@ def _in_um(sides: Sequence[float], unit: str) -> tuple[float, ...] | None:
 
 
 def _stated_um(lines: list[str]) -> tuple[float, ...] | None:
-    comments = " ".join(line for line in lines[:500] if line.lstrip().startswith("#")).lower()
+    comments = " ".join(line for line in lines[:500] if line.lstrip().startswith("#"))
+    comments = " ".join(comments.lower().split())
     if three := _THREE_SIDES.search(comments):
         return _in_um([float(n) for n in three.groups()[2::-1]], three[4])
     if snt := _SNT_UNIT.search(comments):
