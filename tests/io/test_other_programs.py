@@ -18,6 +18,8 @@ from hypothesis.extra.numpy import arrays
 
 from napari_stereology import StereologyError, io, objects
 from napari_stereology.io._stacks.read import open_stack
+from napari_stereology.io._tracings.drawing import joined_profiles
+from napari_stereology.io._tracings.drawings import read_drawing
 
 GREY = np.random.default_rng(0).integers(0, 4000, (4, 12, 16), np.uint16)
 SPACING = (0.05, 0.004, 0.004)
@@ -40,6 +42,10 @@ def corners(data):
         "a.1.8 a.1.9 a.1.10 a.1.11",
         "d0.5 d0.75 d1 d1.25",
         "c1 c2 c3",
+        "s_-0000 s_-0001 s_-0002",
+        "run0.8 run0.9 run0.10 run0.11",
+        "a_4.5nm_1.8 a_4.5nm_1.9 a_4.5nm_1.10",
+        "W01_Sec1 W01_Sec2 W02_Sec3 W02_Sec4",
         "2024-01-05_9 2024-01-05_10",
     ],
 )
@@ -106,7 +112,21 @@ def test_white_is_zero(tmp_path):
     tifffile.imwrite(path := tmp_path / "a.tif", np.where(BLOCKS, 0, 255).astype("u1"), **options)
     stack = io.read_labels(path)
     assert sorted(objects.scan(stack.data).voxels) == sorted(objects.scan(BLOCKS).voxels)
-    assert "255 fills most" in stack.warnings[0]
+    assert "255 is taken for the background" in stack.warnings[0]
+
+
+def test_what_only_looks_like_a_background_or_strays_stays(tmp_path):
+    classes = np.array([0, 64, 255, 128], np.uint8)[BLOCKS]
+    classes[0, :2, :4] = classes[3, -2:, :4] = 255
+    for data in (classes, (BLOCKS != 1).astype(np.uint8), np.where(BLOCKS, 0, 255).astype("u1")):
+        io.write_stack(path := tmp_path / "a.tif", data, spacing=None)
+        np.testing.assert_array_equal((stack := io.read_labels(path)).data, data)
+    assert "background=255" in stack.warnings[0]
+    np.testing.assert_array_equal(io.read_labels(path, background=255).data > 0, BLOCKS > 0)
+    ilastik = 1 + (BLOCKS > 0).astype(np.uint8)
+    ilastik[0] = 0
+    io.write_stack(path, ilastik, spacing=None)
+    assert len(objects.scan(io.read_labels(path).data).values) == 3
 
 
 @pytest.mark.parametrize("name", ["a.nrrd", "raw.nrrd", "a.nhdr", "a.nii", "a.nii.gz"])
@@ -115,10 +135,12 @@ def test_what_itk_writes(tmp_path, name):
 
     image = SimpleITK.GetImageFromArray(GREY)
     image.SetSpacing((4, 5, 50))
+    image.SetOrigin((8, -5, 0))
     SimpleITK.WriteImage(image, path := tmp_path / name, useCompression=name == "a.nrrd")
     stack = io.read_stack(path)
     np.testing.assert_array_equal(stack.data[::-1], GREY[::-1])
     assert (stack.spacing, stack.unitless) == (None, (50, 5, 4))
+    assert stack.origin_voxels == (0, -1, 2)
 
 
 def test_zipped_amira(tmp_path):
@@ -238,13 +260,26 @@ def test_snt_branches_and_fitted_paths(tmp_path):
 def test_imagej_rois_lie_on_their_pixels(tmp_path):
     import roifile
 
-    from napari_stereology.io._tracings.drawings import read_drawing
-
     roi = roifile.ImagejRoi.frompoints([(4, 3), (10, 3), (10, 9), (4, 9)], position=1)
     roifile.roiwrite(path := tmp_path / "a.zip", [roi])
     drawn = np.asarray(read_drawing(path).labels(BLOCKS.shape).data)
     np.testing.assert_array_equal(drawn[1], BLOCKS[1] == 1)
     assert io.read_points(path, spacing=(1, 1, 1)).iloc[0, :3].tolist() == [1, 5.5, 6.5]
+
+
+def test_rois_are_joined_through_sections_alone(tmp_path):
+    import roifile
+
+    rois = [
+        roifile.ImagejRoi.frompoints(
+            [(x, 3), (x + 5, 3), (x + 5, 9), (x, 9)], name=f"000{z}-0006-00{x}"
+        )
+        for z, x in ((1, 10), (1, 15), (2, 16), (4, 16), (4, 90))
+    ]
+    roifile.roiwrite(path := tmp_path / "a.zip", rois)
+    stack = read_drawing(path).labels(BLOCKS.shape)
+    assert joined_profiles(objects.scan(stack.data)).voxels.tolist() == [30, 60, 30]
+    assert "1 outlines" in stack.warnings[0]
 
 
 @given(arrays(np.uint8, (2, 6, 7), elements=st.integers(0, 2), fill=st.nothing()))

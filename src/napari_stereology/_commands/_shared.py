@@ -32,6 +32,8 @@ def add_shrinkage(parser: argparse.ArgumentParser) -> None:
 def add_split(parser: argparse.ArgumentParser, verb: str) -> None:
     tip = f"{verb} each connected piece, as for a binary mask"
     parser.add_argument("--split", action="store_true", help=tip)
+    tip = "the value that is no object (default: 0, or what plainly is the background)"
+    parser.add_argument("--background", type=int, metavar="N", help=tip)
     tip = "with --split, the sections to join pieces across, from 0 (default: those found blank)"
     parser.add_argument("--lost-sections", nargs="*", type=int, metavar="N", help=tip)
 
@@ -96,12 +98,14 @@ def open_stack(path: str, options: argparse.Namespace) -> "Stack":
     return stack
 
 
-def read_objects(stack: "Stack", *, split: bool = True) -> tuple["Runs", tuple[str, ...]]:
+def read_objects(
+    stack: "Stack", *, split: bool = True, background: int | None = None
+) -> tuple["Runs", tuple[str, ...]]:
     """A file's objects, and what was done to get them, which is also printed."""
     from ..io._stacks.labels import label_runs
 
     with progress_bar("Reading") as progress:
-        runs, notes = label_runs(stack, progress, split=split)
+        runs, notes = label_runs(stack, progress, split=split, background=background)
     warn(notes)
     return runs, notes
 

@@ -64,7 +64,10 @@ def run(options: argparse.Namespace) -> None:
         check_same_shape(stack.data, image)
         tissue = counting.tissue_box(image, spacing=spacing)
     brick = _brick(stack.data.shape, spacing, tissue, options)
-    (runs, notes), table = read_objects(stack, split=not options.split), stack.objects
+    (runs, notes), table = (
+        read_objects(stack, split=not options.split, background=options.background),
+        stack.objects,
+    )
     bridged: tuple[str, ...] = ()
     if options.split:
         (runs, bridged), table = split(runs, spacing, options, image), None

@@ -38,7 +38,10 @@ def run(options: argparse.Namespace) -> None:
 
     stack = open_stack(options.labels, options)
     spacing, _ = calibration(stack, options.labels, options.shrinkage)
-    runs, features = read_objects(stack, split=not options.split)[0], stack.objects
+    runs, features = (
+        read_objects(stack, split=not options.split, background=options.background)[0],
+        stack.objects,
+    )
     if options.split:
         (runs, bridged), features = split(runs, spacing, options), None
         warn(bridged)

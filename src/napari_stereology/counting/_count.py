@@ -9,7 +9,7 @@ from .._blocks.arrays import Array, Progress
 from .._common.errors import first_few
 from ..objects import Runs, scan
 from ..objects._gaps import cutting_sections, name_sections
-from ..objects._pieces import looks_like_a_mask, without_stray_greys
+from ..objects._pieces import background_warning, looks_like_a_mask, without_stray_greys
 from ._brick import Brick
 from ._result import Classes, Count, SampledBricks, summarise
 from ._rules import check_method, weights_in
@@ -104,10 +104,7 @@ def _object_warnings(runs: Runs, counted: np.ndarray, space: Space) -> list[str]
             "The values change at nearly every voxel, as in a grey image. Count its labels instead."
         )
     if len(runs.values) > 1 and 2 * runs.voxels.max() > np.prod(runs.shape):
-        warnings.append(
-            f"Label {runs.values[runs.voxels.argmax()]} fills most of the stack. If it is the "
-            "background, open the file as labels with this plugin, or with io.read_labels."
-        )
+        warnings.append(background_warning(runs))
     if without_stray_greys(runs) is not None:
         warnings.append(
             "This looks like a mask with stray greys, and each grey counts as one object. Open the "

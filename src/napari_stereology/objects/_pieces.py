@@ -21,11 +21,20 @@ def looks_like_a_mask(runs: Runs) -> bool:
     return len(runs.values) == 1 and len(split_pieces(runs).values) > 2
 
 
+def background_warning(runs: Runs) -> str:
+    value = runs.values[runs.voxels.argmax()]
+    return (
+        f"Label {value} fills most of the stack. If it is the background, delete it, or read the "
+        f"file with --background {value} in a command, or background={value} in io.read_labels."
+    )
+
+
 def without_stray_greys(runs: Runs) -> Runs | None:
     """A mask of 255 alone, if that value has most of the voxels, in many pieces, beside others."""
     if len(runs.values) < 2 or runs.values[-1] != 255 or 2 * runs.voxels[-1] < runs.voxels.sum():
         return None
-    if not looks_like_a_mask(runs.only([255])):
+    # Strays lie singly or along rims. Classes are solid.
+    if runs.voxels[:-1].sum() > 2.5 * runs.offsets[-2] or not looks_like_a_mask(runs.only([255])):
         return None
     rows = runs.rows[runs.value_per_run >= 128]
     return assemble(runs.shape, [(np.full(len(rows), 255, np.uint64), rows)])

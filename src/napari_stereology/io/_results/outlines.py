@@ -3,6 +3,7 @@
 import colorsys
 import json
 from collections.abc import Iterator, Sequence
+from itertools import count
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -39,7 +40,7 @@ def write_outlines(
     objects : DataFrame by label, optional
         An object is called by its ``name``, or else by its ``class`` and label.
     image : optional
-        For a series: its sections are written as TIFF files, into the folder NAME_images.
+        For a series: its sections are written as TIFF files, into a new folder NAME_images.
     """
     path, voxel_um = Path(path), check_spacing(spacing)
     if path.suffix.lower() not in OUTLINE_SUFFIXES:
@@ -56,7 +57,7 @@ def write_outlines(
         folder = path.absolute().with_name(f"{path.stem}_images")
         if image is not None:
             check_same_shape(runs, image)
-            _write_sections(folder, image, path.exists(), progress)
+            folder = _written_sections(folder, image, progress)
         content = json.dumps(_series(traced, runs.shape, voxel_um, folder)).encode()
     with replacing(path) as partial:
         partial.write_bytes(content)
@@ -114,17 +115,14 @@ def _file(z: int) -> str:
     return f"section_{z + 1:05}.tif"
 
 
-def _write_sections(folder: Path, image: Array, is_ours: bool, progress: Progress | None) -> None:
-    if not is_ours and folder.exists() and any(folder.glob("section_*.tif")):
-        raise StereologyError(
-            f"The folder {folder.name} holds other sections. Choose another name."
-        )
-    try:
-        folder.mkdir(exist_ok=True)
-    except OSError as error:
-        raise StereologyError(f"{folder} could not be made: {error.strerror}.") from error
-    for z in range(image.shape[0]):
-        if progress is not None:
-            progress(z, image.shape[0])
-        with replacing(folder / _file(z)) as partial:
-            tifffile.imwrite(partial, read(image, z))
+def _written_sections(wanted: Path, image: Array, progress: Progress | None) -> Path:
+    """Always in a new folder, as another series may rest on an earlier one."""
+    names = (wanted.name + f"_{n}" * (n > 1) for n in count(1))
+    folder = next(n for n in map(wanted.with_name, names) if not n.exists())
+    with replacing(folder) as partial:
+        partial.mkdir()
+        for z in range(image.shape[0]):
+            if progress is not None:
+                progress(z, image.shape[0])
+            tifffile.imwrite(partial / _file(z), read(image, z))
+    return folder

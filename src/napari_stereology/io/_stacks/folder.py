@@ -35,6 +35,7 @@ class _Section:
     known_um: Sides = UNKNOWN
     may_be_colour: bool = False
     warnings: tuple[str, ...] = ()
+    is_white_zero: bool = False
 
 
 @dataclass(frozen=True)
@@ -94,9 +95,13 @@ def section_files(folder: Path, first_rules: bool = False) -> tuple[list[Path], 
             f"The folder {folder.name} holds no TIFF, PNG, JPEG, DM3 or DM4 sections."
         )
     keys = name_keys(images, first_rules)
-    patterns = {path: pattern(path, key, first_rules) for path, key in keys.items()}
+    patterns = {path: pattern(path, key) for path, key in keys.items()}
     usual, members = Counter(patterns.values()).most_common(1)[0]
     series = [path for path in images if members == 1 or patterns[path] == usual]
+    if not first_rules:
+        shared = pattern(series[0], keys[series[0]], any_channel=True)
+        wider = [path for path in images if pattern(path, keys[path], any_channel=True) == shared]
+        series = wider if len(by_channel(wider)) > 1 else series
     return series, sorted(path.name for path in set(images) - set(series))
 
 
@@ -136,7 +141,9 @@ def read_files(
     known_um, differences = _shared_by(sections)
     known_um = first_known(known_um, (thickness_um(channels[0]), None, None))
     warnings += differences + gaps(channels[0], name_keys(files, first_rules))
-    return Stack(data, known_um, warnings, axes="CZYX"[-data.ndim :])
+    return Stack(
+        data, known_um, warnings, axes="CZYX"[-data.ndim :], is_white_zero=sections[0].is_white_zero
+    )
 
 
 def _shared_by(sections: Sequence[_Section]) -> tuple[Sides, tuple[str, ...]]:
@@ -166,7 +173,13 @@ def open_section(path: Path) -> _Section:
     _check_one(path, len(pages.offsets))
     dtype, has_samples = pages.dtype.newbyteorder("="), len(pages.page_shape) > 2
     return _Section(
-        partial(pages, 0), pages.plane, dtype, stack.known_um, has_samples, pages.warnings
+        partial(pages, 0),
+        pages.plane,
+        dtype,
+        stack.known_um,
+        has_samples,
+        pages.warnings,
+        stack.is_white_zero,
     )
 
 

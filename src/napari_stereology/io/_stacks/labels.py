@@ -8,8 +8,14 @@ from typing import Any
 import numpy as np
 
 from ..._blocks.arrays import Array, Progress, read
+from ..._common.errors import StereologyError
 from ...objects import Runs, scan
-from ...objects._pieces import looks_like_a_mask, split_pieces, without_stray_greys
+from ...objects._pieces import (
+    background_warning,
+    looks_like_a_mask,
+    split_pieces,
+    without_stray_greys,
+)
 from ...objects._runs import lazy_labels, whole_numbers
 from ...objects._splitting import split_objects
 from .read import read_stack
@@ -20,28 +26,33 @@ _SAMPLED_SIDE = 4096
 _CREMI_IGNORED = 2**64 - 2
 
 
-def read_labels(path: str | PathLike[str], **options: Any) -> Stack:
+def read_labels(
+    path: str | PathLike[str], *, background: int | None = None, **options: Any
+) -> Stack:
     """Read objects, numbered on a background of 0. The options are those of :func:`read_stack`.
 
-    Another background is recognised, and so is a mask with stray greys. ``warnings`` say so.
+    Another ``background`` is recognised where that is plain, and so is a mask with stray greys.
+    The stack's ``warnings`` say so. With a white background, black is an object.
     """
-    runs, notes = label_runs(stack := read_stack(path, **options))
+    runs, notes = label_runs(stack := read_stack(path, **options), background=background)
     return replace(stack, data=lazy_labels(runs), levels=(), warnings=stack.warnings + notes)
 
 
 def label_runs(
-    stack: Stack, progress: Progress | None = None, *, split: bool = True
+    stack: Stack,
+    progress: Progress | None = None,
+    *,
+    split: bool = True,
+    background: int | None = None,
 ) -> tuple[Runs, tuple[str, ...]]:
     """The objects, and what was done to get them. A mask that had to be mended is also split."""
     data, notes = whole_numbers(stack.data), []
-    if stack.objects is None and (ground := background(data)):
-        import dask.array as da
-
-        dtype = f"u{data.dtype.itemsize}"
-        data = da.asarray(data).map_blocks(partial(_on_zero, ground=ground), dtype=dtype)
-        notes.append(
-            f"The value {ground} fills most of the stack, and is taken for the background."
-        )
+    if data.dtype == bool and (stack.is_white_zero or background):
+        data = data.astype(np.uint8) * np.uint8(255)
+        background = background and 255
+    if ground := plain_background(replace(stack, data=data)) if background is None else background:
+        data = _with_zero_for(data, ground)
+        notes.append(f"The value {ground} is taken for the background.")
     runs = scan(data, progress=progress)
     if stack.objects is None and (mask := without_stray_greys(runs)) is not None:
         runs = mask
@@ -52,34 +63,58 @@ def label_runs(
             (split_pieces(runs), ()) if spacing is None else split_objects(runs, spacing)
         )
         notes += ["Each connected piece has been taken as one object.", *bridged]
+    if stack.objects is None and background is None:
+        notes += _doubts(runs)
     return runs, tuple(notes)
 
 
+def _doubts(runs: Runs) -> list[str]:
+    """A count says the same of one label among several."""
+    is_full = len(runs.values) == 1 and 0.5 < runs.voxels[0] / np.prod(runs.shape) < 1
+    return [background_warning(runs)] if is_full else []
+
+
 def sampled_sections(data: Array) -> list[np.ndarray]:
-    """The first, the middle and the last, or as much of their corner as is quick to read."""
-    depth, window = data.shape[0], np.s_[:_SAMPLED_SIDE, :_SAMPLED_SIDE]
-    return [read(data, (z, *window)) for z in sorted({0, depth // 2, depth - 1})]
+    """Up to five, or as much of their corner as is quick to read."""
+    sections = np.unique(np.linspace(0, data.shape[0] - 1, 5).round().astype(int)).tolist()
+    return [read(data, (z, *np.s_[:_SAMPLED_SIDE, :_SAMPLED_SIDE])) for z in sections]
 
 
-def background(data: Array) -> int:
-    """The value that fills over half of the stack and most of its corners; otherwise 0."""
-    if data.dtype.kind not in "iu" or data.ndim != 3:
+def plain_background(stack: Stack) -> int:
+    """The value that fills over half of the stack and most of its corners; otherwise 0.
+
+    Beside 0, such a value may as well be tissue, or one large cell.
+    """
+    data = stack.data
+    if stack.objects is not None or data.dtype.kind not in "iu" or data.ndim != 3:
         return 0
-    sections = sampled_sections(data)
-    values, counts = np.unique(
-        [n[[0, 0, -1, -1], [0, -1, 0, -1]] for n in sections], return_counts=True
-    )
-    ground = values[counts.argmax()]
-    shares = [np.mean(section == ground) for section in sections]
-    is_ground = counts.max() >= 0.75 * counts.sum() and min(shares) > 0.5
-    # One value throughout may also be one object that fills the stack.
-    return int(ground) if is_ground and (min(shares) < 1 or data.min() != data.max()) else 0
+    if not len(shown := np.array([n for n in sampled_sections(data) if n.any()])):
+        return 0
+    values, counts = np.unique(shown[:, [0, 0, -1, -1], [0, -1, 0, -1]], return_counts=True)
+    share = np.mean(shown == (ground := values[counts.argmax()]))
+    if not ground or share <= 0.5 or counts.max() < 0.75 * counts.sum():
+        return 0
+    if ground < 0 or shown.all():
+        # One value throughout may also be one object that fills the stack.
+        return int(ground) if share < 1 or data.min() != data.max() else 0
+    is_white = ground == np.iinfo(data.dtype).max
+    return int(ground) if is_white and (stack.is_white_zero or data.dtype.itemsize > 2) else 0
+
+
+def _with_zero_for(data: Array, ground: int) -> Array:
+    import dask.array as da
+
+    limits, unsigned = np.iinfo(data.dtype), np.dtype(f"u{data.dtype.itemsize}")
+    if not limits.min <= ground <= limits.max:
+        raise StereologyError(f"The background must lie between {limits.min} and {limits.max}.")
+    return da.asarray(data).map_blocks(partial(_on_zero, ground=ground), dtype=unsigned)
 
 
 def _on_zero(block: np.ndarray, ground: int) -> np.ndarray:
     unsigned = f"u{block.dtype.itemsize}"
     if ground < 0:
         return (block - block.dtype.type(ground)).astype(unsigned)
-    labels = np.where(block == 0, block.dtype.type(ground), block)
+    black = ground if ground == np.iinfo(block.dtype).max else 0
+    labels = np.where(block == 0, block.dtype.type(black), block)
     labels[(block == ground) | (block == _CREMI_IGNORED)] = 0
     return labels.astype(unsigned)

@@ -41,6 +41,8 @@ def read_nrrd(path: Path) -> Stack:
     with reading(path), path.open("rb") as file:
         header = nrrd.read_header(file)
         _check_three_axes(path, shape := [int(n) for n in header["sizes"][::-1]])
+        if not {*header.get("kinds", ())} <= {"domain", "space", "time", "???", "none"}:
+            raise NotAStackError(f"{path.name} has colours or layers as an axis. Save one stack.")
         source, start = _nrrd_voxels(path, header, file.tell())
         dtype, is_deflated = nrrd.reader._determine_datatype(header), header["encoding"] != "raw"
         voxels = Voxels(source, start, shape[0], tuple(shape[1:]), dtype, is_deflated)
@@ -104,6 +106,9 @@ def read_nifti(path: Path) -> Stack:
         data, (slope, intercept) = lazy_voxels([voxels]), header.get_slope_inter()
         if slope is not None and (slope, intercept or 0) != (1, 0):
             data = data * slope + (intercept or 0)
-        return Stack(
-            data, **stated_sides(header.get_zooms()[2::-1], [header.get_xyzt_units()[0]] * 3)
-        )
+        placing = stated_sides(header.get_zooms()[2::-1], [header.get_xyzt_units()[0]] * 3)
+        if header["qform_code"] or header["sform_code"]:
+            affine = header.get_best_affine()
+            origin = np.linalg.pinv(affine[:3, :3]) @ affine[:3, 3]
+            placing["origin_voxels"] = checked_origin(origin[::-1].round(4) + 0.0)
+        return Stack(data, **placing)

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ..._common.errors import first_few
-from .stack import NotAStackError, side_um
+from .stack import side_um
 
 #: Texts and numbers in turn.
 Key: TypeAlias = list[Any]
@@ -19,6 +19,7 @@ _CHANNEL = re.compile(
     r"|red|green|blue|dapi|[gr]fp)(?![a-z\d])|(?<=\d)c\d{1,3}(?=[zt]\d)"
 )
 _DEPTH = re.compile(r"(?<![a-z])(?:z|depth)[=_ ]?(-?\d+(?:\.\d+)?)[_ ]?(um|µm|nm)(?![a-z])")
+_PLAIN_SIGN = r"(?<==)-|(?<![^_( ])-(?=\d+\.\d|\d+_?[uµn]m)"
 _MOST_CHANNELS = 8
 
 
@@ -38,46 +39,39 @@ def name_keys(paths: Sequence[Path], first_rules: bool = False) -> dict[Path, Ke
         return {path: natural_key(path) for path in paths}
     stems = [path.stem.casefold() for path in paths]
     number = r"\d+(?:\.\d+)?" if _has_decimals(stems) else r"\d+"
-    # After a letter, a dash parts words, unless the names differ in having it.
+    # A dash parts words, unless the names differ in having it.
     around = [{re.sub(f"{sign}{number}", "#", n) for n in stems} for sign in ("", "(?<!\\d)-?")]
-    sign = r"(?<!\d)-" if len(around[1]) < len(around[0]) else r"(?:(?<=[=_(])|(?<![^ ]))-"
+    sign = r"(?<!\d)-" if len(around[1]) < len(around[0]) else _PLAIN_SIGN
     return {path: _key(path, f"(?:{sign})?{number}") for path in paths}
 
 
 def _has_decimals(stems: list[str]) -> bool:
-    """1.9 may also come before 1.10."""
-    if any(re.search(r"=-?\d+\.\d|\d\.\d+_?[uµn]m|(?<![\d.])0\.\d", stem) for stem in stems):
-        found = [tuple(map(float, re.findall(r"-?\d+(?:\.\d+)?", stem))) for stem in stems]
-        texts = {tuple(re.findall(r"-?\d+(?:\.\d+)?", stem)) for stem in stems}
-        return len(set(found)) == len(texts)
-    last = {n[-1] for stem in stems if (n := re.findall(r"\d+(?:\.\d+)?", stem))}
-    steps = np.diff(sorted(map(float, last)))
-    return any("." in n for n in last) and len(steps) > 1 and np.ptp(steps) < 0.1 * steps.min()
+    """In the numbers that vary. 1.9 may also come before 1.10."""
+    found = [set(re.findall(r"(=?)-?(\d+)\.(\d+)(_?[uµn]m)?", stem)) for stem in stems]
+    if not (varying := set.union(*found) - set.intersection(*found)):
+        return False
+    tails = [tail for _, _, tail, _ in varying]
+    if any(mark or unit for mark, _, _, unit in varying) or len(set(map(len, tails))) == 1:
+        return True
+    return bool(np.median(np.diff(sorted(map(int, tails)))) != 1)
 
 
-def pattern(path: Path, key: Key, first_rules: bool = False) -> tuple[str, ...]:
+def pattern(path: Path, key: Key, *, any_channel: bool = False) -> tuple[str, ...]:
     """What the sections of one series share."""
     texts = "#".join(key[::2])
     kind = "tif" if path.suffix.lower() in (".tif", ".tiff", ".btf", ".tf8") else "picture"
-    return texts if first_rules else _CHANNEL.sub("", texts), kind
+    return _CHANNEL.sub("", texts) if any_channel else texts, kind
 
 
 def by_channel(files: Sequence[Path]) -> list[list[Path]]:
-    """Each channel's sections, in the order given."""
+    """Each channel's sections, in the order given. Their names must be the same but for that."""
     tokens = [_CHANNEL.findall(path.stem.casefold()) for path in files]
     varying = [own for own in zip(*tokens, strict=False) if len(set(own)) > 1]
-    if len(varying) != 1 or not len(names := sorted(set(varying[0]))) <= _MOST_CHANNELS:
+    if len(varying) != 1 or len(names := sorted(set(varying[0]))) > _MOST_CHANNELS:
         return [list(files)]
     groups = [[f for f, own in zip(files, varying[0], strict=True) if own == n] for n in names]
-    if len(groups) == len(files):
-        return [list(files)]
-    if len({len(group) for group in groups}) > 1:
-        counts = ", ".join(f"{len(group)} of {n}" for n, group in zip(names, groups, strict=True))
-        raise NotAStackError(
-            f"The channels in {files[0].parent.name} differ in their number of sections: {counts}. "
-            "Give each channel a folder of its own."
-        )
-    return groups
+    rests = {frozenset(_CHANNEL.sub("", n.stem.casefold()) for n in group) for group in groups}
+    return groups if len(rests) == 1 and len(groups) < len(files) else [list(files)]
 
 
 def thickness_um(files: Sequence[Path]) -> float | None:

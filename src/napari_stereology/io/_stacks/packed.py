@@ -59,5 +59,13 @@ def _is_labels(load: _Packed) -> bool:
         if np.mean(section[:, 1:] == section[:, :-1]) < 0.8:
             return False
         has_colour |= bool(np.any(section != (section & 255) * 0x010101))
-        has_ground |= bool(np.isin(section, (0, 0xFFFFFF)).any() and np.ptp(section))
+        has_ground |= any(are_solid(section, ground) for ground in (0, 0xFFFFFF))
     return has_colour and has_ground
+
+
+def are_solid(sections: np.ndarray, ground: float) -> bool:
+    """Objects are wide, and mostly end on the ground. A faint image fades through many values."""
+    left, right = sections[..., :-1], sections[..., 1:]
+    steps, on_ground = left != right, (left == ground) | (right == ground)
+    marked, rims = np.count_nonzero(right != ground), np.count_nonzero(steps & on_ground)
+    return bool(rims > 0.5 * steps.sum() and np.sum(steps & (right != ground)) < 0.4 * marked)

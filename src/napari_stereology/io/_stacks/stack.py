@@ -65,6 +65,8 @@ class Stack:
     axes: str = "ZYX"
     #: Internal. The file says that it holds labels, though it has no table of them.
     is_labels: bool = False
+    #: Internal. The file says that 0 shows as white.
+    is_white_zero: bool = False
 
     @property
     def spacing(self) -> Triple | None:

@@ -132,6 +132,7 @@ def open_tiff(path: Path, *, is_section: bool = False) -> tuple[_Pages, Stack, d
         source = Source.of(path)
     with source.reading(), _opened(path) as file:
         stack = Stack(None, voxel_sides(file), **parse_notes(description(file), path))
+        stack = replace(stack, is_white_zero=file.pages.first.photometric == 0)
         # Each file of a series may describe the whole series.
         if is_section and len(file.pages) == 1 and (file.is_ome or _is_from_a_stack(file)):
             return plain_pages(path), stack, {}

@@ -25,12 +25,17 @@ def vendor_sides(file: tifffile.TiffFile) -> Sides:
 
 
 def _fei(file: tifffile.TiffFile) -> Sides:
-    scan = file.fei_metadata["Scan"]
+    """An image of another width has been cropped or resized since, and which is not known."""
+    scan, image = file.fei_metadata["Scan"], file.fei_metadata.get("Image", {})
+    if image.get("ResolutionX") not in (None, file.pages.first.imagewidth):
+        return UNKNOWN
     return None, ome_side_um(scan["PixelHeight"], "m"), ome_side_um(scan["PixelWidth"], "m")
 
 
 def _zeiss(file: tifffile.TiffFile) -> Sides:
-    """The stated size is that for an image 1024 pixels wide."""
+    """The stated size is that for an image 1024 pixels wide. One that is not 4 to 3 is a crop."""
+    if 3 * file.pages.first.imagewidth != 4 * file.pages.first.imagelength:
+        return UNKNOWN
     side = ome_side_um(file.sem_metadata[""][3] * 1024 / file.pages.first.imagewidth, "m")
     return None, side, side
 
@@ -41,7 +46,7 @@ def _gatan(file: tifffile.TiffFile) -> Sides:
 
 
 def _atlas(file: tifffile.TiffFile) -> Sides:
-    """A cropped image keeps the tag, so the width in it counts, and not the page's."""
+    """An image that is cropped to its region keeps the tag, so the width in that counts."""
     text = file.pages.first.tags[_ATLAS].value
 
     def side(axis: str, pixels: str) -> float | None:

@@ -7,7 +7,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ..._blocks.arrays import read
 from ..._blocks.lazy import lazy_sections
+from ...objects._runs import Runs, assemble, lazy_labels
 from .._files.limits import check_shape
 from .._stacks.stack import UNKNOWN, NotAStackError, Sides, Stack
 from .reconstruct_frame import crossings
@@ -50,7 +52,10 @@ class Drawing:
         names = pd.DataFrame({"name": {own.object: own.name for own in closed}})
         dtype = np.min_scalar_type(names.index.max())
         data = lazy_sections(_Filled(sections, tuple(shape[1:]), dtype), shape, dtype)
-        beyond = sum(len(own) for z, own in sections.items() if not 0 <= z < shape[0])
+        beyond = sum(
+            bool(np.any((own.voxels.max(axis=0) < -0.5) | (own.voxels.min(axis=0) + 0.5 >= shape)))
+            for own in closed
+        )
         warning = f"{beyond} outlines of {self.path.name} lie beyond the stack, and are left out."
         return Stack(
             data, self.known_um, (warning,) * bool(beyond), objects=names.rename_axis("label")
@@ -75,3 +80,17 @@ class _Filled:
                 np.add.at(turns, crossings(outline - low, view.shape), 1)
             view[np.cumsum(turns[:, :-1], axis=1, dtype=np.uint8) % 2 == 1] = label
         return plane
+
+
+def joined_profiles(runs: Runs) -> Runs:
+    """With the labels that overlap from one section to the next as one object, numbered from 1."""
+    from scipy.sparse import coo_array, csgraph
+
+    sections, pairs = lazy_labels(runs), [np.empty((2, 0), int)]
+    for z in np.intersect1d(runs.rows[:, 0], runs.rows[:, 0] - 1).tolist():
+        both = np.array([read(sections, z), read(sections, z + 1)], runs.values.dtype)
+        pairs.append(np.searchsorted(runs.values, np.unique(both[:, both.all(axis=0)], axis=1)))
+    links, count = np.hstack(pairs), len(runs.values)
+    graph = coo_array((np.ones(links.shape[1]), links), shape=(count, count))
+    numbers = csgraph.connected_components(graph, directed=False)[1].astype(np.uint64) + 1
+    return assemble(runs.shape, [(np.repeat(numbers, np.diff(runs.offsets)), runs.rows)])

@@ -1,5 +1,6 @@
 """ImageJ's ROIs, alone or as the ROI Manager's set."""
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -30,16 +31,20 @@ def read_rois(path: Path) -> Drawing:
     roifile = library("roifile", path)
     with reading(path):
         rois = [roifile.ImagejRoi.frombytes(raw) for raw in members]
-        contours = [own for n, roi in enumerate(rois, 1) for own in _contours(n, roi)]
-    if len({roi.t_position for roi in rois} - {0}) > 1:
+        # The pages of a stack without a z axis are read as its sections.
+        is_flat = all(roi.z_position <= 1 for roi in rois)
+        contours = [own for n, roi in enumerate(rois, 1) for own in _contours(n, roi, is_flat)]
+    if not is_flat and len({roi.t_position for roi in rois} - {0}) > 1:
         raise StereologyError(f"{path.name} has ROIs of several time points. Save a set for each.")
     return Drawing(path, contours)
 
 
-def _contours(number: int, roi: Any) -> Iterator[Contour]:
+def _contours(number: int, roi: Any, is_flat: bool) -> Iterator[Contour]:
     """An area's outline runs along the pixels' edges. Points and lines lie on their centres."""
     kind = POINTS if roi.roitype.name == "POINT" else OPEN if roi.roitype.name in _LINES else CLOSED
-    section = roi.z_position or roi.position or 1
+    named = re.fullmatch(r"(\d{4,6})-\d{4,6}-\d{4,6}(-\d+)?", roi.name)
+    stated = (is_flat and roi.t_position) or roi.z_position or roi.position
+    section = stated or (int(named[1]) if named else 1)
     for xy in roi.coordinates(multi=True):
         z = np.full(len(xy), section - 1.0)
         if kind == POINTS and roi.counter_positions is not None and not roi.z_position:

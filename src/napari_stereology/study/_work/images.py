@@ -15,8 +15,8 @@ from ..._common.errors import StereologyError
 from ...io import Stack, read_reconstruct
 from ...io._stacks.axes import pick
 from ...io._stacks.folder import read_files
-from ...io._stacks.labels import background, sampled_sections
-from ...io._stacks.packed import packed_labels
+from ...io._stacks.labels import plain_background, sampled_sections
+from ...io._stacks.packed import are_solid, packed_labels
 from ...io._stacks.read import open_stack
 from ...io._stacks.resuming import checksum
 from .layers import Voxels, full_size
@@ -193,7 +193,8 @@ def looks_like_labels(stack: Stack) -> bool:
     if data.dtype.kind in "iu" and data.dtype.itemsize >= 4:
         section = middle(data)
         repeats = np.count_nonzero(section[:, 1:] == section[:, :-1])
-        return bool(repeats > section.size / 2 and section.min() >= min(background(data), 0))
+        is_numbered = section.min() >= 0 or plain_background(stack) < 0
+        return bool(repeats > section.size / 2 and is_numbered)
     return data.ndim == 3 and not stack.levels and _is_patches(middle(data)) and _is_numbered(data)
 
 
@@ -213,9 +214,8 @@ def _is_numbered(data: Any) -> bool:
     ):
         return False
     is_ground = values[0] in (0, 1) and counts[0] > counts.sum() / 2
-    marked = [(n[:, 1:] == n[:, :-1])[n[:, 1:] != values[0]] for n in sections]
     is_low = values[-1] < _FEW_LABELS or (data.dtype.kind == "f" and len(values) > 2)
-    return bool(is_ground and is_low and np.concatenate(marked).mean() > 0.6)
+    return bool(is_ground and is_low and are_solid(np.array(sections), values[0]))
 
 
 def middle(data: Any) -> Any:

@@ -7,17 +7,16 @@ from typing import Any
 import numpy as np
 
 from ..._blocks.arrays import Progress
-from ...io._tracings.drawing import CLOSED, OPEN, POINTS, Drawing
+from ...io._tracings.drawing import CLOSED, OPEN, POINTS, Drawing, joined_profiles
 from ...io._tracings.drawings import read_drawing
 from ...objects import scan
-from ...objects._pieces import split_pieces
-from ...objects._runs import as_labels, assemble
+from ...objects._runs import as_labels
 from ...study._work.layers import as_features
 from ...study._work.notes import SourceFile, new_id
 from .._bridge.layers import annotate, noted, notes, placed_like, set_notes
 from .questions import open_stacks
 
-_JOINED = "ROIs that touch from one section to the next have been taken as one object."
+_JOINED = "ROIs that overlap from one section to the next have been taken as one object."
 
 
 def stack_under(drawing: Drawing) -> tuple[tuple[int, ...] | None, dict[str, Any]]:
@@ -63,7 +62,7 @@ def _labels(
     stack = drawing.labels(shape)
     runs = scan(stack.data, progress=progress)
     if drawing.shape is None:  # A ROI lies on one section, and is only a profile.
-        runs = split_pieces(assemble(runs.shape, [(np.ones_like(runs.value_per_run), runs.rows)]))
+        runs = joined_profiles(runs)
         stack = replace(stack, warnings=(*stack.warnings, _JOINED))
     else:
         options["features"] = as_features(stack.objects)

@@ -177,9 +177,9 @@ def advice(options: dict[str, Any], kind: str) -> list[str]:
             f"{name} gives its voxel size as {sizes} (z, y, x), without a unit.{hint} "
             "Choose the unit under Voxel size in a Stereology dock, and press Apply."
         )
-    if kind == "image" and own.file and own.file.path.suffix.lower() in MRC_SUFFIXES:
+    if own.file and own.file.path.suffix.lower() in MRC_SUFFIXES:
         messages.append(
-            "An MRC shows as in IMOD and Fiji, with its first row at the bottom. Labels from a "
+            "An MRC shows as in IMOD and Fiji, with its first row at the bottom. Stacks from a "
             "script, or saved outside a study with version 0.1, may lie mirrored on it."
         )
     if kind == "shapes":

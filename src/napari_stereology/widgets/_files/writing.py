@@ -17,6 +17,7 @@ from ...io import write_outlines, write_stack
 from ...io._files.atomic import replacing
 from ...io._results.outlines import OUTLINE_SUFFIXES
 from ...io._stacks.folder import TIFF_SUFFIXES
+from ...io._stacks.mrc import MRC_SUFFIXES
 from ...study._work.layers import object_table
 from .._bridge.layers import (
     full_data,
@@ -45,8 +46,17 @@ def labels_saver(
         return stack_saver(layer, path, objects)
     data, spacing = stack_data(layer), spacing_um(layer)
     grey = stack_data(image) if image is not None and same_shape(layer, image) else None
+    if Path(path).suffix.lower() == ".mod" and image is not None and _is_upside_down(image):
+        section = section_reader(data)
+        data = lazy_sections(lambda z: section(z)[::-1], data.shape, data.dtype)
     write = partial(write_outlines, path, data, spacing=spacing, objects=objects, image=grey)
     return lambda progress: write(progress=progress)
+
+
+def _is_upside_down(image: Layer) -> bool:
+    """As IMOD sees it: an MRC in a study from release 0.1."""
+    file = notes(image).file
+    return bool(file and file.first_rules and file.path.suffix.lower() in MRC_SUFFIXES)
 
 
 def stack_saver(
