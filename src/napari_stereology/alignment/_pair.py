@@ -15,6 +15,8 @@ from ._pyramid import Level, Pyramid, smooth
 #: Evidence is a correlation over its scatter by chance. Searching and fitting lift that of
 #: unrelated sections to about 6, and now and then to 9.
 _LEAST_EVIDENCE, FAIR_EVIDENCE, SURE_EVIDENCE = 8.5, 10.5, 12.0
+#: A guess with less is chance, or needs a search that is worth its time only as a last resort.
+PROMISING = 6.0
 _UPRIGHT = np.radians(4)
 
 
@@ -86,6 +88,9 @@ def _best_fit(fixed: Pyramid, moving: Pyramid, *, turn: bool) -> tuple[Fit | Non
 
 def _guesses(levels: list[tuple[Level, Level]], turn: bool) -> Iterator[tuple[int, np.ndarray]]:
     """The quickest first. Sections of a wide field may share nothing that the first level shows."""
+    for guess in guesses(*levels[0], within=_UPRIGHT)[:1] if levels and turn else ():
+        if correlation(*levels[0], guess)[1] > PROMISING:
+            yield 0, guess
     tries = [(0, np.pi, False), (0, _UPRIGHT, True), (1, _UPRIGHT, True), (0, np.pi, True)]
     for start, within, wide in [*tries, (1, np.pi, False)] if turn else tries[:3]:
         if start < len(levels):

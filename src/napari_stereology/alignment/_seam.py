@@ -10,7 +10,7 @@ from . import _transform as tf
 from ._blocks import match_blocks
 from ._coarse import guesses
 from ._fitting import Fit, correlation, under
-from ._pair import SURE_EVIDENCE, best_step, refine
+from ._pair import PROMISING, SURE_EVIDENCE, best_step, refine
 from ._pyramid import Level, Pyramid, smooth
 
 #: The most by which one side may be turned against the other.
@@ -59,7 +59,8 @@ def _guesses(
         (yy, yx), (xy, xx) = tf.jacobians(whole, np.array([own.shape]) / 2)[0]
         about = float(np.arctan2(yx - xy, yy + xx))
         for guess in guesses(rest, moving, within=_MOST_TURN, about=about, wide=True)[:2]:
-            yield whole, guess
+            if correlation(rest, moving, guess)[1] > PROMISING:
+                yield whole, guess
 
 
 def _products(fixed: Level, moving: Level, transform: np.ndarray) -> np.ndarray:
