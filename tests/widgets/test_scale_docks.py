@@ -49,7 +49,7 @@ def check_alignment(user, tmp_path):
     dock = user.dock("Alignment")
     user.press(dock.automatic.run)
     fit = SectionSeries(dock.session).alignment
-    assert fit.to_source(2, (100, 100))[0] == pytest.approx((100, 112), abs=0.3)
+    assert fit.to_source(2, fit.to_aligned(0, (100, 100)))[0] == pytest.approx((100, 112), abs=0.3)
     user.tab(dock.tabs, "Result")
     written = io.read_stack(user.with_path(dock.results.export, tmp_path / "a.ome.zarr"))
     np.testing.assert_array_equal(written.data, fit.apply(data))

@@ -23,6 +23,8 @@ from .notes import checked_origin, parse_notes
 from .stack import NO_ORIGIN, NotAStackError, Stack, ome_side_um
 
 _NOTES = "napari_stereology"
+UNFINISHED_KEY = "napari_stereology_unfinished"
+_NOT_PLAIN = {"multiscales", "bioformats2raw.layout", UNFINISHED_KEY}
 #: A file names the codecs that decode it, and some, such as "pickle", would run code from it.
 _SAFE_CODECS = {
     *("blosc", "bz2", "gzip", "lz4", "lzma", "zlib", "zstd", "bytes", "transpose", "shuffle"),
@@ -49,7 +51,7 @@ def zarr_section(path: Path) -> Array:
 
 def _plain_arrays(root: Any) -> list[str]:
     """Those that can be stacks, in a group that is no OME-Zarr."""
-    if not hasattr(root, "members") or {"multiscales", "bioformats2raw.layout"} & {*_ome(root)}:
+    if not hasattr(root, "members") or _NOT_PLAIN & {*_ome(root)}:
         return []
     members = islice(root.members(max_depth=4), MOST_MEMBERS)
     return sorted(name for name, node in members if _is_plain_stack(node))

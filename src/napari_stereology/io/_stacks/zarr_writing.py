@@ -12,7 +12,7 @@ from ..._blocks.arrays import Array, Progress, Triple, read, sliced
 from ..._blocks.chunks import Chunks, label_packing
 from .._files.atomic import link_or_copy
 from .._files.reading import reading
-from .ome_zarr import _NOTES, _node, is_zarr
+from .ome_zarr import _NOTES, UNFINISHED_KEY, _node, is_zarr
 from .resuming import write_resumably
 from .stack import NO_ORIGIN
 from .zarr_keeping import Kept, holds_other_data, kept_of
@@ -83,7 +83,7 @@ def _kept(path: Path, shape: tuple[int, ...], dtype: np.dtype) -> Kept:
 
 @dataclass
 class _Group:
-    """Each section has chunks of its own. Without its attributes, a group is no image."""
+    """Each section has chunks of its own. Until it gets its attributes, a group is no image."""
 
     shape: tuple[int, ...]
     dtype: np.dtype
@@ -132,7 +132,7 @@ class _Group:
 
         self._level(path)  # It fails if the array's own description is lost.
         group = zarr.open_group(path, mode="r+", zarr_format=2)
-        group.attrs.put(self.attributes if is_complete else {})
+        group.attrs.put(self.attributes if is_complete else {UNFINISHED_KEY: True})
         for other in self.others if is_complete else ():
             copy = path / other.name
             if other.is_dir():
