@@ -150,3 +150,9 @@ def test_transforms_of_format_1_still_open():
     fit = io.read_alignment(Path(__file__).parent / "transforms_v1.json")
     assert fit.to_source(1, (10, 20)).tolist() == [[pytest.approx(13.2), pytest.approx(16.4)]]
     assert (fit.locked, fit.reasons, fit.shape) == ({0}, {1: "poor match"}, (120, 160))
+
+
+def test_transforms_of_format_2_still_open():
+    fit = io.read_alignment(Path(__file__).parent / "transforms_v2.json")
+    assert (fit.sources, fit.reasons, fit.even_brightness) == ((2, -1, 0), {1: "lost"}, True)
+    assert fit.to_source(2, [(10, 20), (10, 120)]).tolist() == [[10, 20], [12, 115]]

@@ -1,5 +1,7 @@
 """The Trace tab, and from there to the Dendrite dock."""
 
+import threading
+
 import cells
 import numpy as np
 import pytest
@@ -259,3 +261,16 @@ def test_a_dendrite_follows_an_alignment_and_its_synapses(user):
     assert "Assign again" not in dock.warnings.text()
     dock.session.objects_in(layer).delete([2])
     assert user.sees(lambda: "Assign again" in dock.warnings.text())
+
+
+def test_undo_takes_back_a_click_that_has_yet_to_show(user):
+    layer, dock = start(user, cells.tubes(3)[0], TUBES)
+    user.click(layer, (1, 40, 45))
+    before, go_on = traced(user).copy(), threading.Event()
+    dock.jobs.submit("Waiting", lambda _: go_on.wait(20), lambda _: None)
+    user.click(layer, (1, 110, 100), wait=False)
+    dock.undo()
+    go_on.set()
+    user.settle()
+    assert before.any()
+    np.testing.assert_array_equal(traced(user), before)

@@ -11,7 +11,7 @@ from ._pyramid import Level
 from ._render import render
 
 #: How much two cut sections are expected to differ at their rims, in half sides.
-STRAIN, _BEND = 0.025, 0.012
+_STRAIN, _BEND = 0.025, 0.012
 _FEWEST_BLOCKS = 4
 
 
@@ -20,12 +20,6 @@ class Fit:
     transform: np.ndarray
     blocks: Blocks
     weights: np.ndarray
-    #: The standard error of the strain, as the matches alone give it.
-    strain_error: float
-
-    @property
-    def misses(self) -> np.ndarray:
-        return self.blocks.moving - tf.apply(self.transform, self.blocks.fixed)
 
 
 def refined(
@@ -52,13 +46,13 @@ def stiff_fit(blocks: Blocks, weights: np.ndarray, model: str, shape: Sequence[i
     is_stiff = model in ("translation", "rigid")
     transform = tf.fit(blocks.fixed, blocks.moving, model if is_stiff else "rigid", weights)
     if is_stiff:
-        return Fit(transform, blocks, weights, 0.0)
+        return Fit(transform, blocks, weights)
     shares, half = weights / weights.sum(), np.sqrt(shape[0] * shape[1]) / 2
     centre, count = shares @ blocks.fixed, 3 if model == "affine" else 6
     design = tf.terms((blocks.fixed - centre) / half)[:, :count]
     misses = blocks.moving - tf.apply(transform, blocks.fixed)
     normal, right = (design.T * shares) @ design, (design.T * shares) @ misses
-    stiffness = np.diag(np.array([np.inf, *[STRAIN] * 2, *[_BEND] * 3])[:count] ** -2) / half**2
+    stiffness = np.diag(np.array([np.inf, *[_STRAIN] * 2, *[_BEND] * 3])[:count] ** -2) / half**2
     # Blocks overlap, so there are far fewer independent matches than blocks.
     independent, left = 1 / (shares @ shares) / CELLS_PER_BLOCK**2, misses
     for _ in range(3):
@@ -66,8 +60,7 @@ def stiff_fit(blocks: Blocks, weights: np.ndarray, model: str, shape: Sequence[i
         bent = np.linalg.solve(normal + variance * stiffness, right)
         left = misses - design @ bent
     transform += tf.rescaled(np.pad(bent.T, ((0, 0), (0, 6 - count))), centre, half)
-    error = np.sqrt(variance / (np.linalg.eigvalsh(normal[1:3, 1:3])[0] + 1e-9)) / half
-    return Fit(transform, blocks, weights, float(error))
+    return Fit(transform, blocks, weights)
 
 
 def under(fixed: Level, moving: Level, transform: np.ndarray, image: np.ndarray) -> np.ndarray:

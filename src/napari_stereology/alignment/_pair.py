@@ -49,7 +49,6 @@ class Match:
     #: The share where the second section alone is strikingly dark or light, less that of the first.
     oddness: float
     step: Step | None
-    strain_error: float
 
 
 def match(fixed: Pyramid, moving: Pyramid, model: str) -> Match | None:
@@ -70,7 +69,6 @@ def match(fixed: Pyramid, moving: Pyramid, model: str) -> Match | None:
         _unmatched_share(blocks, fixed.middle.factor),
         _oddness(fixed.levels[0], moving.levels[0], best.transform),
         best_step(blocks, best.transform, fixed.middle),
-        wanted.strain_error,
     )
 
 

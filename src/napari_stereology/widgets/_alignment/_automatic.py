@@ -87,7 +87,7 @@ class Automatic(QWidget):
             axes.plot(values, ".-", color=colour, linewidth=1)
             axes.plot(alignment.suspect, values[alignment.suspect], "o", color=RED)
             axes.set_ylabel(name)
-        self.plot.axes[0].set_ylim(bottom=-0.03)
+        self.plot.axes[0].set_ylim(-0.05, 1.05)
         self.plot.axes[1].set_xlabel("section")
         self.plot.restyle()
 

@@ -1,0 +1,35 @@
+"""From other programs into a dock, and back."""
+
+from dataclasses import replace
+
+import mrcfile
+import numpy as np
+import roifile
+
+from napari_stereology import io
+from napari_stereology.widgets._bridge.layers import annotate, notes
+
+OURS = "napari-stereology"
+
+
+def test_rois_are_counted_and_go_back_as_outlines(user, tmp_path):
+    grey = np.random.default_rng(0).integers(100, 200, (8, 60, 80)).astype(np.uint16)
+    mrcfile.write(tmp_path / "a.mrc", grey, voxel_size=(100, 100, 500))
+    (image,) = user.viewer.open(str(tmp_path / "a.mrc"), plugin=OURS)
+    rois = [
+        roifile.ImagejRoi.frompoints([(x, 20), (x + 6, 20), (x + 6, 24), (x, 24)], position=z)
+        for z, x in ((3, 20), (4, 22), (4, 50))
+    ]
+    roifile.roiwrite(tmp_path / "set.zip", rois)
+    (labels,) = user.viewer.open(str(tmp_path / "set.zip"), plugin=OURS)
+    assert tuple(labels.scale) == (0.05, 0.01, 0.01)
+    assert user.dock("Counting brick").result.count == 2
+
+    dock, drawn = user.dock("Seeded segmentation"), np.asarray(labels.data)
+    series = io.read_reconstruct(user.with_path(dock.listing.save, tmp_path / "b.jser"))
+    np.testing.assert_array_equal(series.labels(), drawn)
+    model = user.with_path(dock.listing.save, tmp_path / "b.mod")
+    np.testing.assert_array_equal(io.read_stack(model).data, drawn)
+    annotate(image, file=replace(notes(image).file, first_rules=True))
+    model = user.with_path(dock.listing.save, tmp_path / "c.mod")
+    np.testing.assert_array_equal(io.read_stack(model).data, drawn[:, ::-1])
