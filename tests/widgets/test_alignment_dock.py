@@ -237,3 +237,20 @@ def test_a_fold_is_outlined_and_left_out_of_the_count(user, data):
     user.viewer.dims.set_current_step(0, 1)
     user.press(dock.sections.no_fold)
     assert "Folds found" not in layers
+
+
+def test_a_voxel_size_reaches_the_raw_stack_through_a_wider_frame(user, neuropil):
+    data = np.stack([np.roll(neuropil.image[9], 6 * z, axis=1) for z in range(3)])
+    layers = user.viewer.layers
+    user.viewer.add_image(data, name="raw")
+    user.viewer.add_labels((data > 250).astype(np.uint8), name="on raw")
+    dock = user.dock("Alignment")
+    user.press(dock.automatic.run)
+    assert layers["raw aligned"].data.shape != data.shape
+    calibration = dock.inputs.calibration
+    if not calibration.apply.isVisible():
+        user.press(calibration.header)
+    for box, size in zip(calibration.sides, (40, 7, 7), strict=True):
+        user.type(box, size)
+    user.press(calibration.apply)
+    assert {tuple(layer.scale) for layer in layers} == {(0.04, 0.007, 0.007)}

@@ -7,6 +7,7 @@ from napari.layers import Image, Labels, Layer
 
 from ..._blocks.arrays import Triple, as_triple
 from ...calibration._spacing import NO_SHRINKAGE, correct_shrinkage
+from ...study._work.notes import OTHER_ALIGNMENT
 from ...study._work.shrinkage import is_own_export, rescaled
 from .layers import (
     annotate,
@@ -26,6 +27,8 @@ def calibrate(
     """Give stacks a voxel size, and correct the sample's ``others``. Shrinkage enters only here."""
     stack, scale = targets[0], np.array(correct_shrinkage(measured_um, factors))
     on_grid = [*targets, *(n for target in targets for n in _drawn_on(target, others))]
+    partners = [n for n in _family(stack, others) if n in on_grid]
+    on_grid += [n for partner in partners for n in _drawn_on(partner, others)]
     related = [n for n in _family(stack, others) if n not in on_grid and is_calibrated(stack)]
     related += [n for own in related for n in _drawn_on(own, others) if n not in on_grid]
     ratios = scale / stack.scale[-3:]
@@ -52,10 +55,14 @@ def _drawn_on(stack: Layer, layers: Iterable[Layer]) -> list[Layer]:
     def follows(layer: Layer) -> bool:
         if not isinstance(layer, Image | Labels):
             return same_place(layer, stack)
+        a, b = notes(layer), notes(stack)
+        # An alignment keeps the voxel size, but not the frame.
+        is_retired = a.drawn_on == OTHER_ALIGNMENT and same_place(layer, stack)
+        if a.aligned_from == b.id or b.aligned_from == a.id or is_retired:
+            return True
         if not same_shape(layer, stack):
             return False
-        a, b = notes(layer), notes(stack)
-        if a.aligned_from == b.id or b.aligned_from == a.id or not is_calibrated(layer):
+        if not is_calibrated(layer):
             return True
         is_channel = bool({a.channel_of, a.id} & {b.channel_of, b.id} - {""})
         return is_channel or (isinstance(layer, Labels) and same_place(layer, stack))
