@@ -12,6 +12,7 @@ from scoring import draw_examples
 
 from napari_stereology import io, segmentation, study
 from napari_stereology.cli import main
+from napari_stereology.study._folders import listing_of
 from napari_stereology.widgets._study._naming import Naming
 
 
@@ -112,6 +113,14 @@ def test_a_folder_is_run_pasted_into_and_compared(user, tmp_path, tmp_path_facto
     user.choose(segment.classing.attributes["shape"], "horseshoe")
     found = {n.quantity: n.value for n in user.findings()["sizes"].measures}
     assert (found["Proportion: target spine"], found["Proportion: shape horseshoe"]) == (1, 0.025)
+
+
+def test_labels_beside_the_stacks_are_named_and_can_be_left_out(qtbot, tmp_path):
+    found = listing_of([tmp_path / "a.tif", tmp_path / "a_mask.tif"], tmp_path)
+    qtbot.addWidget(naming := Naming(None, "a", found))
+    assert naming.table.frame["labels"].tolist() == ["a_mask.tif"]
+    naming.labelled.click()
+    assert naming.outcome()[0]["labels"].tolist() == [""]
 
 
 def test_a_run_leaves_alone_what_is_edited_meanwhile(user, tmp_path):

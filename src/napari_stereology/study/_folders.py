@@ -18,6 +18,8 @@ from ..io._stacks.stack import NotAStackError
 from ..io._stacks.tiff import read_tiff
 
 _LABELS = re.compile(r"[-_. ]?(labels?|seg|segmentation|masks?|synapses|objects)$", re.IGNORECASE)
+#: Of several files of labels for one stack, the first of these is taken. A mask may be of tissue.
+_LIKELIEST = ("synapses", "objects", "label", "seg", "mask")
 _RAW = re.compile(r"[-_. ]?(raw|image|stack|em)$", re.IGNORECASE)
 #: By column: what each of its values looks like.
 _LOOKS = {
@@ -126,9 +128,13 @@ def _paired(stacks: Sequence[Path], home: Path) -> dict[Path, Path | None]:
     def key(path: Path, ending: re.Pattern[str]) -> tuple[str, ...]:
         return tuple(filter(None, (ending.sub("", word) for word in _words(path, home))))
 
+    def rank(path: Path) -> int:
+        *_, last = filter(None, map(_LABELS.search, _words(path, home)))
+        return [last[1].casefold().startswith(word) for word in _LIKELIEST].index(True)
+
     marked = [n for n in stacks if any(map(_LABELS.search, _words(n, home)))]
-    # Of a_labels and a_mask, the first is taken, and the other is no sample.
-    labels = {key(n, _LABELS): n for n in marked[::-1]}
+    # One is taken, and the others are no samples.
+    labels = {key(n, _LABELS): n for n in sorted(marked, key=rank)[::-1]}
     images = (path for path in stacks if path not in marked)
     pairs = {n: labels.get(tuple(_words(n, home))) or labels.get(key(n, _RAW)) for n in images}
     return pairs | {n: None for n in marked if n in labels.values() and n not in pairs.values()}

@@ -1,11 +1,13 @@
 """Asks which parts of the files' names are the animal and the group."""
 
+from pathlib import Path
+
 from qtpy.QtWidgets import QWidget
 
 from ..._common.errors import first_few
 from ...study._folders import Listing
 from .._files.questions import Outcome, Question
-from .._parts.controls import choice, refill, row
+from .._parts.controls import choice, refill, row, tick
 from .._parts.table import Table
 
 
@@ -23,18 +25,24 @@ class Naming(Question):
             refill(box, options, listing.offered.get(column, -1))
         self.table = Table("The samples, as they would be added.")
         self.table.setFixedHeight(230)
+        tip = "Untick if they are masks of something else. The stacks are then searched."
+        self.labelled = tick("These labels are the objects to count", tip, True)
+        self.labelled.toggled.connect(self.refresh)
         self.ok.setText("Add")
         self.ok.setToolTip("Add these samples. Their names can still be typed over.")
         rows = (row(column.capitalize(), box) for column, box in self.choices.items())
-        self.lay_out("These are guessed from the names. Check them.", *rows, self.table)
+        intro = "These are guessed from the names. Check them."
+        self.lay_out(intro, *rows, self.table, self.labelled)
+        self.labelled.setVisible(bool(listing.files["labels"].any()))
 
     def outcome(self) -> Outcome:
         chosen = {
             column: n for column, box in self.choices.items() if (n := box.currentData()) >= 0
         }
         table = self._listing.table(chosen)
-        has_labels = table["labels"] != ""
-        shown = table[["name", *chosen]]
-        self.table.show_frame(shown.assign(labels=has_labels.map({True: "yes", False: ""})))
+        if not self.labelled.isChecked():
+            table = table.assign(labels="")
+        has_labels, files = table["labels"] != "", [Path(n).name for n in table["labels"]]
+        self.table.show_frame(table[["name", *chosen]].assign(labels=files))
         self.table.resizeColumnsToContents()
         return table, f"{len(table)} stacks, {has_labels.sum()} with labels.", ()
