@@ -71,3 +71,11 @@ def test_a_cell_on_the_side_of_the_vesicles_gets_no_synapse(pool_y, counted):
     cell = dendrites.from_labels(np.hypot(z, y) < 0.39, spacing=spacing)
     found = dendrites.assign_synapses({"d": cell}, synapse, spacing=spacing, image=image)
     assert (len(found), found.attrs["presynaptic"]) == (counted, [1] * (not counted))
+
+
+@pytest.mark.parametrize("every", [2, 6])
+def test_outlines_that_are_not_filled_between_give_no_length(every):
+    z, y, x = np.indices((31, 40, 200))
+    outlines = (np.hypot(y - 20, (x - 100) / 5) < 15) & (z % every == 0)
+    with pytest.raises(ValueError, match="Fill between"):
+        dendrites.from_labels(outlines, spacing=(0.05, 0.01, 0.01))

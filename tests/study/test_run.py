@@ -297,3 +297,57 @@ def test_a_folder_gives_stacks_with_their_labels_and_folders_of_sections(tmp_pat
         ["a", str(tmp_path / "a_labels.tif")],
         ["b", ""],
     ]
+
+
+def test_synapses_come_before_a_mask_beside_them(tmp_path):
+    names = ("a.tif", "a_mask.tif", "a_synapses.tif", "b.tif", "b_mask.tif", "b_seg.tif")
+    table = listing_of([tmp_path / name for name in names], tmp_path).table()
+    assert table["labels"].tolist() == [str(tmp_path / names[n]) for n in (2, 5)]
+
+
+def dendrite_study(folder, spacing_um, count=1):
+    truth = samples.spiny_dendrite(length_um=4, spacing=(0.05,) * 3, seed=3)
+    paths = [folder / f"{n}.tif" for n in range(count)]
+    for path in paths:
+        io.write_stack(path, truth.labels, spacing=None)
+    table = pd.DataFrame({"dendrites": paths, "animal": list(map(str, range(count)))})
+    protocol = replace(QUICK, spacing_um=spacing_um)
+    return study.run(study.from_table(table, protocol=protocol)), truth
+
+
+def test_a_dendrite_is_found_anew_with_a_corrected_voxel_size(tmp_path):
+    whole, truth = dendrite_study(tmp_path, (0.01,) * 3)
+    whole = study.run(replace(whole, protocol=replace(QUICK, spacing_um=truth.spacing)))
+    assert values(whole, "Per length: spine") == pytest.approx([len(truth.spines) / 4], rel=0.03)
+
+
+def with_dendrite(sample, first_type="spine", **values):
+    """As after work in the Dendrite dock."""
+    work = sample.read_work()
+    (paths, role), origins = work.dendrite_paths, work.dendrite_origins
+    role = replace(role, segments={k: replace(n, **values) for k, n in role.segments.items()})
+    features = origins.features.assign(type=[first_type, *origins.features["type"][1:]])
+    work = work.with_layer(replace(paths, notes=replace(paths.notes, role=role)))
+    return sample.with_work(work.with_layer(replace(origins, features=features)))
+
+
+@pytest.mark.slow
+def test_synapses_that_were_never_assigned_are_not_zero(tmp_path):
+    (one, none, unknown) = dendrite_study(tmp_path, (0.05,) * 3, 3)[0].samples
+    own = with_dendrite(one, "shaft synapse"), with_dendrite(none, is_assigned=True), unknown
+    pooled = study.pool(study.run(study.Study(own, protocol=QUICK)))
+    for quantity in ("Per length: shaft synapse", "Per length: synapses"):
+        assert pooled.only(quantity).animals["count"].tolist() == [1, 0]
+    assert len(pooled.only("Per length: origins").animals) == 2
+    assert len(pooled.only("Per length: spine").animals) == 3
+    assert any("on the dendrites of 2," in warning for warning in pooled.warnings)
+
+
+def test_a_proportion_among_a_few_scored_objects_is_pointed_out(tmp_path):
+    whole = study.run(study.from_table(write_table(tmp_path, [10]), protocol=QUICK))
+    work = (sample := whole.samples[0]).read_work()
+    features = work.objects.features.copy()
+    features.loc[features["index"] == 1, "target"] = "shaft"
+    sample = sample.with_work(work.with_layer(replace(work.objects, features=features)))
+    warnings = study.pool(study.analyse(study.Study((sample,)))).warnings
+    assert "in WT_m0 have no target" in warnings[0]

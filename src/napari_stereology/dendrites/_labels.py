@@ -23,6 +23,7 @@ from ._stretch import at_true_depth, made_round
 _SHORTEST_SHAFT = 2.0
 #: As a share of its shaft's volume.
 _LARGEST_SPINE = 0.25
+_UNFILLED = "is missing from many sections. Fill between its outlines."
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +73,7 @@ def from_labels(
     rows = (runs if label is None else runs.only([label])).rows
     if not len(rows):
         raise StereologyError(f"{name} has no voxels. Choose the label of a dendrite.")
+    _check_filled(rows, name)
     body = body_of(rows, sides)
     ends = None if ends is None else _check_ends(ends, body, name)
     span = np.ptp(body.points @ np.linalg.eigh(np.cov(body.points.T, bias=True))[1][:, -1])
@@ -80,7 +82,7 @@ def from_labels(
     _check_shaft(length(squeezed.points[path]), np.median(squeezed.depths[path]), name)
     tube, scale = fit_tube(squeezed, path), squeezed.scale
     if not tube.radius > 0:
-        raise StereologyError(f"{name} is missing from most sections. Fill between its outlines.")
+        raise StereologyError(f"{name} {_UNFILLED}")
     cut = Cut(tube, _on_border(body, runs, sides) / scale)
     start, stop = (
         extent(squeezed, tube, cut) if ends is None else locate(tube.centreline, ends / scale)[0]
@@ -97,6 +99,15 @@ def from_labels(
     forks = locate(centreline, found.branches * scale)[0] if ends is None else np.empty(0)
     warnings = _warnings(squeezed, tube, forks, cut.length_within(start, stop), name)
     return Dendrite(centreline, origins, 2 * np.sqrt(areas / np.pi), warnings, body, owners)
+
+
+def _check_filled(rows: np.ndarray, name: str) -> None:
+    """Outlines on every few sections would be joined into a zigzag several times too long."""
+    areas = np.pad(np.bincount(rows[:, 0], rows[:, 3] - rows[:, 2]), 1)
+    lone = areas[1:-1][(areas[:-2] == 0) & (areas[2:] == 0)]
+    # A dendrite may well lie in a single section, with specks in others.
+    if lone.sum() - lone.max(initial=0) > 0.3 * areas.sum():
+        raise StereologyError(f"{name} {_UNFILLED}")
 
 
 def _breadth(tube: Tube) -> float:

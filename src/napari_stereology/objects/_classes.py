@@ -11,6 +11,8 @@ ATTRIBUTES = {
     "target": ("spine", "shaft", "other"),
     "shape": (MACULAR, PERFORATED, HORSESHOE, FRAGMENTED),
 }
+#: A column with the target that the Dendrite dock gave, which that may therefore replace.
+ASSIGNED_TARGET = "assigned_target"
 #: Values of the column "review". An object that a person made has none.
 PROPOSED, ACCEPTED, REJECTED, JOINED = "proposed", "accepted", "rejected", "joined"
 #: Values of the column "outline", beside PROPOSED.

@@ -6,8 +6,10 @@ from collections.abc import Callable, Iterator
 import pandas as pd
 
 from .._common.errors import first_few
+from ..objects._classes import ATTRIBUTES
 from ..spatial._distance import CORRECTED, PAPERS
 from ._analyse import differences as corrected
+from ._analyses.sizes import OBJECTS, is_partly_scored
 from ._classes import Comparable
 from ._differences import differences, far_off
 from ._study import FAILED_RUN, Sample, Study
@@ -47,8 +49,13 @@ def cautions(
         "names.": [names[n] for n in by_class.unscored],
         "Not all that is counted in {} has a class or type. Results by class are then up to a "
         "tenth too low.": [names[n] for n in by_class.partly],
+        "No synapse has been assigned or marked on the dendrites of {}, so its origins and shaft "
+        "synapses per length are left out. Its spines are pooled.": [
+            names[n] for n in by_class.spines_alone
+        ],
         "The density of {} is five times the usual, or a fifth of it. Check its voxel size and "
         "its objects.": far_off(samples),
+        **_of_attributes(study),
         **_of_distances(study, groups),
         **_of_names(study, groups),
         **_of_lacking(study),
@@ -77,6 +84,21 @@ def _of_results(study: Study) -> dict[str, list[str]]:
         ],
         "Likely proposals still wait in {}, which is therefore not pooled. Finish the review, "
         "drop the rest, or audit it.": [n.name for n in study.samples if is_half_reviewed(n)],
+    }
+
+
+def _of_attributes(study: Study) -> dict[str, list[str]]:
+    tables = [
+        (n.name, n.reported["sizes"].tables.get(OBJECTS, pd.DataFrame()))
+        for n in study.samples
+        if "sizes" in n.reported and not is_half_reviewed(n)
+    ]
+    return {
+        f"Over a tenth of the counted objects in {{}} have no {column}. Proportions by {column} "
+        "are among the others, and mislead if those were picked for their kind.": [
+            name for name, rows in tables if is_partly_scored(rows, column)
+        ]
+        for column in ATTRIBUTES
     }
 
 

@@ -7,6 +7,8 @@ from itertools import combinations
 
 from .._common.finding import Measure
 from ..counting._intervals import gamma_interval
+from ..dendrites._count import ORIGINS
+from ..dendrites._types import SHAFT
 from ..objects._classes import plain
 from ._analyses.count import DENSITY
 from ._analyses.sizes import SORTED, proportion
@@ -16,6 +18,7 @@ Measures = dict[str, Measure]
 #: So many objects show how a sample was scored. A class of which half as many are due is missed.
 _TELLING = 10
 _MOST_FOR_RATIOS = 3
+_ORIGINS, _ON_SHAFTS = (f"Per length: {kind}" for kind in (ORIGINS, SHAFT))
 
 
 @dataclass
@@ -24,9 +27,12 @@ class Comparable:
     #: Positions of samples: with results by class that are left out, and that are a little low.
     unscored: dict[int, None] = field(default_factory=dict)
     partly: dict[int, None] = field(default_factory=dict)
+    #: Of those whose origins lack the shaft synapses that others have, and are left out.
+    spines_alone: list[int] = field(default_factory=list)
 
 
-def comparable(samples: Sequence[Sequence[Measure]]) -> Comparable:
+def comparable(samples: Sequence[Sequence[Measure]], unassigned: Sequence[int] = ()) -> Comparable:
+    """``unassigned``: the positions of samples on whose dendrites no synapse was looked for."""
     spellings: dict[str, str] = {}
     uses = Counter(measure.quantity for own in samples for measure in own)
     for quantity in sorted(uses, key=lambda n: (n.count("/"), -uses[n], n.swapcase())):
@@ -39,6 +45,10 @@ def comparable(samples: Sequence[Sequence[Measure]]) -> Comparable:
                 parts[_whole(measure, own)].setdefault(measure.quantity, measure)
     for whole in sorted(parts, key=len):
         _settle(found, whole, parts[whole])
+    for n in unassigned if _ON_SHAFTS in uses else ():
+        found.spines_alone.append(n)
+        own = found.measures[n]
+        found.measures[n] = {k: own[k] for k in own if not k.startswith((_ON_SHAFTS, _ORIGINS))}
     return found
 
 

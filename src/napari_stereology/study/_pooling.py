@@ -11,6 +11,7 @@ import pandas as pd
 
 from .._common.errors import StereologyError
 from .._common.finding import Measure
+from ._analyses.dendrites import lacks_synapses
 from ._analyses.sizes import PROPORTION
 from ._cautions import cautions, unfinished
 from ._classes import Measures, comparable
@@ -121,8 +122,10 @@ class Pooled:
 
 def pool(study: Study) -> Pooled:
     """Pool each animal's samples as sum over sum, and compare groups of animals."""
+    findings = [sample.reported for sample in study.samples]
     by_class = comparable(
-        [[n for f in s.reported.values() for n in f.measures] for s in study.samples]
+        [[n for finding in own.values() for n in finding.measures] for own in findings],
+        [n for n, own in enumerate(findings) if lacks_synapses(own.get("dendrite"))],
     )
     samples, factors = _by_sample(study, by_class.measures)
     animals = _by_animal(samples, [])

@@ -14,6 +14,7 @@ from ..._blocks.arrays import Progress, Triple, no_progress
 from ..._common.errors import StereologyError
 from ..._common.figures import figure_file
 from ..._common.finding import Finding, Measure, calibration_text
+from ...counting._intervals import gamma_interval
 from ...dendrites import LengthCount, pool
 from ...dendrites._count import ORIGINS, SYNAPSES
 from ...dendrites._path import SMOOTHING_UM, length, point_at
@@ -22,6 +23,8 @@ from .._work.work import Work
 from .traced_dendrites import TracedDendrite, current_dendrites
 
 TITLE = "Dendrite per length"
+#: The ``facts`` of a finding whose origins are spines alone, as they were found in labels.
+_NOT_ASSIGNED = "no synapses assigned"
 _STEP_UM = 0.1
 
 
@@ -141,8 +144,10 @@ def _whole_of(kind: str) -> str:
     return "" if kind in (ORIGINS, SYNAPSES) else kind.rpartition("/")[0] or ORIGINS
 
 
-def _measures(result: LengthCount) -> Iterator[Measure]:
+def _measures(result: LengthCount, is_assigned: bool) -> Iterator[Measure]:
     table = result.by_type.drop(PROTRUSION, errors="ignore")
+    if is_assigned and SYNAPSES not in table.index:
+        table.loc[SYNAPSES] = 0, 0, 0, gamma_interval(0, 0)[1] / result.length_um
     for kind, (count, density, *ends) in table.iterrows():
         whole, parts = _whole_of(kind), [n for n in table.index if _whole_of(n) == kind]
         yield Measure(
@@ -155,6 +160,10 @@ def _measures(result: LengthCount) -> Iterator[Measure]:
             part_of=whole and f"Per length: {whole}",
             unsorted=float(count - table.loc[parts, "count"].sum()),
         )
+
+
+def lacks_synapses(found: Finding | None) -> bool:
+    return found is not None and found.facts == _NOT_ASSIGNED
 
 
 def finding(work: Work, progress: Progress | None) -> Finding | None:
@@ -179,12 +188,14 @@ def _finding(summary: PerLength) -> Finding:
         method += f"Traced paths were smoothed over {SMOOTHING_UM} µm, or 1.5 voxels if more. "
     if any(n.is_as_traced for n in used):
         method += "For named traces, all stamps counted, over the mean length of the z-traces. "
+    is_open = any(n.segment.found_in and not n.segment.is_assigned for n in used)
     return Finding(
         TITLE,
         f"{result}.",
         method + calibration_text(used[0].spacing, summary.shrinkage),
-        tuple(_measures(result)),
+        tuple(_measures(result, all(n.segment.is_assigned for n in used))),
         {"Dendrites": summary.table(), "Origins": result.origins},
         {"Counted origins along each dendrite": figure_file(partial(_draw_all, summary))},
         summary.warnings,
+        facts=_NOT_ASSIGNED if is_open and SYNAPSES not in result.by_type.index else None,
     )

@@ -150,6 +150,10 @@ def _fractions(work: Work, progress: Progress | None) -> Iterator[Measure]:
         )
 
 
+def is_partly_scored(rows: pd.DataFrame, column: str) -> bool:
+    return column in rows and bool(0 < (rows[column] != "").mean() < SORTED)
+
+
 def _warnings(work: Work, rows: pd.DataFrame) -> Iterator[str]:
     objects = work.need_objects()
     yield from size_warnings(work.measures(objects).loc[rows.index], objects.spacing_um)
@@ -159,7 +163,7 @@ def _warnings(work: Work, rows: pd.DataFrame) -> Iterator[str]:
     if "proposed_shape" in rows and objects.spacing_um[0] > _THICKEST_FOR_SHAPES_UM:
         yield "In sections this thick, proposed shapes are often wrong. Check them."
     for column in ATTRIBUTES:
-        if 0 < (rows[column] != "").mean() < SORTED:
+        if is_partly_scored(rows, column):
             yield (
                 f"Over a tenth of the counted objects have no {column}. Proportions are among "
                 f"the others, and there is no density by {column}."

@@ -34,6 +34,9 @@ _QUANTITIES = {
 def cell_summary(runs: Runs, spacing: Triple) -> str:
     """Of one cell, while it is being traced."""
     volume = f"Volume: {runs.voxels.sum() * np.prod(spacing):.3g} µm³"
+    sections = np.unique(runs.rows[:, 0])
+    if gaps := np.sum(np.diff(sections) - 1):
+        volume += f", without the {gaps} empty section{'s' * int(gaps > 1)} between its outlines"
     try:
         found = from_labels(runs, spacing=spacing)
     except StereologyError:

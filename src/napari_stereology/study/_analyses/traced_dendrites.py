@@ -27,6 +27,7 @@ from .._work.layers import Labels
 from .._work.memory import Keyed, digest
 from .._work.tracings import DendritePaths, DendriteSegment, SegmentedShaft
 from .._work.work import Work
+from .preparation import as_imaged_um
 
 #: The columns of each layer's features, with their values for a new point.
 NODE = {"dendrite": "", "group": "", "repeat": 0, "diameter_px": np.nan}
@@ -151,11 +152,13 @@ def found_in(work: Work, labels: Labels, name: str, segment: DendriteSegment) ->
     diameters_px = found.diameters_um / spacing[2]
     nodes = rows(NODE, found.centreline / spacing, dendrite=name, diameter_px=diameters_px)
     origins = rows(ORIGIN, found.origins / spacing, dendrite=name)
-    digests: dict[str, Any] = {
+    record: dict[str, Any] = {
         "found_in": digest(object_of(work.runs(labels), source)),
         "as_found": _digest(nodes, origins),
+        "found_at_um": as_imaged_um(labels),
+        "is_assigned": False,
     }
-    segment = replace(segment, smooth=False, warnings=found.warnings, **digests)
+    segment = replace(segment, smooth=False, warnings=found.warnings, **record)
     return TracedDendrite(name, segment, nodes, origins, spacing)
 
 
@@ -215,7 +218,9 @@ def _current(work: Work, own: TracedDendrite) -> TracedDendrite:
     segment, source = own.segment, own.segment.source
     if not (source and segment.found_in and (labels := work.find(Labels, source.layer))):
         return own
-    if digest(object_of(work.runs(labels), source)) == segment.found_in:
+    is_same = digest(object_of(work.runs(labels), source)) == segment.found_in
+    imaged_um = as_imaged_um(labels)
+    if is_same and np.allclose(segment.found_at_um or imaged_um, imaged_um, rtol=1e-3, atol=0):
         return own
     why = "It has been corrected or given synapses, and so stays. 'From object' finds it anew."
     if segment.as_found == _digest(own.nodes, own.origins):
@@ -223,7 +228,8 @@ def _current(work: Work, own: TracedDendrite) -> TracedDendrite:
             return found_in(work, labels, own.name, segment)
         except StereologyError as error:
             why = str(error)
-    return _warned(own, f"Its object has changed since it was found. {why}")
+    what = "The voxel size" if is_same else "Its object"
+    return _warned(own, f"{what} has changed since it was found. {why}")
 
 
 def shaft_labels(runs: Runs) -> list[int | None]:

@@ -57,6 +57,10 @@ class DendriteSegment:
     #: Digests of the object that it was found in, and of its nodes and origins as they were found.
     found_in: str = ""
     as_found: str = ""
+    #: The voxel size as imaged that it was found with, on which the origins depend.
+    found_at_um: Triple | None = None
+    #: Whether segmented synapses have been assigned to it, though none may have touched it.
+    is_assigned: bool = False
 
     @property
     def ends(self) -> tuple[float, float]:

@@ -95,7 +95,8 @@ class DendriteDock(Dock):
         if self._soon.isActive():
             return
         for name, own in summary.drawn.items():
-            if own.segment.found_in != self.tracings.segments[name].found_in:
+            new, shown = own.segment, self.tracings.segments[name]
+            if (new.found_in, new.found_at_um) != (shown.found_in, shown.found_at_um):
                 return self.tracings.renew(own)
         self.summary = summary
         self.segment.show_summary(summary)

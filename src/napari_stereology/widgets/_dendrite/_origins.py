@@ -11,7 +11,7 @@ from qtpy.QtWidgets import QWidget
 from ..._common.errors import StereologyError, first_few
 from ...dendrites._path import locate, point_at
 from ...dendrites._types import SYNAPSE_CLASSES, TYPES
-from ...objects._classes import attribute
+from ...objects._classes import ASSIGNED_TARGET, attribute
 from ...study._analyses.traced_dendrites import (
     ORIGIN,
     PLACE,
@@ -138,6 +138,8 @@ class Origins(QWidget):
             with self._session.history.step("assigning synapses"):
                 tracings.put(origins, table)
                 tracings.edit("", synapses=synapses.id, assigned=found[0].attrs["digest"])
+                for name in found[1]:
+                    tracings.set(name, "", is_assigned=True)
                 _give_targets(self._session.objects_in(layer), found[0])
             left = found[0].attrs["presynaptic"]
             self._dock.say(
@@ -151,7 +153,12 @@ class Origins(QWidget):
 
 
 def _give_targets(synapses: Objects, assigned: pd.DataFrame) -> None:
-    """Those that a person has given stay."""
+    """Those that a person has given stay, and those of an earlier assignment go."""
+    table = synapses.table.reindex(columns=["target", ASSIGNED_TARGET])
+    is_earlier = table["target"].notna() & (table["target"] == table[ASSIGNED_TARGET])
+    if is_earlier.any():
+        synapses.annotate(table.index[is_earlier], **dict.fromkeys(table.columns))
     free = assigned[attribute(synapses.table, assigned.index, "target") == ""]
     if len(free):
-        synapses.annotate(free.index, target=np.where(free["origin"] < 0, "shaft", "spine"))
+        targets = np.where(free["origin"] < 0, "shaft", "spine")
+        synapses.annotate(free.index, **dict.fromkeys(table.columns, targets))

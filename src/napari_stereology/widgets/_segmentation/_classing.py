@@ -10,6 +10,7 @@ from qtpy.QtWidgets import QComboBox, QWidget
 from ..._common.errors import StereologyError
 from ...objects._classes import (
     ACCEPTED,
+    ASSIGNED_TARGET,
     ASYMMETRIC,
     ATTRIBUTES,
     CLICKED,
@@ -108,7 +109,10 @@ class Classing(QWidget):
 
     def _set_attribute(self, name: str, value: str) -> None:
         objects, labels = self.chosen()
-        objects.annotate(labels, **{name: value or None})
+        values = {name: value or None}
+        if name == "target" and ASSIGNED_TARGET in objects.table:
+            values[ASSIGNED_TARGET] = None
+        objects.annotate(labels, **values)
         self._dock.say(f"{describe(labels)}: {name} {value or 'not set'}.")
 
     def _define(self) -> str:
