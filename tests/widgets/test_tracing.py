@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import tifffile
 from cells import TUBES, iou
-from driver import SHIFT
+from driver import CONTROL, SHIFT
 from scipy import ndimage
 from skimage.measure import approximate_polygon, find_contours
 
@@ -274,3 +274,46 @@ def test_undo_takes_back_a_click_that_has_yet_to_show(user):
     user.settle()
     assert before.any()
     np.testing.assert_array_equal(traced(user), before)
+
+
+@pytest.mark.slow
+def test_a_cell_body_is_traced_as_a_mask_and_not_counted(user, blobs):
+    user.dock("Counting brick")
+    dock = user.dock("Seeded segmentation")
+    user.tab(dock.tabs, "Trace")
+    user.press(dock.tracing.more.header)
+    user.choose(dock.tracing.form["layer"], "Mask of cell bodies")
+    user.stroke(blobs, loop(10, 140, 140, 20))
+    assert "count" not in user.findings()
+    mask = user.viewer.layers["Cell bodies"].data
+    voxels = np.count_nonzero(mask)
+    user.key("Z", CONTROL)
+    assert not np.any(mask)
+    user.key("Z", CONTROL | SHIFT)
+    assert np.count_nonzero(mask) == voxels > 1000
+    user.tab(dock.tabs, "Click")
+    user.click(blobs, (10, 60, 60))
+    density = user.findings()["count"].measures[0]
+    assert (density.count, density.size) == (1, pytest.approx((14 * 140**2 - voxels) * 5e-6))
+
+
+@pytest.mark.slow
+def test_assigning_again_renews_its_own_targets_and_spares_a_persons(user):
+    z, y, x = np.indices((24, 44, 80))
+    shaft, spine = np.hypot(z - 12, y - 12) < 8, (np.hypot(z - 12, x - 40) < 3) & (y > 12)
+    synapses = np.zeros(shaft.shape, np.uint8)
+    synapses[12, 20, 10], synapses[12, 20, 70], synapses[12, 36, 40] = 1, 2, 3
+    placing = {"scale": (0.05,) * 3, "units": "um"}
+    user.viewer.add_labels((shaft | (spine & (y < 36))).astype(np.uint8), **placing)
+    dock = user.dock("Dendrite per length")
+    user.press(dock.adding.from_object)
+    objects = dock.session.objects_in(user.viewer.add_labels(synapses, name="s", **placing))
+    user.tab(dock.tabs, "Origins")
+    user.choose(dock.origins.synapses, "s")
+    user.press(dock.origins.assign)
+    assert objects.table["target"].tolist() == ["shaft", "shaft", "spine"]
+    objects.annotate([1], target="other")
+    dock.session.objects.paint(np.nonzero(y > 20), 0, over=1)
+    user.settle()
+    user.press(dock.origins.assign)
+    assert objects.table["target"].fillna("").tolist() == ["other", "shaft", ""]

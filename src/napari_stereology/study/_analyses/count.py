@@ -86,6 +86,11 @@ def counted(work: Work, progress: Progress | None = None) -> Counted:
         what: tuple[Any, ...] = (marks_table(work), None, ())
     else:
         objects = work.need_objects()
+        if objects.id in (stack.notes.space.mask, stack.notes.space.hidden):
+            raise StereologyError(
+                f"{objects.name!r} is both the objects and a mask that leaves them out. Choose "
+                "other objects, or another mask."
+            )
         what = work.runs(objects, progress), objects.table.get("class"), objects.unreviewed
     where = bricks_of(work), plan, stack.spacing_um, space_of(work, stack, progress)
     return work.memory(_counted, *what, *where, settings, _record(work), stack_warnings(work))

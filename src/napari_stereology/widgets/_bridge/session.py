@@ -18,6 +18,7 @@ from ...objects._classes import ASYMMETRIC, SYMMETRIC, UNCLASSIFIED
 from ...segmentation import Membranes
 from ...study._work.memory import Memory
 from ...study._work.notes import new_id
+from ...study._work.settings import PART_NAMES
 from ...study._work.work import Work
 from .colours import colour_table, recolour
 from .layers import (
@@ -179,6 +180,19 @@ class Session(SampleLayers):
             {"name": "Cells", "opacity": 0.35}, are_cells=True, on_request=True
         )
         self.objects_in(layer).tracker.start_empty()
+        return self.objects_in(layer)
+
+    def mask(self, part: str) -> Layer | None:
+        """The layer that is this part of the chosen stack's reference space."""
+        wanted = self.image and notes(self.first_channel(self.image)).space.parts.get(part)
+        return self.showing(wanted) if wanted else None
+
+    def new_mask(self, part: str) -> Objects:
+        """Add an empty one, which is never taken for the objects."""
+        layer = self._empty_labels({"name": PART_NAMES[part], "opacity": 0.35}, on_request=True)
+        self.objects_in(layer).tracker.start_empty()
+        stack = self.first_channel(self.need_image())
+        self.adjust(stack, "a new mask", "space", **{part: notes(layer).id})
         return self.objects_in(layer)
 
     def new_labels(self) -> Objects:

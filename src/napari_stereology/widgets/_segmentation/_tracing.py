@@ -1,6 +1,7 @@
 """The Trace tab: cells by clicks and strokes, carried and filled in through the sections."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -35,6 +36,8 @@ _HELP = (
 )
 #: A spine's head may lie so far from what has been traced of its cell.
 _APART_UM = 0.3
+#: Choices under "Trace in" that stand for a part of the reference space.
+_MASKS = {"Mask of cell bodies": "mask", "Mask of folds": "hidden"}
 
 
 def _map_of(image: Keyed[Any], spacing: Any, learnt: Keyed[Membranes | None]) -> MembraneMap:
@@ -90,6 +93,8 @@ class Tracing(QWidget):
         dock.on_close(self._jobs.cancel)
         self.destroyed.connect(lambda *_, jobs=self._jobs: jobs.cancel())
         self._followed: set[Objects] = set()
+        #: The id of the stack for which "Trace in" was chosen.
+        self._stack = ""
         self._soon, self._measuring = dock.soon(self._refresh), dock.soon(self._measure)
         self._measuring.setInterval(600)
         self.bar.chosen.connect(lambda z: dock.guarded(partial(self._go_to, z))())
@@ -121,15 +126,28 @@ class Tracing(QWidget):
     @property
     def objects(self) -> Objects | None:
         wanted = self.form.value.layer
-        layer = self._session.showing(wanted) if wanted else self._session.cells
-        return None if layer is None else self._session.objects_in(layer)
+        if wanted in _MASKS.values():
+            layer = self._session.mask(wanted)
+        else:
+            layer = self._session.showing(wanted) if wanted else self._session.cells
+        return self._session.objects_in(layer) if isinstance(layer, Labels) else None
+
+    def _begin_layer(self) -> Objects:
+        if not (wanted := self.form.value.layer):
+            return self._session.new_cells()
+        if wanted not in _MASKS.values():
+            raise StereologyError("The layer under 'Trace in' has been deleted. Choose another.")
+        if (drawn := self._session.mask(wanted)) is not None:
+            raise StereologyError(
+                f"That mask is the shapes of {drawn.name!r}. Draw there, or choose none under "
+                "'Region and masks' in the Counting brick dock."
+            )
+        return self._session.new_mask(wanted)
 
     def _edit(self, name: str, *, may_begin: bool = False) -> CellEdit:
         image = self._session.need_image()
         layers.spacing_um(image)
-        if self.form.value.layer and self.objects is None:
-            raise StereologyError("The layer under 'Trace in' has been deleted. Choose another.")
-        objects = self.objects or (self._session.new_cells() if may_begin else None)
+        objects = self.objects or (self._begin_layer() if may_begin else None)
         if objects is None or not (objects.selected or may_begin):
             raise StereologyError("Click in a cell first, or drag around one.")
         layers.check_same_grid(objects.layer, image)
@@ -187,7 +205,8 @@ class Tracing(QWidget):
                 f"This lies {gap_um:.2g} µm from the rest of {edit.label}, and is now part of it. "
                 "If it is another cell, press U, and then New cell."
             ]
-        if edit.objects.layer is not self._session.cells and 0 < len(known[0]) < len(added[0]):
+        is_mending = self.form.value.layer not in ("", *_MASKS.values())
+        if is_mending and 0 < len(known[0]) < len(added[0]):
             return [f"That has more than doubled object {edit.label}. If it is wrong, press U."]
         return []
 
@@ -302,20 +321,32 @@ class Tracing(QWidget):
         edit = CellEdit(self._dock, objects, label, "filling between outlines")
         self._dock.jobs.submit("Waiting", lambda _: None, lambda _: edit.fill(sections))
 
+    def _offer_layers(self) -> None:
+        session, options = self._session, self._dock.layer_options(Labels)[1:]
+        # The next sample's cells must not go into its mask.
+        stack = layers.notes(session.image).id if session.image else ""
+        if stack != self._stack and not session.showing(self.form.value.layer):
+            self.form.show(replace(self.form.value, layer=""))
+        self._stack = stack
+        others = [n for n in options if session.showing(n[1]) is not session.cells]
+        self.form.offer("layer", [("Cells", ""), *_MASKS.items(), *others], "(deleted)")
+
+    def _follow(self, objects: Objects) -> None:
+        dock = self._dock
+        self._followed.add(objects)
+        objects.brushed.connect(slot := partial(self._brushed, objects))
+        dock.on_close(lambda: objects.brushed.disconnect(slot))
+        # The active layer's own keys come first, and know nothing of what is traced here.
+        for keys, action in (("Control-Z", dock.undo), ("Control-Shift-Z", dock.redo)):
+            dock.keys.bind_on(objects.layer, keys, dock.guarded(action))
+
     def _refresh(self) -> None:
         if not self.isVisible():
             return
-        others = [
-            n
-            for n in self._dock.layer_options(Labels)[1:]
-            if self._session.showing(n[1]) is not self._session.cells
-        ]
-        self.form.offer("layer", [("Cells", ""), *others], "(deleted)")
+        self._offer_layers()
         objects, image = self.objects, self._session.image
         if objects is not None and objects not in self._followed:
-            self._followed.add(objects)
-            objects.brushed.connect(slot := partial(self._brushed, objects))
-            self._dock.on_close(lambda: objects.brushed.disconnect(slot))
+            self._follow(objects)
         runs = objects and objects.tracker.runs
         if (
             not (objects and runs and objects.selected and image)
@@ -328,7 +359,8 @@ class Tracing(QWidget):
         filled = present & (objects.filled(label) or set())
         self.bar.show_sections(runs.shape[0], z, present - filled, filled)
         here = "filled in" if z in filled else "drawn" if z in present else "absent"
-        self.cell.setText(f"Cell {label}, in {len(present)} sections. Here it is {here}.")
+        name = f"{objects.layer.name}: {label}" if self.form.value.layer else f"Cell {label}"
+        self.cell.setText(f"{name}, in {len(present)} sections. Here it is {here}.")
 
     def _measure(self) -> None:
         objects = self.objects if self.isVisible() else None
