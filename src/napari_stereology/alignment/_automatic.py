@@ -8,7 +8,7 @@ from .._blocks.arrays import Array, Progress
 from .._common.errors import StereologyError
 from . import _transform as tf
 from ._chain import solve_chain, steady_drift
-from ._geometry import FOLDED, LOST
+from ._geometry import BLANK, FOLDED, LOST
 from ._linking import Chain, link_sections, twins, unfold_sections
 from ._matching import Matcher
 from ._sections import section_shapes
@@ -63,7 +63,7 @@ def align(
         chain = link_sections(matcher)
     found = _solved(matcher, chain, plan, reference)
     found = _with_steady_drift(found, drift, reference) if model == "translation" else found
-    found = _around_locks(_face_down(found, plan), plan)
+    found = _around_locks(_with_neighbours(_face_down(found, plan), plan, reference), plan)
     return found.holding_all() if frame == "all" else found
 
 
@@ -127,6 +127,18 @@ def _face_down(fit: Alignment, plan: Alignment) -> Alignment:
         if z in folds:
             folds[z] = folds[z].mirrored()
     return replace(fit, transforms=transforms, folds=folds)
+
+
+def _with_neighbours(fresh: Alignment, earlier: Alignment, reference: int | None) -> Alignment:
+    """A section without an image moves as a sound neighbour does, to keep its tracings in place."""
+    unseen = {z for z, why in fresh.reasons.items() if why in (BLANK, LOST)}
+    flagged, transforms = {*fresh.reasons, *earlier.reasons}, fresh.transforms.copy()
+    for z in unseen - {reference}:
+        near = min({*range(len(fresh))} - unseen, key=lambda n: (n in flagged, abs(n - z), n))
+        move = tf.between(earlier.transforms[near], fresh.transforms[near], fresh.shape)
+        transforms[z] = tf.compose(earlier.transforms[z], move, fresh.shape)
+    folds = {z: fold for z, fold in earlier.folds.items() if z in unseen}
+    return replace(fresh, transforms=transforms, folds={**fresh.folds, **folds})
 
 
 def _around_locks(fresh: Alignment, earlier: Alignment) -> Alignment:
