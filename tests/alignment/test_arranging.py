@@ -5,11 +5,19 @@ import pytest
 import tifffile
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import ndimage
 
-from napari_stereology import StereologyError, alignment, io
+from napari_stereology import StereologyError, alignment, counting, io
 from napari_stereology.alignment import Alignment, align
 from napari_stereology.study._work.bricks import BrickPlan
-from napari_stereology.study._work.carrying import carried_bricks
+from napari_stereology.study._work.carrying import (
+    carried_bricks,
+    carried_labels,
+    carried_notes,
+    loss_warnings,
+)
+from napari_stereology.study._work.notes import Notes
+from napari_stereology.study._work.tracings import CavalieriPoints
 
 STACK = np.random.default_rng(0).integers(1, 255, (6, 8, 10), np.uint8)
 EDITS = {
@@ -53,6 +61,16 @@ def test_a_series_out_of_order_is_mended(data):
     assert np.corrcoef(ours.ravel(), theirs.ravel())[0, 1] > 0.6
 
 
+@pytest.mark.parametrize("lose", [alignment.mark_lost, alignment.insert_lost])
+def test_tracings_on_a_lost_section_stay_with_their_neighbours(lose):
+    section = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(128, 128)), 2)
+    raw = np.stack([np.rot90(section, z) for z in range(4)])
+    lost = lose(align(raw, model="rigid"), 2)
+    again = align(raw, model="rigid", earlier=lost)
+    line = again.carry_points([(z, 30, 50) for z in (1, 2, 3)], drawn_on=lost)
+    assert np.ptp(line[:, 1:], axis=0).max() < 1
+
+
 def test_a_lost_section_is_blank_and_keeps_its_labels():
     lost = alignment.mark_lost(Alignment.unaligned(STACK), 2)
     assert (lost.suspect, np.asarray(lost.apply(STACK)[2]).any()) == ([2], False)
@@ -70,6 +88,26 @@ def test_a_brick_keeps_its_tissue(edit, z, expected):
     plan = BrickPlan(STACK.shape, np.s_[1:4, 2:6, 2:6])
     moved = carried_bricks(plan, EDITS[edit][0](Alignment.unaligned(STACK), z, 0), None)
     assert moved.box == (slice(*expected), *plan.box[1:])
+
+
+def test_a_region_gains_the_volume_of_a_section_that_is_put_in():
+    labels, raw = np.zeros(STACK.shape, np.uint8), Alignment.unaligned(STACK)
+    labels[:, :4], labels[1, 6], labels[2, 6] = 1, 2, 3
+    for z, region in ((0, 6 * 40), (2, 7 * 40), (6, 6 * 40)):
+        carried = np.asarray(carried_labels(labels, alignment.insert_lost(raw, z), None))
+        assert np.bincount(carried.ravel())[1:].tolist() == [region, 10, 10]
+    assert loss_warnings("a", labels, carried) == []
+    shorter = carried_labels(labels, alignment.drop_section(raw, 2), None)
+    assert loss_warnings("a", labels, shorter)[0].endswith(": 3.")
+
+
+def test_test_points_do_not_outlast_a_change_of_volume():
+    grid = counting.point_grid(STACK.shape, spacing=(1, 1, 1), step_um=(1, 2, 2), seed=0)
+    notes, raw = Notes(role=CavalieriPoints("", grid, (1, 1, 1))), Alignment.unaligned(STACK)
+    assert carried_notes(notes, alignment.move_section(raw, 1, 2), None, None).role is notes.role
+    for edit in (alignment.drop_section, alignment.insert_lost):
+        with pytest.raises(StereologyError, match="Test points"):
+            carried_notes(notes, edit(raw, 2), None, None)
 
 
 def test_even_brightness(vnc):

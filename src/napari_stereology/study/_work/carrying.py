@@ -1,5 +1,6 @@
 """Bricks, an audit and rejections, from one alignment into another."""
 
+from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -16,14 +17,15 @@ from ..._blocks.arrays import (
     box_stop,
     read,
 )
-from ..._common.errors import StereologyError
+from ..._blocks.lazy import lazy_sections
+from ..._common.errors import StereologyError, first_few
 from ...alignment import Alignment
 from ...objects import Runs, scan
-from ...objects._runs import joined, lazy_labels
+from ...objects._runs import joined, lazy_labels, whole_numbers
 from ...segmentation._outlines import FILLED, filled_sections, filled_text
 from .bricks import AuditPlan, BrickPlan
 from .notes import Notes
-from .tracings import DendritePaths, DendriteSegment
+from .tracings import CavalieriPoints, DendritePaths, DendriteSegment
 
 #: Shares of a tile that other tissue has moved into: worth a warning, and worth a second look.
 _NOTABLE, _TOO_MUCH = 0.05, 0.25
@@ -68,6 +70,12 @@ def carried_notes(
         labels = to.apply(lazy_labels(runs), labels=True, drawn_on=drawn_on)
         return scan(labels, progress=progress)
 
+    if isinstance(notes.role, CavalieriPoints) and {*to.sources} != {*_sources(drawn_on, to)}:
+        # Each point stands for a fixed volume, so theirs would not follow the stack's.
+        raise StereologyError(
+            "Test points have been placed on the sections as they are now. Delete their layer "
+            "first, and place them again afterwards."
+        )
     rejected = notes.rejected and (carried(joined(notes.rejected[0].shape, notes.rejected)),)
     audit = notes.audit and _carried_audit(notes.audit, carried(notes.audit.frozen), to, drawn_on)
     swept = _carried_fields(notes.swept, to, drawn_on)
@@ -105,13 +113,33 @@ def carried_features(
     return table.assign(**{FILLED: table[FILLED].map(renumbered)}) if FILLED in table else table
 
 
-def dropped_labels(
-    before: Array, after: Array, to: Alignment, drawn_on: Alignment | None
-) -> list[int]:
-    """Those that lay on dropped sections alone."""
-    gone = [z for z, source in enumerate(_sources(drawn_on, to)) if source not in to.sources]
-    labels = {n for z in gone for n in np.unique(read(before, z)).tolist()} - {0}
-    return sorted(labels - set(scan(after).labels)) if labels else []
+def carried_labels(labels: Array, to: Alignment, drawn_on: Alignment | None) -> Array:
+    """A section that is put in holds what those on both sides agree on.
+
+    Left empty, it would add no volume to a region, and cut each object in two.
+    """
+    carried, old = to.apply(labels, labels=True, drawn_on=drawn_on), {*_sources(drawn_on, to)}
+    kept = [z for z, source in enumerate(to.sources) if source in old]
+    if len(kept) == len(to):
+        return carried
+
+    def section(z: int) -> np.ndarray:
+        if not 0 < (n := bisect_left(kept, z)) < len(kept) or kept[n] == z:
+            return read(carried, z)
+        before, after = read(carried, kept[n - 1]), read(carried, kept[n])
+        return before * (before == after)
+
+    return lazy_sections(section, carried.shape, carried.dtype, made_from=labels)
+
+
+def loss_warnings(name: str, before: Array, after: Array) -> list[str]:
+    """Of the objects that carrying has left nothing of."""
+    gone = np.setdiff1d(scan(whole_numbers(before)).values, scan(after).values).tolist()
+    warning = (
+        f"{name!r} has lost what lay only on a dropped section, in a fold or outside the frame: "
+        f"{first_few(gone, 8)}."
+    )
+    return [warning] if gone else []
 
 
 def _carried_fields(

@@ -3,13 +3,14 @@
 from typing import Any
 
 import numpy as np
-from napari.layers import Shapes
+from napari.layers import Labels, Shapes
 from qtpy.QtWidgets import QWidget
 
-from ..._blocks.arrays import Box
+from ..._blocks.arrays import Box, Progress
 from ..._common.errors import StereologyError
 from ...alignment import prepare
 from ...io import read_alignment, write_alignment
+from ...study._work.carrying import loss_warnings
 from ...study._work.notes import Notes, Preparation
 from .._bridge import layers
 from .._bridge.aligning import TRACINGS, SectionSeries
@@ -110,13 +111,18 @@ class Results(QWidget):
         if layers.notes(layer).carried:
             raise StereologyError(f"{layer.name!r} has been carried into the alignment already.")
         carry, alignment = series.carrier(layer, None), series.alignment
+        name, labels = layer.name, layers.stack_data(layer) if isinstance(layer, Labels) else None
 
-        def then(carried: tuple[Any, Notes]) -> None:
+        def work(progress: Progress) -> tuple[Any, Notes, list[str]]:
+            data, notes = carry(alignment, progress)
+            return data, notes, [] if labels is None else loss_warnings(name, labels, data)
+
+        def then(carried: tuple[Any, Notes, list[str]]) -> None:
             with self._session.history.step("carrying a layer"):
-                series.replace(layer, *carried)
-            self._dock.say("Carried. The original is hidden, not deleted.")
+                series.replace(layer, *carried[:2])
+            self._dock.say("Carried. The original is hidden, not deleted.", carried[2])
 
-        self._dock.jobs.submit("Carrying", lambda p: carry(alignment, p), then)
+        self._dock.jobs.submit("Carrying", work, then)
 
     def _prepare(self) -> None:
         source = self._session.need_image()

@@ -4,7 +4,7 @@ The raw layer's notes hold the alignment that is being worked on. The aligned la
 that it shows, and the work on it is carried along whenever that changes.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -17,7 +17,13 @@ from ..._common.errors import StereologyError, first_few
 from ...alignment import Alignment
 from ...study._analyses.traced_dendrites import untouched_dendrites, with_untouched
 from ...study._work.bricks import BrickPlan, tissue_in
-from ...study._work.carrying import carried_bricks, carried_features, carried_notes, dropped_labels
+from ...study._work.carrying import (
+    carried_bricks,
+    carried_features,
+    carried_labels,
+    carried_notes,
+    loss_warnings,
+)
 from ...study._work.memory import digest
 from ...study._work.notes import OTHER_ALIGNMENT, Notes
 from ...study._work.tracings import CavalieriPoints, DendritePaths, Marks
@@ -138,6 +144,7 @@ class SectionSeries:
         drawn_on, plan = self.shown, self._stack.bricks
         carriers = {layer: self.carrier(layer, drawn_on) for layer in self.traced()}
         labels = {n: (n.name, layers.stack_data(n)) for n in carriers if isinstance(n, Labels)}
+        left = self._left_behind(carriers)
 
         def realign(to: Alignment, progress: Progress) -> Realigned:
             if drawn_on is not None and to.placing == drawn_on.placing:
@@ -148,13 +155,27 @@ class SectionSeries:
                 bricks = replace(bricks, tissue=tissue)
             tracings = {layer: carry(to, progress) for layer, carry in carriers.items()}
             lost = [
-                f"{name!r} has lost what lay on that section alone: {first_few(gone, 8)}."
+                warning
                 for layer, (name, data) in labels.items()
-                if (gone := dropped_labels(data, tracings[layer][0], to, drawn_on))
+                for warning in loss_warnings(name, data, tracings[layer][0])
             ]
-            return Realigned(to, tracings, bricks, (*lost, *to.warnings))
+            return Realigned(to, tracings, bricks, (*lost, *left, *to.warnings))
 
         return realign
+
+    def _left_behind(self, carried: Container[Layer]) -> list[str]:
+        """Nothing tells whether a file's tracings lie on this stack, until they are counted."""
+        names = [
+            repr(layer.name)
+            for layer in self._session.layers(TRACINGS)
+            if layer not in carried and layer.ndim == 3
+            if notes(layer).file and not notes(layer).drawn_on
+        ]
+        warning = (
+            f"These came from files, and have not moved with the sections: {first_few(names, 5)}. "
+            "If they lie on the raw sections, press Carry under Result."
+        )
+        return [warning] if names else []
 
     def show(self, new: Realigned, name: str) -> None:
         """Make an alignment the one shown, with the carried data in place of each tracing."""
@@ -250,7 +271,7 @@ class SectionSeries:
             layers.check_same_grid(layer, self.raw if drawn_on is None else self.aligned)
             data = layers.stack_data(layer)
             return lambda to, progress: layers.editable_copy(
-                to.apply(data, labels=True, drawn_on=drawn_on), progress
+                carried_labels(data, to, drawn_on), progress
             )
         if layer.ndim != 3 and not (isinstance(layer, Shapes) and len(layer.data)):
             raise StereologyError(f"{layer.name!r} is 2D, so it belongs to no one section.")
