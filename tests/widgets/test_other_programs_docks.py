@@ -8,6 +8,7 @@ import roifile
 
 from napari_stereology import io
 from napari_stereology.widgets._bridge.layers import annotate, notes
+from napari_stereology.widgets._files.questions import Choosing
 
 OURS = "napari-stereology"
 
@@ -33,3 +34,22 @@ def test_rois_are_counted_and_go_back_as_outlines(user, tmp_path):
     annotate(image, file=replace(notes(image).file, first_rules=True))
     model = user.with_path(dock.listing.save, tmp_path / "c.mod")
     np.testing.assert_array_equal(io.read_stack(model).data, drawn[:, ::-1])
+
+
+def test_rois_from_the_raw_sections_reach_the_aligned_ones(user, tmp_path, monkeypatch):
+    user.viewer.add_image(np.random.default_rng(0).random((4, 40, 40)), name="raw")
+    dock = user.dock("Alignment")
+    user.tab(dock.tabs, "Sections")
+    user.viewer.dims.set_current_step(0, 0)
+    user.press(dock.sections.drop)
+    roi = roifile.ImagejRoi.frompoints([(5, 20), (9, 20), (9, 24), (5, 24)], position=2)
+    roifile.roiwrite(tmp_path / "set.zip", [roi])
+    monkeypatch.setattr(Choosing, "ask", lambda self: self.options.findText("raw"))
+    user.viewer.open(str(tmp_path / "set.zip"), plugin=OURS)
+    user.viewer.dims.set_current_step(0, 0)
+    user.press(dock.sections.drop)
+    assert "have not moved with the sections: 'set'" in dock.status.text()
+    user.tab(dock.tabs, "Result")
+    user.choose(dock.results.tracing, "set")
+    user.press(dock.results.carry)
+    assert np.asarray(user.viewer.layers["set"].data).sum(axis=(1, 2)).tolist() == [16, 0]

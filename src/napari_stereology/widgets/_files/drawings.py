@@ -13,27 +13,40 @@ from ...objects import scan
 from ...objects._runs import as_labels
 from ...study._work.layers import as_features
 from ...study._work.notes import SourceFile, new_id
-from .._bridge.layers import annotate, noted, notes, placed_like, set_notes
-from .questions import open_stacks
+from .._bridge.layers import annotate, noted, notes, placed_like, same_place, same_shape, set_notes
+from .questions import Choosing, answered, open_stacks
 
 _JOINED = "ROIs that overlap from one section to the next have been taken as one object."
 
 
-def stack_under(drawing: Drawing) -> tuple[tuple[int, ...] | None, dict[str, Any]]:
-    """The shape and placing of the open stack that it can be drawn on, or else its own."""
-    for stack in open_stacks():
-        if drawing.shape in (None, shape := tuple(stack.data.shape[-3:])):
-            return shape, placed_like(stack)
+def stack_under(drawing: Drawing) -> tuple[tuple[int, ...] | None, dict[str, Any]] | None:
+    """The shape and placing of the open stack that it was drawn on, or else its own."""
+    stacks = [n for n in open_stacks() if drawing.shape in (None, tuple(n.data.shape[-3:]))]
+    if stacks:
+        stack = _chosen(stacks, drawing.path.name)
+        return None if stack is None else (tuple(stack.data.shape[-3:]), placed_like(stack))
     placing = noted(known_um=drawing.known_um)
     if all(drawing.known_um):
         placing |= {"scale": drawing.known_um, "units": ("um",) * 3}
     return drawing.shape, placing
 
 
+def _chosen(stacks: list[Any], name: str) -> Any:
+    """Pixels mean other tissue on a raw stack than on its aligned or cropped copy."""
+    if all(same_shape(n, stacks[0]) and same_place(n, stacks[0]) for n in stacks):
+        return stacks[0]
+    intro = "Choose the stack that this was drawn on."
+    names = {stack.name: n for n, stack in enumerate(stacks)}
+    chosen = answered(lambda: Choosing(None, name, intro, names))
+    return None if chosen is None else stacks[chosen]
+
+
 def drawing_work(path: Path) -> Any:
-    """For the GUI thread. It gives the rest of the work, for any."""
+    """For the GUI thread. It gives the rest of the work, for any, or None on Cancel."""
     drawing = read_drawing(path)
-    shape, placing = stack_under(drawing)
+    if (under := stack_under(drawing)) is None:
+        return None
+    shape, placing = under
 
     def options(name: str, **more: Any) -> dict[str, Any]:
         own = placing | {"name": f"{path.stem} {name}".strip(), "metadata": {}, **more}
