@@ -41,6 +41,9 @@ def corners(data):
         "img-8 img-9 img-10",
         "a.1.8 a.1.9 a.1.10 a.1.11",
         "d0.5 d0.75 d1 d1.25",
+        "d0.0 d0.05 d0.1 d0.15 d0.2 d0.25 d0.3 d0.35 d0.4 d0.45 d0.5",
+        "z=-0.05 z=+0.00 z=+0.05 z=+0.10",
+        "z=0,05 z=0,1 z=0,15 z=0,2",
         "c1 c2 c3",
         "s_-0000 s_-0001 s_-0002",
         "run0.8 run0.9 run0.10 run0.11",
@@ -56,10 +59,17 @@ def test_the_order_of_names(tmp_path, names):
     assert (corners(stack.data), stack.warnings) == ([*range(len(names.split()))], ())
 
 
-@pytest.mark.parametrize("name", ["a_z{z}_ch0{c}", "C{c}-a{z}", "a_z00{z}_c00{c}", "az{z}c{c}t1"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        *("a_z{z}_ch0{c}", "C{c}-a{z}", "a_z00{z}_c00{c}", "az{z}c{c}t1", "s_C00{c}Z00{z}"),
+        *("img_channel00{c}_time000_z00{z}", "a_w{c}{dye}_z{z}", "img_000_{dye}_00{z}"),
+    ],
+)
 def test_channels_in_names(tmp_path, name):
     for c, z in np.ndindex(2, 3):
-        tifffile.imwrite(tmp_path / f"{name}.tif".format(c=c, z=z), np.full((8, 8), 10 * c + z))
+        file = f"{name}.tif".format(c=c, z=z, dye=("Cy3", "FITC")[c])
+        tifffile.imwrite(tmp_path / file, np.full((8, 8), 10 * c + z))
     assert corners(open_stack(tmp_path).data) == [[0, 1, 2], [10, 11, 12]]
 
 
@@ -105,6 +115,29 @@ def test_scanimage_layouts(tmp_path, settings, pages, first_channel):
     options = {"software": software, "metadata": None, "photometric": "minisblack"}
     tifffile.imwrite(path := tmp_path / "a.tif", data, **options)
     assert corners(open_stack(path).data[..., 0, :, :, :]) == first_channel
+
+
+@pytest.mark.parametrize(
+    ("comment", "um"),
+    [
+        *((text, 1) for text in ("coordinates in nm", "length_unit: nm", "id x(nm) y(nm) z(nm)")),
+        *(("units: angstrom", 0.1), ('"units": "8e-03 micrometer"', 8), ("units: 0,5 um", 500)),
+        *(("unit 3, mouse 4", 1000), ("voxels of 4 nm; x, y, z in microns", 1000)),
+        *((text, None) for text in ("units = 4x4x40 nm", "units: m", '"units": ["4 nm", "8 nm"]')),
+    ],
+)
+def test_a_stated_unit_is_taken_or_asked_for(tmp_path, comment, um):
+    (path := tmp_path / "a.swc").write_text(f"# {comment}\n1 1 1000 0 0 1 -1\n")
+    if um is None:
+        with pytest.raises(StereologyError, match="Give their size"):
+            io.read_swc(path)
+    else:
+        assert io.read_swc(path)["x_um"].item() == pytest.approx(um)
+
+
+def test_an_offset_without_a_voxel_size_is_named(tmp_path):
+    zarr.create_array(path := tmp_path / "a.zarr", data=BLOCKS, attributes={"offset": [80, 0, 0]})
+    assert "offset [80, 0, 0]" in io.read_stack(path).warnings[0]
 
 
 def test_white_is_zero(tmp_path):

@@ -147,6 +147,12 @@ def stated_placing(attributes: Any) -> dict[str, Any]:
             if None not in sides and (offset := _three(attributes, "offset")) is not None:
                 found["origin_voxels"] = checked_origin(offset / np.array(sides))
             return found
+    if (offset := _three(attributes, "offset")) is not None and offset.any():
+        warning = (
+            f"The stack states the offset {offset.tolist()} but no voxel size, so it lies at 0. "
+            "Give it the attribute resolution, in the same unit."
+        )
+        return {"warnings": (warning,)}
     return {}
 
 

@@ -15,21 +15,28 @@ from .stack import side_um
 #: Texts and numbers in turn.
 Key: TypeAlias = list[Any]
 _CHANNEL = re.compile(
-    r"(?<![a-z])(?:(?:channel|chan|ch)[_ -]?(?:\d{1,2}|[a-d])|[cw]\d{1,3}"
-    r"|red|green|blue|dapi|[gr]fp)(?![a-z\d])|(?<=\d)c\d{1,3}(?=[zt]\d)"
+    r"(?<![a-z])(?:(?:channel|chan|ch)[_ -]?(?:\d{1,3}|[a-d])|w\d[a-z][a-z\d]*|[cw]\d{1,3}"
+    r"|red|green|blue|dapi|e?[cgry]fp|cy[357]|fitc|tritc|mcherry|tdtomato"
+    r"|b?se2?|bsd|esb|inlens|etd|tld)(?![a-z\d])|c\d{1,3}(?=[zt]\d)"
 )
 _DEPTH = re.compile(r"(?<![a-z])(?:z|depth)[=_ ]?(-?\d+(?:\.\d+)?)[_ ]?(um|µm|nm)(?![a-z])")
 _PLAIN_SIGN = r"(?<==)-|(?<![^_( ])-(?=\d+\.\d|\d+_?[uµn]m)"
-_MOST_CHANNELS = 8
+_MOST_CHANNELS, _MOST_SKIPPED = 8, 5
 
 
 def natural_key(path: Path) -> Key:
     """Sorts 2 before 10."""
-    return _key(path, r"\d+")
+    return _key(path.stem.casefold(), r"\d+")
 
 
-def _key(path: Path, number: str) -> Key:
-    parts = re.split(f"({number})", path.stem.casefold())
+def _stem(path: Path) -> str:
+    """With its depth written plainly: no plus sign, and a decimal point for a comma."""
+    stem = re.sub(r"(?<![^z=_( ])\+(?=\d)", "", path.stem.casefold())
+    return re.sub(r"(z[=_]?-?\d+),(?=\d)", r"\1.", stem)
+
+
+def _key(stem: str, number: str) -> Key:
+    parts = re.split(f"({number})", stem)
     return [(float if "." in n else int)(n) if i % 2 else n for i, n in enumerate(parts)]
 
 
@@ -37,12 +44,12 @@ def name_keys(paths: Sequence[Path], first_rules: bool = False) -> dict[Path, Ke
     """With decimals and signs read as such, where the names as a whole show them to be that."""
     if first_rules:
         return {path: natural_key(path) for path in paths}
-    stems = [path.stem.casefold() for path in paths]
+    stems = [_stem(path) for path in paths]
     number = r"\d+(?:\.\d+)?" if _has_decimals(stems) else r"\d+"
     # A dash parts words, unless the names differ in having it.
     around = [{re.sub(f"{sign}{number}", "#", n) for n in stems} for sign in ("", "(?<!\\d)-?")]
     sign = r"(?<!\d)-" if len(around[1]) < len(around[0]) else _PLAIN_SIGN
-    return {path: _key(path, f"(?:{sign})?{number}") for path in paths}
+    return {path: _key(_stem(path), f"(?:{sign})?{number}") for path in paths}
 
 
 def _has_decimals(stems: list[str]) -> bool:
@@ -53,14 +60,20 @@ def _has_decimals(stems: list[str]) -> bool:
     tails = [tail for _, _, tail, _ in varying]
     if any(mark or unit for mark, _, _, unit in varying) or len(set(map(len, tails))) == 1:
         return True
-    return bool(np.median(np.diff(sorted(map(int, tails)))) != 1)
+    if any(tail[0] == "0" and len(tail) > min(map(len, tails)) for tail in tails):
+        return True
+    # A counter goes through 10, which as a decimal would be written 1.
+    steps, has_ten = np.diff(sorted(map(int, tails))), any(n[1:].endswith("0") for n in tails)
+    return bool(np.median(steps) != 1 or (steps.max() > _MOST_SKIPPED and not has_ten))
 
 
 def pattern(path: Path, key: Key, *, any_channel: bool = False) -> tuple[str, ...]:
     """What the sections of one series share."""
     texts = "#".join(key[::2])
+    if any_channel:
+        texts = re.sub(r"-?\d+(\.\d+)?", "#", _CHANNEL.sub("", _stem(path)))
     kind = "tif" if path.suffix.lower() in (".tif", ".tiff", ".btf", ".tf8") else "picture"
-    return _CHANNEL.sub("", texts) if any_channel else texts, kind
+    return texts, kind
 
 
 def by_channel(files: Sequence[Path]) -> list[list[Path]]:
@@ -76,7 +89,7 @@ def by_channel(files: Sequence[Path]) -> list[list[Path]]:
 
 def thickness_um(files: Sequence[Path]) -> float | None:
     """From names that give a depth with its unit, as Atlas's do. Milling is a little uneven."""
-    found = [_DEPTH.search(path.stem.casefold()) for path in files]
+    found = [_DEPTH.search(_stem(path)) for path in files]
     if len(files) < 2 or len(stated := [n for n in found if n]) < len(files):
         return None
     steps = np.abs(np.diff([float(n[1]) for n in stated]))

@@ -17,11 +17,20 @@ from .skeletons import SKELETON_SUFFIXES, Node, is_neurolucida_xml, read_skeleto
 ZYX_UM = ["z_um", "y_um", "x_um"]
 # Wider than a mouse brain: such numbers are more likely nm or voxels.
 _WIDEST_UM = 2e4
+#: What comes before a unit, the sizes of a voxel in it, and the unit.
 _STATED_UNIT = re.compile(
-    r"\bunits?\W{1,4}(?:in |are )?(\d{0,9}\.?\d{1,9})? ?"
-    r"(nm|nanomet|[uµμ]m|micro|mm\b|millimet|pixel|voxel)"
+    r"(?:(?<![a-z])units?\W{1,5}(?:in |are )?"
+    r"|\b(?:coordinates|positions|x\W{0,2}y\W{0,2}z)(?: are| given){0,2} in |\bx ?[(\[])"
+    r"((?:[\d.][-\d.,ex× ]{0,40}[)\]]? ?)?)"
+    r"(nm|nanomet|[uµμ]m|micro|mm\b|millimet|cm\b|centimet|m\b|met[er]{2}|[aå]ngstr|å\b|pixel|voxel)"
+    r'(\w*", ?"\d)?'
 )
-_VOXELS = ("pixel", "voxel")
+_UM_BY_START = {
+    **dict.fromkeys(("nm", "nanomet"), 1e-3),
+    **dict.fromkeys(("um", "µm", "μm", "micro"), 1.0),
+    **dict.fromkeys(("mm", "millimet"), 1e3),
+    **dict.fromkeys(("angstr", "ångstr", "å"), 1e-4),
+}
 #: SNT's line, and navis's with a size for each of x, y and z.
 _SNT_UNIT = re.compile(r"positions and radii in ([^\s#]+)")
 _THREE_SIDES = re.compile(
@@ -102,10 +111,12 @@ def _stated_um(lines: list[str]) -> tuple[float, ...] | None:
         return _in_um((1, 1, 1), snt[1])
     if (stated := _STATED_UNIT.search(comments)) is None:
         return 1.0, 1.0, 1.0
-    if stated[2] in _VOXELS:
+    size = stated[1].strip(" )]").replace(",", ".") or "1"
+    # Nothing says in which order several sizes stand, so they are asked for.
+    is_one = re.fullmatch(r"(\d+\.?\d*|\.\d+)(e-?\d\d?)?", size) and not stated[3]
+    if not is_one or stated[2] not in _UM_BY_START:
         return None
-    size_um = 1e-3 if stated[2][0] == "n" else 1e3 if stated[2] in ("mm", "millimet") else 1.0
-    return (size_um * (float(stated[1] or 1) or 1),) * 3
+    return (_UM_BY_START[stated[2]] * (float(size) or 1),) * 3
 
 
 def _rows(lines: list[str], path: Path) -> list[Node]:
