@@ -104,6 +104,11 @@ def test_ome_units(tmp_path, unit, um):
     [
         ("hStackManager.framesPerSlice = 2", 12, [[0, 4, 8], [2, 6, 10]]),
         ("hFastZ.enable = true|hFastZ.numDiscardFlybackFrames = 1", 16, [[0, 2, 4], [8, 10, 12]]),
+        (
+            "hFastZ.enable = true|hFastZ.numFramesPerVolume = 4|hStackManager.framesPerSlice = 9",
+            16,
+            [[0, 2, 4], [8, 10, 12]],
+        ),
         ("hStackManager.framesPerSlice = 1", 4, [0, 2]),
         ("hStackManager.enable = false", 8, [0, 2, 4, 6]),
     ],
@@ -138,6 +143,21 @@ def test_a_stated_unit_is_taken_or_asked_for(tmp_path, comment, um):
 def test_an_offset_without_a_voxel_size_is_named(tmp_path):
     zarr.create_array(path := tmp_path / "a.zarr", data=BLOCKS, attributes={"offset": [80, 0, 0]})
     assert "offset [80, 0, 0]" in io.read_stack(path).warnings[0]
+
+
+def test_scanimage_channels_that_are_only_ticked(tmp_path):
+    lines = ("savingChannel1=1", "savingChannel2=0", "savingChannel3=1", "numberOfZSlices=2")
+    data = np.arange(4, dtype=np.int16)[:, None, None] + np.zeros((8, 8), np.int16)
+    options = {"description": "\r".join(f"state.acq.{n}" for n in lines), "metadata": None}
+    tifffile.imwrite(path := tmp_path / "a.tif", data, photometric="minisblack", **options)
+    assert corners(io.read_stack(path, channel=1).data) == [1, 3]
+
+
+def test_a_roi_without_a_section_is_named(tmp_path):
+    import roifile
+
+    roifile.roiwrite(path := tmp_path / "a.zip", [roifile.ImagejRoi.frompoints([(1, 2)], name="a")])
+    assert "on the first section" in io.read_points(path, spacing=SPACING).attrs["warnings"][0]
 
 
 def test_white_is_zero(tmp_path):

@@ -68,7 +68,8 @@ def page_numbers(
 ) -> tuple[np.ndarray, tuple[str, ...]]:
     """The page for each (T, C, Z), and warnings."""
     saved = len(_numbers(settings, "channelSave", "channelsSave"))
-    channels = max(saved or _count(settings, "numberOfChannelsSave"), 1)
+    ticked = sum(_count(settings, f"savingChannel{n}", usual=0) for n in range(1, 5))
+    channels = max(saved or _count(settings, "numberOfChannelsSave", usual=ticked), 1)
     slices, frames, warnings = _slices(settings), _frames(settings), []
     numbers = np.arange(pages - pages % channels).reshape(-1, channels)
     if not numbers.size:
@@ -79,6 +80,8 @@ def page_numbers(
     is_fast = _count(settings, "hFastZ.enable", "fastZEnable", usual=0)
     whole = "numFramesPerVolumeWithFlyback", "hFastZ.numFramesPerVolume"
     flyback = _count(settings, "numDiscardFlybackFrames", "fastZNumDiscardFrames", usual=0)
+    if is_fast and slices <= _count(settings, *whole, usual=0) < slices * frames:
+        frames = 1  # The setting is left over from a slow stack.
     per_volume = slices * frames
     if is_fast:
         per_volume = max(_count(settings, *whole, usual=per_volume + flyback), per_volume)

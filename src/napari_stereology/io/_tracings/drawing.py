@@ -34,6 +34,7 @@ class Drawing:
     #: Of the stack, if the file states it.
     shape: tuple[int, ...] | None = None
     known_um: Sides = UNKNOWN
+    warnings: tuple[str, ...] = ()
 
     def of_kind(self, kind: str) -> list[Contour]:
         return [own for own in self.contours if own.kind == kind and len(own.voxels)]
@@ -57,9 +58,8 @@ class Drawing:
             for own in closed
         )
         warning = f"{beyond} outlines of {self.path.name} lie beyond the stack, and are left out."
-        return Stack(
-            data, self.known_um, (warning,) * bool(beyond), objects=names.rename_axis("label")
-        )
+        warnings = self.warnings + (warning,) * bool(beyond)
+        return Stack(data, self.known_um, warnings, objects=names.rename_axis("label"))
 
 
 @dataclass(frozen=True, eq=False)

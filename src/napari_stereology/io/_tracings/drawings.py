@@ -35,5 +35,5 @@ def drawn_points(path: Path, spacing_um: Sequence[float] | None) -> pd.DataFrame
         points[name] = np.repeat([getattr(own, name) for own in contours], [*map(len, parts)])
     what = "corners of its contours" if is_model else "middles of its ROIs"
     warning = f"{path.name} has no scattered points. These are the {what}."
-    points.attrs["warnings"] = () if scattered else (warning,)
+    points.attrs["warnings"] = drawing.warnings + (() if scattered else (warning,))
     return points

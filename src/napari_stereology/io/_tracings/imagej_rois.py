@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._common.errors import StereologyError
+from ..._common.errors import StereologyError, first_few
 from .._files.archive import open_archive, read_member
 from .._files.foreign import library, unsupported
 from .._files.reading import reading
@@ -36,15 +36,26 @@ def read_rois(path: Path) -> Drawing:
         contours = [own for n, roi in enumerate(rois, 1) for own in _contours(n, roi, is_flat)]
     if not is_flat and len({roi.t_position for roi in rois} - {0}) > 1:
         raise StereologyError(f"{path.name} has ROIs of several time points. Save a set for each.")
-    return Drawing(path, contours)
+    loose = [roi.name for roi in rois if not _section(roi, is_flat) and not _has_own_sections(roi)]
+    warning = f"These ROIs name no section, and lie on the first section: {first_few(loose, 5)}."
+    return Drawing(path, contours, warnings=(warning,) * bool(loose))
+
+
+def _section(roi: Any, is_flat: bool) -> int:
+    """Counted from 1, and 0 for a ROI that ImageJ shows on all."""
+    named = re.fullmatch(r"(\d{4,6})-\d{4,6}-\d{4,6}(-\d+)?", roi.name)
+    stated = (is_flat and roi.t_position) or roi.z_position or roi.position
+    return stated or (int(named[1]) if named else 0)
+
+
+def _has_own_sections(roi: Any) -> bool:
+    return roi.counter_positions is not None and bool(np.all(roi.counter_positions > 0))
 
 
 def _contours(number: int, roi: Any, is_flat: bool) -> Iterator[Contour]:
     """An area's outline runs along the pixels' edges. Points and lines lie on their centres."""
     kind = POINTS if roi.roitype.name == "POINT" else OPEN if roi.roitype.name in _LINES else CLOSED
-    named = re.fullmatch(r"(\d{4,6})-\d{4,6}-\d{4,6}(-\d+)?", roi.name)
-    stated = (is_flat and roi.t_position) or roi.z_position or roi.position
-    section = stated or (int(named[1]) if named else 1)
+    section = _section(roi, is_flat) or 1
     for xy in roi.coordinates(multi=True):
         z = np.full(len(xy), section - 1.0)
         if kind == POINTS and roi.counter_positions is not None and not roi.z_position:

@@ -51,6 +51,7 @@ def drawing_work(path: Path) -> Any:
     def options(name: str, **more: Any) -> dict[str, Any]:
         own = placing | {"name": f"{path.stem} {name}".strip(), "metadata": {}, **more}
         set_notes(own, replace(notes(placing), id=new_id(), file=SourceFile(path)))
+        annotate(own, warnings=drawing.warnings)
         return own
 
     def work(progress: Progress | None) -> list[Any]:
