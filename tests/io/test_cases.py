@@ -115,7 +115,7 @@ def test_a_real_mask_with_stray_greys(data):
 def test_hdf5(case, drop):
     path = case("hdf5-offset")[0] / "cremi.hdf"
     assert io.read_stack(path, dataset="volumes/labels/clefts").origin_voxels == (5, 50, 50)
-    assert [tuple(layer.translate) for layer in drop(path)] == [(5, 50, 50), (0, 0, 0)]
+    assert [tuple(layer.translate) for layer in drop(path)] == [(0, 0, 0), (5, 50, 50)]
     path = case("hdf5-bigdataviewer")[0] / "bdv.h5"
     for data in (io.read_stack(path).data, drop(path)[0].data):
         assert (data.dtype, int(data[0].min()), int(data[0].max())) == (np.uint16, 0, 65278)

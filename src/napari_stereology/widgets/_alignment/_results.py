@@ -63,11 +63,13 @@ class Results(QWidget):
             layer = series.need_aligned()
         if not (path := self._dock.ask_save_path("aligned.ome.tif", SAVED_FORMATS)):
             return
-        unknown = [] if layers.is_calibrated(layer) else ["It has no voxel size, as none is set."]
+        lacks = [] if layers.is_calibrated(layer) else ["It has no voxel size, as none is set."]
+        if (shown := layers.notes(layer).shows) is not None and shown.folds:
+            lacks.append("It does not hold the outlines of the folds, so count in this study.")
         self._dock.jobs.submit(
             "Writing",
             stack_saver(layer, path),
-            lambda _: self._dock.say(f"Wrote {layer.name} to {path.name}.", unknown),
+            lambda _: self._dock.say(f"Wrote {layer.name} to {path.name}.", lacks),
         )
 
     def _save(self) -> None:

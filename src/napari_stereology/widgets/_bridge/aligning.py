@@ -164,15 +164,14 @@ class SectionSeries:
         return realign
 
     def _left_behind(self, carried: Container[Layer]) -> list[str]:
-        """Nothing tells whether a file's tracings lie on this stack, until they are counted."""
+        """Nothing tells whether tracings from elsewhere lie on this stack, until they count."""
         names = [
             repr(layer.name)
             for layer in self._session.layers(TRACINGS)
-            if layer not in carried and layer.ndim == 3
-            if notes(layer).file and not notes(layer).drawn_on
+            if layer not in carried and layer.ndim == 3 and not notes(layer).belongs_to
         ]
         warning = (
-            f"These came from files, and have not moved with the sections: {first_few(names, 5)}. "
+            f"These have not moved with the sections: {first_few(names, 5)}. "
             "If they lie on the raw sections, press Carry under Result."
         )
         return [warning] if names else []

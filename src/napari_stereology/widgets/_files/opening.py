@@ -125,6 +125,7 @@ def _layers(
             problems.append(error)
     if not found:
         raise problems[0]
+    found.sort(key=lambda layer: layer[2] == "labels")  # Under their image they would not show.
     left_out = (f"Left out: {why}" for why in problems)
     annotate(found[0][1], warnings=(*notes(found[0][1]).warnings, *left_out))
     return found
