@@ -55,6 +55,16 @@ def test_curtains_are_ignored_and_removed(epfl):
     assert np.std(np.asarray(left)) < 0.5 * clean.std()
 
 
+@pytest.mark.parametrize("slope", [0.04, -0.15])
+def test_curtains_that_lean_are_ignored(epfl, slope):
+    clean = np.stack([epfl[z, :256, 3 * z : 3 * z + 256] for z in range(3)])
+    stripes = ndimage.gaussian_filter1d(np.random.default_rng(0).normal(size=400), 2)
+    y, x = np.indices(clean.shape[1:])
+    leaning = np.interp(x + slope * y + 60, range(400), stripes * clean.std() / stripes.std())
+    plain, fit = (align(n, model="translation") for n in (clean, clean + leaning))
+    assert np.abs(shifts(fit) - shifts(plain)).max() < 1
+
+
 def test_tiles_that_overlap_by_a_quarter(data):
     tiles = [np.array(Image.open(data / f"em/drift/{name}.png")) for name in ("A1_11", "B1_2")]
     matches, fit = pd.read_csv(data / "em/drift/tile_matches.csv"), align(tiles)

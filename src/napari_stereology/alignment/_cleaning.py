@@ -8,10 +8,50 @@ from .._blocks.borders import empty_border, rows_without_bar
 #: A curtain is longer than about this share of the height, and narrower than this of the width.
 _LONG, _NARROW = 0.15, 0.03
 _BANDS = 32
+#: In columns per row, which is 14°. Bands a quarter of the height apart show it, if so alike.
+_STEEPEST, _ALIKE, _UPRIGHT_PX = 0.25, 0.17, 0.3
+
+
+def slant(grey: np.ndarray) -> float:
+    """In columns per row, of stripes that lean, as when the scan is turned. Otherwise 0."""
+    (height, width), lag = grey.shape, _BANDS // 4
+    if not (rows := height // _BANDS) or width < _BANDS:
+        return 0
+    bands = grey[: rows * _BANDS].reshape(_BANDS, rows, width).mean(axis=1)
+    bands -= blur(bands[None], (0, 0, _NARROW * width / 3))[0]
+    # Saturating keeps one line, as of a fold or the padding's edge, from passing for stripes.
+    bands = np.tanh(2 * bands / (np.abs(bands).mean() + 1e-12))
+    spectra = np.fft.rfft(bands / (bands.std(axis=1, keepdims=True) + 1e-12))
+    likeness = np.fft.irfft((spectra[lag:] * spectra[:-lag].conj()).mean(axis=0), width) / width
+    reach = min(int(_STEEPEST * rows * lag), width // 4)
+    shift = max(range(-reach, reach + 1), key=likeness.__getitem__)
+    left, peak, right = likeness[[shift - 1, shift, shift + 1]]
+    if peak < _ALIKE or peak <= max(left, right):
+        return 0
+    columns = shift + (right - left) / (2 * (2 * peak - left - right))
+    return float(columns / (rows * lag)) if abs(columns) > _UPRIGHT_PX else 0
 
 
 def curtains(grey: np.ndarray, tissue: np.ndarray) -> np.ndarray:
-    """The upright stripes of a section, as from a focused ion beam."""
+    """The stripes that run down a section, as from a focused ion beam."""
+    if not (slope := slant(grey)):
+        return _upright_curtains(grey, tissue)
+    height, width = grey.shape
+    starts = -slope * np.arange(height)
+    starts -= starts.min()
+    wide = width + int(starts.max()) + 1
+    upright, within = (_sheared(n, starts, wide) for n in (grey * tissue, tissue))
+    return _sheared(_upright_curtains(upright, within > 0.99), -starts, width) * tissue
+
+
+def _sheared(image: np.ndarray, starts: np.ndarray, width: int) -> np.ndarray:
+    """With each row moved right by its start."""
+    old, new = np.arange(image.shape[1]), np.arange(width)
+    rows = [np.interp(new - x, old, row, 0, 0) for x, row in zip(starts, image, strict=True)]
+    return np.array(rows, np.float32)
+
+
+def _upright_curtains(grey: np.ndarray, tissue: np.ndarray) -> np.ndarray:
     height, width = grey.shape
     starts = np.unique(np.linspace(0, height, _BANDS, endpoint=False).astype(int))
     sums, areas = (np.add.reduceat(n, starts, dtype=np.float32) for n in (grey * tissue, tissue))

@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from .._blocks.blur import blur, shrink
 from .._blocks.borders import empty_border
-from ._cleaning import curtains, without_bar
+from ._cleaning import curtains, slant, without_bar
 
 _COARSEST_SIDE = 128
 _BAND = (1.0, 4.0)
@@ -55,7 +55,7 @@ def _plain_grey(section: np.ndarray, factor: int) -> tuple[np.ndarray, np.ndarra
         return None
     grey = np.where(tissue > 0, (grey - np.median(on_tissue)) / on_tissue.std(), np.float32(0))
     # Tissue has as much of one direction as of the other.
-    if _striping(grey) > 2 * _striping(grey.T):
+    if _striping(grey) > 2 * _striping(grey.T) or slant(grey):
         grey -= curtains(grey, tissue)
     elif _striping(grey.T) > 4 * _striping(grey):
         grey -= curtains(grey.T, tissue.T).T

@@ -22,7 +22,7 @@ from ._automatic import Show
 FOLDS = "Folds found"
 _LOOKS = {
     "even_brightness": ("Even brightness", "Give all sections the same mean and contrast."),
-    "remove_curtains": ("Remove curtains", "Take out the upright stripes of FIB-SEM."),
+    "remove_curtains": ("Remove curtains", "Take out the stripes of FIB-SEM."),
 }
 
 
