@@ -351,3 +351,15 @@ def test_a_proportion_among_a_few_scored_objects_is_pointed_out(tmp_path):
     sample = sample.with_work(work.with_layer(replace(work.objects, features=features)))
     warnings = study.pool(study.analyse(study.Study((sample,)))).warnings
     assert "in WT_m0 have no target" in warnings[0]
+
+
+def test_a_mask_is_split_again_once_its_voxel_size_is_known(tmp_path):
+    mask = np.zeros((30, 100, 100), np.uint8)
+    for y in (25, 45, 65):
+        mask[5 + y // 20 : 22, y : y + 8, 40:50] = 1
+    mask[13:16] = 0  # Three lost sections can be crossed only if they are thin.
+    io.write_stack(tmp_path / "a_labels.tif", mask, spacing=None)
+    table = pd.DataFrame({"labels": [tmp_path / "a_labels.tif"], "animal": "m"})
+    whole = study.run(study.from_table(table, protocol=QUICK))
+    whole = study.run(replace(whole, protocol=replace(QUICK, spacing_um=(0.02, 0.01, 0.01))))
+    assert study.pool(whole).only("Density").samples["count"].tolist() == [3]

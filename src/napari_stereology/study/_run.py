@@ -199,13 +199,21 @@ def _is_untouched(sample: Sample) -> bool:
 def with_source_read(sample: Sample, protocol: Protocol, progress: Progress) -> Sample:
     """Files that were written anew are read anew, unless that would cost someone's work."""
     source, last = sample.source, sample.last_run or LastRun(_UNTOUCHED)
-    files = _files_digest(source)
-    if source is None or (sample.work is not None and (last.files == files or not _exists(source))):
+    files, own = _files_digest(source), _own(protocol, source)
+    if source is None or (sample.work is not None and not _exists(source)):
+        return sample
+    # How a mask falls into objects depends on how thick its lost sections are.
+    is_resized = "labels" in source.files and own.spacing_um != last.protocol.spacing_um
+    if (
+        sample.work is not None
+        and last.files == files
+        and not (is_resized and _is_untouched(sample))
+    ):
         return sample
     if not _is_untouched(sample):
         is_outdated = _labels_digest(source) != last.labels
         return replace(sample, last_run=replace(last, files=files, is_outdated=is_outdated))
-    sample = sample.with_work(opened(source, own := _own(protocol, source), progress))
+    sample = sample.with_work(opened(source, own, progress))
     read = {"files": files, "work": _work_digest(sample), "labels": _labels_digest(source)}
     return replace(
         sample, last_run=LastRun(_calibrated_as(own, _UNTOUCHED), **read, is_outdated=False)
