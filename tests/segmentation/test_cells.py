@@ -104,3 +104,13 @@ def test_the_pen_draws_mends_and_cuts():
     )
     for how in (Canvas.penned, Canvas.cut):
         assert iou(after(square, [(10, 44), (60, 44)], how), box(20, 50, 20, 43)) == 1
+
+
+def test_a_click_in_fib_sem_takes_a_real_mitochondrion(data):
+    image, organelles = (
+        own[48:53, 40:250, 200:400]
+        for own in cells.read(data, "epfl/ca1_10nm.tif", "epfl/ca1_10nm_mitochondria.tif")
+    )
+    taken = cells.clicked(image, (2, 90, 80), (0.01,) * 3)
+    inner = np.s_[2, 100:140, 100:135]
+    assert taken[inner][organelles[inner] > 0].mean() > 0.95

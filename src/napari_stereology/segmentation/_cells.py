@@ -132,10 +132,12 @@ class Tracer:
 
     def _without_membrane(self, region: np.ndarray, heights: np.ndarray) -> np.ndarray:
         """A region reaches to the middle of its membrane, or to where tracings have taught."""
-        if self.found.is_solid or self.found.is_learnt:
-            return region
-        is_rim = highest(~region, (0, 2, 2)) & (heights > self.found.level + 0.05)
-        return np.array([ndimage.binary_fill_holes(own) for own in region & ~is_rim])
+        if not self.found.is_solid:
+            if self.found.is_learnt:
+                return region
+            region = region & ~(highest(~region, (0, 2, 2)) & (heights > self.found.level + 0.05))
+        # A mitochondrion comes in many pieces, none of which shares enough border with its cell.
+        return np.array([ndimage.binary_fill_holes(own) for own in region])
 
     def _free(self, voxels: Indices) -> Indices:
         if self.occupied is None or not len(voxels[0]):
