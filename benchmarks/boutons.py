@@ -4,6 +4,7 @@ import sys
 import time
 from collections.abc import Callable
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,6 @@ from _timing import report
 from threadpoolctl import threadpool_limits
 
 from napari_stereology import boutons, samples
-from napari_stereology.boutons._volume import Volume
 from napari_stereology.samples._time_lapse import rough_trace
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -32,7 +32,7 @@ def cpu_time(work: Callable[[], Any]) -> tuple[float, Any]:
 
 
 def real_axons() -> None:
-    folder, rng = ROOT.parent / "shared" / "data" / "boutons", np.random.default_rng(0)
+    folder, rng = ROOT.parent / "shared" / "data" / "boutons", np.random.default_rng(7)
     if not folder.is_dir():
         return print("The real axons in ../shared/data are absent.")
     for name in scores.AXONS:
@@ -48,20 +48,37 @@ def real_axons() -> None:
             labels = pd.read_csv(path)
             found = len(scores.paired(labels, heavy, 1.5)[0])
             check += f" Labels {found} of {len(labels)}, extras {len(heavy) - found}."
-        shaken = (Volume(image, scores.SPACING).clipped(rng.normal(trace, 0.2)) for _ in range(5))
-        clear = axon.boutons.query("weight > 3")
-        errors = np.array(
-            [scores.weight_errors(clear, detect(image, t).boutons, 1.0) for t in shaken]
-        )
+        errors = scores.shaken_errors(image, trace, 30, rng)
         check += f" Shaken traces: {np.median(errors):.1%} (median), {errors.max():.1%}."
         report(name, seconds, "reference", REFERENCE_S[name], check)
 
 
 def projections() -> None:
     folder = ROOT.parent / "shared" / "data" / "boutons" / "projections"
-    if folder.is_dir():
-        each = [scores.projection_score(folder, n) for n in scores.PROJECTIONS]
-        print("Eight more axons: {1} of {0} labels, {2} extras.".format(*np.sum(each, axis=0)))
+    for offset in (0, "auto") if folder.is_dir() else ():
+        each = [scores.projection_score(folder, n, offset) for n in scores.PROJECTIONS]
+        print(f"Offset {offset}:", "{1} of {0} labels, {2} extras.".format(*np.sum(each, axis=0)))
+
+
+def offsets() -> None:
+    """The evidence for measuring it: the labelled axons, as other detectors would give them."""
+    folder = ROOT.parent / "shared" / "data" / "boutons"
+    for added, offset in product((0, 15, 30), (0, "auto")) if folder.is_dir() else ():
+        found = extras = 0
+        for name in scores.AXONS[:4]:
+            image, trace = scores.real_axon(folder, name)
+            heavy = detect(image + added, trace, offset=offset).boutons.query("weight > 2")
+            own = len(scores.paired(pd.read_csv(folder / f"{name}_labels.csv"), heavy, 1.5)[0])
+            found, extras = found + own, extras + len(heavy) - own
+        print(f"{added} grey levels added, offset {offset}: {found} of 15 labels, {extras} extras.")
+
+
+def dives() -> None:
+    rng, cases = np.random.default_rng(4000), list(product(range(45, 90, 5), (4, 6, 9, 12)))
+    found = [detect(*scores.diving_axon(*case, rng)).boutons for case in cases]
+    most = max(own["weight"].to_numpy().max(initial=0) for own in found)
+    total = sum(own["probability"].sum() for own in found)
+    print(f"{len(cases)} diving axons: {total:.2f} boutons in all, and no weight over {most:.2f}.")
 
 
 def lengths() -> None:
@@ -147,6 +164,8 @@ if __name__ == "__main__":
         detect(warm.image[0], warm.traces[0])
         real_axons()
         projections()
+        offsets()
+        dives()
         lengths()
         simulated_axons()
         unchanged_boutons()

@@ -1,6 +1,7 @@
 """Print the tables of docs/validation.md, or with ``dendrites`` that of docs/dendrites.md.
 
-With ``studies``, it prints those of the tests between groups, and of shapes.
+With ``studies``, it prints those of the tests between groups, and of shapes. With
+``boutons``, it prints that of turnover.
 
 Run it with the test environment's Python.
 """
@@ -10,6 +11,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from napari_stereology import counting, dendrites, objects
 from napari_stereology.samples import spiny_dendrite
@@ -19,6 +21,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
 import cohorts
 import junctions
 import simulation as sim
+from boutons import daily
 from scoring import origin_f1
 
 REPEATS = 2000
@@ -147,9 +150,32 @@ def studies() -> None:
             )
 
 
+def turnover() -> None:
+    cases = {
+        f"{rate:.0%} a day, {name}": (rate, days, {})
+        for rate in (0.01, 0.04)
+        for name, days in daily.SCHEDULES.items()
+    }
+    usual = daily.SCHEDULES["every 4 days"]
+    cases["80 sites"] = 0.03, usual, {"sites": 80}
+    cases["Axons differ"] = 0.03, usual, {"spread": 0.5}
+    cases["Half the noise"] = 0.03, usual, {"alpha": 0.12}
+    with ProcessPoolExecutor() as pool:
+        series = {
+            k: pool.submit(daily.scored, 1000, a, b, **how) for k, (a, b, how) in cases.items()
+        }
+        cohorts = [pool.submit(daily.two_groups, 500, seed) for seed in (1, 2)]
+        for case, found in series.items():
+            print(case, *(f"{name} {n:.1%}" for name, n in found.result().items()), sep="; ")
+        print(pd.DataFrame([found.result() for found in cohorts]).mean())
+    print(daily.over_one_span(np.random.default_rng(3)).round(3))
+
+
 if __name__ == "__main__":
     if sys.argv[1:] == ["studies"]:
         studies()
+    elif sys.argv[1:] == ["boutons"]:
+        turnover()
     elif sys.argv[1:] == ["dendrites"]:
         lengths_and_origins()
     else:

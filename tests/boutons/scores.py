@@ -4,10 +4,12 @@ import numpy as np
 import pandas as pd
 import tifffile
 from PIL import Image
+from scipy.ndimage import gaussian_filter1d
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial import KDTree
 
 from napari_stereology import boutons, io
+from napari_stereology.boutons._volume import Volume
 from napari_stereology.samples._time_lapse import fluorescence
 
 ZYX = ["z_um", "y_um", "x_um"]
@@ -32,7 +34,7 @@ def paired(wanted, found, reach_um):
     return wanted.iloc[i], found.iloc[j], gaps[i, j]
 
 
-def projection_score(folder, number):
+def projection_score(folder, number, offset):
     """For the axon traced between two clicks: its labels, those found, and the extras."""
     spacing, image = (
         (1.0, 0.147, 0.147),
@@ -41,11 +43,35 @@ def projection_score(folder, number):
     points = pd.read_csv(folder / "points.csv").query(f"image == {number}")
     points = points.assign(z_um=0.0, y_um=points["y"] * spacing[1], x_um=points["x"] * spacing[2])
     trace = boutons.trace(image, points.query("kind == 'end'")[ZYX], spacing=spacing)
-    axon, labels = boutons.detect(image, trace, spacing=spacing), points.query("kind == 'bouton'")
+    axon, labels = (
+        boutons.detect(image, trace, spacing=spacing, offset=offset),
+        points.query("kind == 'bouton'"),
+    )
     labels = labels[KDTree(axon.profile.nodes_um).query(labels[ZYX])[0] < 1.5]
     heavy = axon.boutons.query("weight > 2")
     found = len(paired(labels, heavy, 1.5)[0])
     return len(labels), found, len(heavy) - found
+
+
+def shaken_errors(image, trace, count, rng):
+    """For traces with errors of 0.2 µm, how each weight above 3 differs."""
+    clear = boutons.detect(image, trace, spacing=SPACING).boutons.query("weight > 3")
+    traces = (Volume(image, SPACING).clipped(rng.normal(trace, 0.2)) for _ in range(count))
+    found = (boutons.detect(image, own, spacing=SPACING).boutons for own in traces)
+    return np.array([weight_errors(clear, own, 1.0) for own in found])
+
+
+def bare(lines, shape=(20, 50, 270)):
+    return fluorescence(lines, np.empty((0, 3)), np.empty(0), np.array(shape), SPACING)
+
+
+def diving_axon(degrees, depth_um, rng):
+    """A stack and a rough trace of a smooth axon, which dives between two level stretches."""
+    along, steep_um = np.arange(0, 80, 0.1), depth_um / np.sin(np.radians(degrees))
+    slope = gaussian_filter1d(np.radians(degrees) * ((along > 25) & (along < 25 + steep_um)), 10)
+    line = np.c_[6 + np.sin(slope).cumsum() / 10, 6 + 0 * along, np.cos(slope).cumsum() / 10 - 5]
+    trace = line[(line[:, 2] > 2) & (line[:, 2] < 46)][::25]
+    return rng.poisson(1 + 50 * bare([line], (32, 48, 200))), rng.normal(trace, 0.2)
 
 
 def straight_axon(x_um, brightness, photons):

@@ -47,12 +47,15 @@ def test_agrees_with_the_reference_program_and_the_labels(data, name):
         assert len(paired(labels, found.query("weight > 2"), 1.5)[0]) == len(labels)
 
 
-def test_the_score_on_axons_that_guided_nothing(data):
+@pytest.mark.parametrize(("offset", "least", "most"), [(0, 38, 5), ("auto", 43, 99)])
+def test_the_score_on_axons_that_guided_nothing(data, offset, least, most):
     folder = data / "boutons" / "projections"
-    labels, found, extras = np.sum([projection_score(folder, n) for n in PROJECTIONS], axis=0)
+    labels, found, extras = np.sum(
+        [projection_score(folder, n, offset) for n in PROJECTIONS], axis=0
+    )
     assert labels == 48
-    assert found >= 38
-    assert extras <= 5
+    assert found >= least
+    assert extras <= most
 
 
 def test_filters_give_the_reference_profiles(data):

@@ -38,8 +38,8 @@ def test_a_saved_study_gives_the_numbers_that_its_docks_gave(name):
         ):
             for old in sample.findings[kind].measures:
                 expected = [old.value, *(old.interval or ())]
-                # A fit to single-precision profiles stops a little differently on each processor.
-                rtol = 1e-4 if kind in WEIGHED else 1e-7
+                # The lengths of axons were saved with their jitter in z, which is now taken out.
+                rtol = 1e-2 if kind in WEIGHED else 1e-7
                 np.testing.assert_allclose(found[kind][old.quantity], expected, rtol, err_msg=kind)
 
 

@@ -1,11 +1,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+from boutons.scores import SPACING, STRAIGHT, bare, straight_axon
 from driver import LEFT, PLAIN
 from qtpy.QtCore import QPoint
 from qtpy.QtTest import QTest
 
-from napari_stereology import samples
+from napari_stereology import io, samples
 
 ZYX = ["z_um", "y_um", "x_um"]
 
@@ -44,7 +45,33 @@ def test_events_noise_and_matches_on_the_sample(user, tmp_path):
     user.press(dock.repeats.use)
     assert 0.02 < dock.result.survey.alpha < 0.2
     assert dock.result.rates["shuffled"]["turnover"] == 0
-    user.tab(dock.tabs, "Threshold")
+    for view, words in (
+        ("Bias between repeats", "differ from the first"),
+        ("Normality of differences", "p = "),
+    ):
+        user.choose(dock.repeats.view, view)
+        assert words in dock.repeats.verdict.text()
+
+    user.tab(dock.tabs, "Days")
+    assert dock.days.days.text() == "0, 0, 4, 8"
+    rate = dock.result.over_days.daily["rate"]["turnover"]
+    user.type(dock.days.days, "0 1 2")
+    assert "3 days are given for 4" in dock.status.text()
+    user.type(dock.days.days, "2025-01-01 2025-01-01 2025-01-09 2025-01-17")
+    assert dock.days.headline.text() == f"Turnover {rate / 2:.2%} a day"
+    user.choose(dock.days.view, "Survival")
+    assert b"still there" in user.with_path(dock.export_figure, tmp_path / "s.svg").read_bytes()
+
+    user.tab(dock.tabs, "Weights")
+    user.choose(dock.weights.view, "Against sizes from EM")
+    form = pd.read_csv(path := user.with_path(dock.weights.form, tmp_path / "em.csv"))
+    user.with_path(dock.weights.load, path)
+    assert "has no sizes" in dock.status.text()
+    form.assign(volume_um3=form["weight"] / 10).to_csv(path, sep=";", decimal=",", index=False)
+    user.with_path(dock.weights.load, path)
+    assert "r = 1.00" in dock.weights.details.text()
+    assert dock.result.related.fits["slope"].item() == pytest.approx(0.1, rel=0.01)
+    user.choose(dock.weights.view, "Results by threshold")
     assert (
         b"Threshold weight" in user.with_path(dock.export_figure, tmp_path / "t.svg").read_bytes()
     )
@@ -65,6 +92,8 @@ def test_events_noise_and_matches_on_the_sample(user, tmp_path):
     table = pd.read_csv(user.with_path(dock.export, tmp_path / "boutons.csv"), low_memory=False)
     written = table.query("record == 'rate' and before == 0 and after == 3")
     assert written["rate"].tolist() == pytest.approx(rates["rate"].tolist())
+    daily = table.query("record == 'rate per day' and name == 'turnover'")["rate"].item()
+    assert daily == pytest.approx(dock.result.over_days.daily["rate"]["turnover"])
     finding = user.findings()["turnover"]
     assert finding.measures[0].count == rates["called"]["added"]
     assert all(file.startswith(b"\x89PNG") for file in finding.figures.values())
@@ -94,6 +123,8 @@ def test_editing_a_series_of_layers(user, tmp_path):
     user.press(tracing.find)
     assert "Axon 2: Left out" in dock.warnings.text()
     assert "outside the image" in dock.warnings.text()
+    user.press(dock.options.header)
+    user.press(dock.options.form["measures_offset"])
     lowered = dock.result.boutons["weight"].max()
     user.press(page.subtract)
     assert dock.result.boutons["weight"].max() > 1.1 * lowered
@@ -171,3 +202,50 @@ def test_editing_a_series_of_layers(user, tmp_path):
     user.type(dock.source.pixel, 0.26)
     user.press(dock.source.apply)
     assert dock.results.series.spacing[1:] == (0.26, 0.26)
+
+
+def test_dated_files_crossings_and_terminaux(user, tmp_path):
+    viewer, rng = user.viewer, np.random.default_rng(0)
+    others = bare(np.array([[(8, -2, 17), (8, 15, 23)], [(8, 6.5, 35), (8, 14, 39)]]))
+    image = straight_axon(np.array([10, 50, 60]), np.array([6, 5, 4]), 80) + 160 * others
+    dock = user.dock("Boutons")
+    for name in ("m1 2025-03-09.tif", "m1 2025-03-02.tif"):
+        io.write_stack(tmp_path / name, rng.poisson(image).astype(np.uint16), spacing=SPACING)
+        viewer.open(tmp_path / name, plugin="napari-stereology")
+    user.settle()
+    user.press(dock.source.fold.header)
+    entry(dock.source.menu, "by date").trigger()
+    user.settle()
+    viewer.reset_view()
+    user.press(dock.tracing.trace)
+    for point in STRAIGHT:
+        user.click_at(point)
+    user.press(dock.tracing.find)
+    assert dock.result.days.tolist() == [0, 7]
+    page, crossings = dock.boutons, dock.boutons.crossings
+    assert crossings.table.frame["like a"].tolist() == ["crossing", "branch point"]
+    length_um = dock.result.by_time["length_um"][0]
+    user.click_row(crossings.table, 1)
+    assert viewer.dims.point[2] == pytest.approx(35, abs=2)
+    user.press(crossings.keep)
+    assert dock.result.by_time["length_um"][0] == length_um
+    user.press(crossings.exclude)
+    assert not crossings.isVisible()
+    counted = dock.result.by_time["boutons"][0]
+    assert dock.result.boutons.query("time == 0 and weight > 3")["x_um"].round().tolist() == [
+        10,
+        50,
+        60,
+    ]
+    assert dock.result.survey.warnings == ()
+
+    user.press(page.terminaux)
+    for point in ((7.2, 60), (11, 42), (3, 28), (3.2, 28)):
+        user.click_at(point)
+    assert dock.result.by_time["boutons"][0] == pytest.approx(counted - 1, abs=0.01)
+    assert dock.result.terminaux[["time", "boutons"]].to_numpy().tolist() == [[0, 2]]
+    user.choose(dock.tracing.time, "Time 1")
+    user.press(page.none)
+    assert dock.result.terminaux["boutons"].tolist() == [2, 0]
+    found = user.findings()["boutons"].measures[-1]
+    assert (found.quantity, found.value) == ("Terminaux density", pytest.approx(2 / 66, rel=0.03))

@@ -65,6 +65,8 @@ def _add_protocol(group: Any) -> None:
             how = {"action": argparse.BooleanOptionalAction}
         elif isinstance(own.default, tuple):
             how = {"nargs": 3, "type": float, "metavar": ZYX}
+        elif isinstance(own.default, float):
+            how = {"type": float}
         elif "choices" in own.metadata:
             how = {"choices": list(own.metadata["choices"].values())}
         group.add_argument(flag, help=tip.replace("µm", "um"), **how)
@@ -80,6 +82,8 @@ def _with_protocol(whole: "Study", options: argparse.Namespace) -> "Study":
         raise StereologyError("--spacing and --unit go together, as in --spacing 20 5 5 --unit nm.")
     if options.spacing:
         given["spacing_um"] = to_um(options.spacing, options.unit)
+    if "offset" in given:
+        given.setdefault("measures_offset", False)
     detector = io.read_detector(options.detector) if options.detector else whole.detector
     return replace(
         whole, protocol=replace(whole.protocol or Protocol(), **given), detector=detector

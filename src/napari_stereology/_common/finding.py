@@ -29,6 +29,8 @@ class Measure:
     unreviewed: int = 0
     #: The standard error that comes from having counted only so many objects.
     error: float | None = None
+    #: For a change, how long it had, such as ``(4, "days")``. Only like spans are pooled.
+    span: tuple[float, str] | None = None
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,9 @@ from ._chances import changes, probability
 from ._detect import Axon, Density, density, detect, weigh
 from ._follow import Followed, follow
 from ._noise import Noise, noise
+from ._over_days import changes_by_day, daily_rates, survival
 from ._register import Registration, register
+from ._sizes import Related, relate
 from ._survey import Survey
 from ._tracing import trace
 from ._turnover import turnover
@@ -15,14 +17,19 @@ __all__ = [
     "Followed",
     "Noise",
     "Registration",
+    "Related",
     "Survey",
     "changes",
+    "changes_by_day",
+    "daily_rates",
     "density",
     "detect",
     "follow",
     "noise",
     "probability",
     "register",
+    "relate",
+    "survival",
     "trace",
     "turnover",
     "weigh",

@@ -12,43 +12,72 @@ _LEAST_AMPLITUDE, _LEAST_DISTANCE_UM, _MOST_OVERLAP = 0.3, 1.0, 0.5
 
 
 @kernel(fastmath=True)
-def _sweep(peak: np.ndarray, step: float, residual: np.ndarray, slope: np.ndarray) -> None:
-    """Add a peak to ``residual``; or, given room in ``slope``, find the error's gradient.
+def _bell(peak: np.ndarray, step: float, nodes: int, room: np.ndarray) -> tuple[int, int]:
+    """Put a peak's Gaussian at the start of ``room``. Gives its first node, and their number.
 
-    On an even grid, each value of a Gaussian follows from the last by two products.
+    On an even grid each value follows from an earlier one by two products. Four such chains run
+    side by side, so that none waits for its last product.
     """
-    amplitude, centre, width = peak[0], peak[1], peak[2]
+    centre, width = peak[1], peak[2]
     first = max(int(np.ceil((centre - 4 * width) / step)), 0)
-    stop = min(int((centre + 4 * width) / step) + 1, len(residual))
+    count = min(int((centre + 4 * width) / step) + 1, nodes) - first
     t, dt = (first * step - centre) / width, step / width
-    bell, ratio, decay = np.exp(-t * t / 2), np.exp(-t * dt - dt * dt / 2), np.exp(-dt * dt)
-    part = residual[first:stop]
-    if len(slope) == 0:
-        for i in range(len(part)):
-            part[i] += amplitude * bell
-            bell, ratio = bell * ratio, ratio * decay
-        return
-    plain = once = twice = 0.0
-    for i in range(len(part)):
-        term = part[i] * bell
-        plain, once, twice = plain + term, once + term * t, twice + term * t * t
-        bell, ratio, t = bell * ratio, ratio * decay, t + dt
-    slope[0], slope[1], slope[2] = plain, amplitude * once / width, amplitude * twice / width
+    a, ratio, decay = np.exp(-t * t / 2), np.exp(-t * dt - dt * dt / 2), np.exp(-dt * dt)
+    b, c, d = a * ratio, a * ratio**2 * decay, a * (ratio * decay) ** 3
+    to_a, lag, fall = ratio**4 * decay**6, decay**4, decay**16
+    to_b, to_c, to_d = to_a * lag, to_a * lag**2, to_a * lag**3
+    fours = room.reshape(-1, 4)
+    for i in range((count + 3) // 4):
+        fours[i, 0], fours[i, 1], fours[i, 2], fours[i, 3] = a, b, c, d
+        a, b, c, d = a * to_a, b * to_b, c * to_c, d * to_d
+        to_a, to_b, to_c, to_d = to_a * fall, to_b * fall, to_c * fall, to_d * fall
+    return first, count
 
 
 @kernel(fastmath=True)
 def _error(
-    peaks: np.ndarray, n: int, step: float, profile: np.ndarray, residual: np.ndarray
+    peaks: np.ndarray,
+    step: float,
+    profile: np.ndarray,
+    residual: np.ndarray,
+    bells: np.ndarray,
+    spans: np.ndarray,
 ) -> float:
-    no_slope = residual[:0]
+    """Also fills the last three, which the gradient needs."""
     for i in range(len(profile)):
         residual[i] = -profile[i]
-    for j in range(n):
-        _sweep(peaks[j], step, residual, no_slope)
+    for j in range(len(peaks)):
+        bell, amplitude = bells[j], peaks[j, 0]
+        first, count = spans[j, 0], spans[j, 1] = _bell(peaks[j], step, len(profile), bell)
+        part = residual[first : first + count]
+        for i in range(count):
+            part[i] += amplitude * bell[i]
     total = 0.0
     for i in range(len(profile)):
         total += residual[i] * residual[i]
     return total
+
+
+@kernel(fastmath=True)
+def _slopes(
+    peaks: np.ndarray,
+    step: float,
+    residual: np.ndarray,
+    bells: np.ndarray,
+    spans: np.ndarray,
+    slopes: np.ndarray,
+) -> None:
+    """Half the gradient of the error that was found last."""
+    for j in range(len(peaks)):
+        amplitude, centre, width = peaks[j, 0], peaks[j, 1], peaks[j, 2]
+        part, bell = residual[spans[j, 0] : spans[j, 0] + spans[j, 1]], bells[j]
+        start, dt = (spans[j, 0] * step - centre) / width, step / width
+        plain = once = twice = 0.0
+        for i in range(len(part)):
+            term, t = part[i] * bell[i], start + dt * np.int32(i)
+            plain, once, twice = plain + term, once + term * t, twice + term * t * t
+        slopes[j, 0], slopes[j, 1] = plain, amplitude * once / width
+        slopes[j, 2] = amplitude * twice / width
 
 
 @kernel()
@@ -118,16 +147,17 @@ def descend(
     n, rate, count = len(peaks), _FIRST_RATE, 1
     trial, slopes = np.empty((n, 3)), np.empty((n, 3))
     residual = np.empty(len(profile))
-    error, has_moved = _error(peaks, n, step, profile, residual), True
+    bells, spans = np.empty((n, (len(profile) + 3) // 4 * 4)), np.empty((n, 2), np.int64)
+    error, has_moved = _error(peaks, step, profile, residual, bells, spans), True
     while True:
+        if has_moved:
+            _slopes(peaks[:n], step, residual, bells, spans, slopes)
         for j in range(n):
-            if has_moved:
-                _sweep(peaks[j], step, residual, slopes[j])
             limits = bounds[0 if j < backgrounds else 1]
             for i in range(3):
                 moved = peaks[j, i] - rate * slopes[j, i]
                 trial[j, i] = min(max(moved, limits[0, i]), limits[1, i])
-        tried = _error(trial, n, step, profile, residual)
+        tried = _error(trial[:n], step, profile, residual, bells, spans)
         is_settled = abs(tried - error) <= _TOLERANCE * error
         has_moved, count = tried < error, count + 1
         if has_moved:
@@ -139,7 +169,7 @@ def descend(
             rate /= 1.2
         if count > 100 and count % 5 == 0:
             n -= _simplify(peaks, backgrounds, n, count % 15)
-            error, has_moved = _error(peaks, n, step, profile, residual), True
+            error, has_moved = _error(peaks[:n], step, profile, residual, bells, spans), True
         has_small = False
         for j in range(backgrounds, n):
             has_small |= drops_all_small and peaks[j, 0] < _LEAST_AMPLITUDE

@@ -12,12 +12,14 @@ from .._common.errors import StereologyError
 from ..counting._intervals import count_interval
 from ._chances import ALPHA, THRESHOLD, probability
 from ._peaks import Peaks, fit_peaks
-from ._profile import SHORTEST_UM, Offset, Profile, profile
+from ._profile import SHORTEST_UM, STEEP_DEGREES, Offset, Profile, profile
 
 #: A bouton that is added or removed stands for a fitted peak this near.
 SAME_PEAK_UM = 0.5
 #: The change in weights from which an offset is worth a warning.
 NOTABLE_OFFSET = 0.05
+#: What is weighed: a peak alone, as by the program, or with its background, as in the paper.
+WEIGHTS = ("program", "paper")
 _USUAL_WIDTH_UM = 0.45
 _RELIABLE_UM, _DIM_SHARE, _DIM_UM = 20.0, 0.15, 3.0
 
@@ -51,6 +53,14 @@ class Axon:
     offset_effect: float
     #: The warnings other than that of an offset, which a whole series shares.
     doubts: tuple[str, ...]
+    #: The weight's definition: "program" or "paper".
+    weight: str = "program"
+
+    @property
+    def amplitudes(self) -> np.ndarray:
+        """Internal. Of each bouton's own peak, as a weight without the background."""
+        gaps = np.abs(self.boutons["position_um"].to_numpy()[:, None] - self.peaks[:, 1])
+        return self.peaks[gaps.argmin(axis=1), 0] / self.shaft if gaps.size else np.empty(0)
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -76,6 +86,8 @@ def detect(
     alpha: float = ALPHA,
     threshold: float = THRESHOLD,
     progress: Progress | None = None,
+    weight: str = "program",
+    steep: bool = False,
 ) -> Axon:
     """Find and weigh the boutons of one axon, by the method of Gala et al. (2017).
 
@@ -89,9 +101,15 @@ def detect(
         Grey levels to subtract. "auto" takes the background beside the axon.
     exclude : pairs of (start, stop)
         Stretches to leave out, in µm along the refined trace.
+    weight : "program" or "paper"
+        A peak's amplitude over the shaft, or its amplitude plus the background there (Eq. 3).
+    steep : bool
+        Whether to count stretches that dive at over 50°, where the shaft looks like boutons.
     """
     measured = profile(image, trace, spacing=spacing, offset=offset, progress=progress)
-    return weigh(measured, exclude=exclude, alpha=alpha, threshold=threshold)
+    return weigh(
+        measured, exclude=exclude, alpha=alpha, threshold=threshold, weight=weight, steep=steep
+    )
 
 
 def weigh(
@@ -102,9 +120,14 @@ def weigh(
     remove: Iterable[float] = (),
     alpha: float = ALPHA,
     threshold: float = THRESHOLD,
+    weight: str = "program",
+    steep: bool = False,
 ) -> Axon:
     """The second half of :func:`detect`, with boutons to ``add`` and ``remove`` by position."""
-    along, included = profile.position_um, _included(profile, exclude)
+    if weight not in WEIGHTS:
+        raise StereologyError(f'The weight must be "program" or "paper", not {weight!r}.')
+    dives = [] if steep else profile.stretches(profile.steep)
+    along, included = profile.position_um, _included(profile, [*exclude, *dives])
     log, peaks = _normalised(profile.log, included, profile), fitted(profile, included)
     shaft = float(peaks.shaft[included].mean())
     if shaft < 0.02:
@@ -113,12 +136,20 @@ def weigh(
             "against it. Use a channel that fills the axon, and check the offset."
         )
     kept, origin = _edited(peaks.foreground, along, log, list(add), list(remove))
-    table = bouton_table(profile, kept[:, 1], kept[:, 0] / shaft, origin, alpha, threshold)
+    # The height of a peak that was placed by hand includes the background already.
+    gets_floor = np.array([weight == "paper" and own == "fitted" for own in origin], bool)
+    heights = kept[:, 0] + gets_floor * np.interp(kept[:, 1], along, peaks.background)
+    table = bouton_table(profile, kept[:, 1], heights / shaft, origin, alpha, threshold)
     table = table[is_included(profile, included, kept[:, 1])]
     table = table.sort_values("position_um", ignore_index=True)
     effect = _offset_effect(profile, included, shaft)
-    warnings = _doubts(profile, included, table)
-    return Axon(table, profile, included, log, kept, shaft, effect, (*profile.warnings, *warnings))
+    doubts = (*profile.warnings, *dive_warnings(dives), *_doubts(profile, included, table))
+    return Axon(table, profile, included, log, kept, shaft, effect, doubts, weight)
+
+
+def dive_warnings(dives: Sequence[Sequence[float]]) -> tuple[str, ...]:
+    words = f"{np.diff(dives).sum():.0f} µm are left out, as they dive at over {STEEP_DEGREES}°."
+    return (words,) if dives else ()
 
 
 def fitted(profile: Profile, included: np.ndarray) -> Peaks:
@@ -180,8 +211,9 @@ def _included(
     for ends in exclude:
         included &= (along < min(ends)) | (along > max(ends))
     if not included.all() and included.sum() * along[1] < SHORTEST_UM:
+        steep = f", as it dives at over {STEEP_DEGREES}°" * bool(profile.steep.mean() > 0.5)
         raise StereologyError(
-            f"Less than {SHORTEST_UM:g} µm of the axon is left. Exclude less, or trace more."
+            f"Less than {SHORTEST_UM:g} µm of the axon is left{steep}. Exclude less, or trace more."
         )
     return included
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,12 +13,17 @@ from .._blocks.arrays import Array, Progress, no_progress
 from .._common.errors import StereologyError
 from .._common.lines import arc_lengths
 from ._chances import ALPHA, THRESHOLD
-from ._detect import Axon, narrowed, offset_warnings, weigh
+from ._detect import Axon, dive_warnings, is_included, narrowed, offset_warnings, weigh
 from ._matching import Spot, Warp, align, link
 from ._profile import Offset, Profile, profile
+from ._refine import CARRIED, DRAWN
 from ._register import Carried, Registration, carry, register
 from ._sites import site_table
+from ._terminaux import without_terminaux
 from ._volume import Volume
+
+#: Tissue does not bend by so much (z, y, x) within so short a stretch.
+_STRAY_UM, _BEND_UM = np.array([2.0, 1.2, 1.2]), 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +46,11 @@ class Followed:
     doubts: tuple[str, ...]
     #: For each time, the height on ``Axon.log`` that makes a weight of one.
     units: tuple[float, ...] = ()
+    #: Stretches of the first trace that look like a crossing or a branch point, and still count:
+    #: their start and stop in µm, and which they seem.
+    proposed: tuple[tuple[float, float, str], ...] = ()
+    #: The boutons that were marked as terminaux: time, z_um, y_um, x_um and position_um.
+    terminaux: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -103,7 +113,8 @@ def course(
         def tick(*_: int) -> None:
             report(time, times)
 
-        return profile(stacks[time], line, spacing=spacing, offset=offset, progress=tick)
+        own: dict[str, Any] = {"progress": tick, "travel": CARRIED if time else DRAWN}
+        return profile(stacks[time], line, spacing=spacing, offset=offset, **own)
 
     with _at(0, times):
         first = measure(0, trace)
@@ -114,10 +125,11 @@ def course(
             pair = stacks[0], stacks[time]
             rough = registrations[time - 1] if registrations else register(*pair, spacing=spacing)
             volumes = Volume(pair[0], spacing), Volume(pair[1], spacing)
-            carried = carry(*volumes, first.nodes_um, rough)
+            carried = carry(*volumes, first, rough)
             profiles.append(measure(time, carried.points_um))
         warps.append(_warp(carried, profiles[-1]))
-        warnings += [_timed(time, times, warning) for warning in carried.warnings]
+        strays = _stray_warnings(first, profiles[-1], warps[-1], rough)
+        warnings += [_timed(time, times, words) for words in (*carried.warnings, *strays)]
     return Course(tuple(profiles), tuple(warps), tuple(warnings))
 
 
@@ -132,6 +144,10 @@ def match(
     apart: Iterable[Spot] = (),
     alpha: float = ALPHA,
     threshold: float = THRESHOLD,
+    weight: str = "program",
+    crossings: bool = True,
+    keep: Iterable[float] = (),
+    terminaux: Iterable[tuple[int, Any]] = (),
 ) -> Followed:
     """The second half of :func:`follow`. A spot is (time, µm along the axon at that time).
 
@@ -145,10 +161,22 @@ def match(
         Peaks that are one bouton. A pin is a fiducial: it moves the matches around it too.
     apart : spots
         Peaks that match no other.
+    weight
+        As for :func:`detect`.
+    crossings : bool
+        Whether stretches that look like crossings and branch points count.
+    keep : µm along the first trace
+        The steep stretches, crossings and branch points here count, and are not proposed.
+    terminaux : pairs of a time and a point (z, y, x) in µm
+        Boutons on stalks. They are listed apart, and a peak that is one of them is no site.
     """
     times, pins = len(course.profiles), list(pins)
     edits = {"add": list(add), "remove": list(remove)}
-    stretches, unshared = list(exclude), _unshared(course)
+    first, keep, unshared = course.profiles[0], list(keep), _unshared(course)
+    dives, proposed = (_not_kept(n, keep) for n in (first.stretches(first.steep), first.proposed))
+    stretches = [*exclude, *dives, *(() if crossings else (own[:2] for own in proposed))]
+    # What is steep at the first time is left out at all, so that they share their length.
+    options: Mapping[str, Any] = {"alpha": alpha, "threshold": threshold, "weight": weight}
     whole, axons = [], []
     for time, (measured, warp) in enumerate(zip(course.profiles, course.warps, strict=True)):
         own: Mapping[str, Any] = {k: [at for t, at in v if t == time] for k, v in edits.items()}
@@ -156,16 +184,34 @@ def match(
             [tuple(warp.to_own(np.array(ends))) for ends in some] for some in (stretches, unshared)
         )
         with _at(time, times):
-            whole.append(weigh(measured, exclude=left_out, alpha=alpha, threshold=threshold, **own))
+            whole.append(weigh(measured, exclude=left_out, steep=True, **options, **own))
             # Only after weighing, or what a later stack lacks would change this one's weights.
             axons.append(narrowed(whole[-1], lacking))
     positions = [axon.boutons["position_um"].to_numpy() for axon in whole]
-    warps = align(course.warps, positions, [a.boutons["weight"].to_numpy() for a in whole], pins)
+    warps = align(course.warps, positions, [axon.amplitudes for axon in whole], pins)
     sites = link(warps, positions, [*pins, *links], apart)
     warnings = [_timed(t, times, words) for t, axon in enumerate(axons) for words in axon.doubts]
     table, units = site_table(whole, [a.included for a in axons], warps, sites, alpha, threshold)
-    warnings += _lost_warnings(table, times)
-    return Followed(table, tuple(axons), tuple(warps), (*course.warnings, *warnings), units)
+    table, marked = without_terminaux(table, course.profiles, terminaux)
+    doubts = (*course.warnings, *dive_warnings(dives), *warnings, *_lost_warnings(table, times))
+    waiting = [n for n in proposed if is_included(first, axons[0].included, np.mean(n[:2]))]
+    return Followed(table, tuple(axons), tuple(warps), doubts, units, tuple(waiting), marked)
+
+
+def _not_kept(stretches: Iterable[Any], keep: Sequence[float]) -> list[Any]:
+    return [own for own in stretches if not any(own[0] <= at_um <= own[1] for at_um in keep)]
+
+
+def _stray_warnings(first: Profile, later: Profile, warp: Warp, rough: Registration) -> list[str]:
+    along = np.arange(warp.first_um[0], warp.first_um[-1], 1.0)
+    moves = later.points_at(warp.to_own(along)) - rough.apply(first.points_at(along))
+    moves -= pd.DataFrame(moves).rolling(_BEND_UM, 1, center=True).median().to_numpy()
+    if (excess := np.linalg.norm(moves / _STRAY_UM, axis=1)).max() <= 1:
+        return []
+    return [
+        f"The trace strays by {np.linalg.norm(moves[excess.argmax()]):.1f} µm from its first "
+        f"course, at {along[excess.argmax()]:.0f} µm. If it has left the axon there, exclude that."
+    ]
 
 
 def _lost_warnings(table: pd.DataFrame, times: int) -> Iterator[str]:

@@ -1,6 +1,6 @@
 """A microscope's noise constant, from stacks repeated with no true change."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import combinations, pairwise
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._common.errors import StereologyError
+from ._repeats import Checks, checked
 from ._turnover import checked_weights
 
 _EDGES = (0, 1, 1.5, 2, 2.5, 3, 4, 6, np.inf)
@@ -26,6 +27,8 @@ class Noise:
     agreement: pd.DataFrame
     seed: int
     warnings: tuple[str, ...]
+    #: Whether the repeats bear out the model of which α is the constant.
+    checks: Checks = field(default_factory=Checks, repr=False)
 
 
 def noise(weights: Any, detected: Any = None, *, seed: int = 0) -> Noise:
@@ -51,13 +54,15 @@ def noise(weights: Any, detected: Any = None, *, seed: int = 0) -> Noise:
     draws = (rng.integers(len(sums), size=len(sums)) for _ in range(_RESAMPLES))
     low, high = np.quantile([sums[n].sum() / pairs[n].sum() for n in draws], (0.025, 0.975))
     few = f"α rests on only {len(sums)} sites. Trace more axons, for {_RELIABLE_SITES} or more."
+    checks = checked(weights, detected, _LEAST_WEIGHT)
     return Noise(
         float(sums.sum() / pairs.sum()),
         (float(low), float(high)),
         len(sums),
         _agreement(weights, detected),
         seed,
-        (few,) if len(sums) < _RELIABLE_SITES else (),
+        (*[few] * (len(sums) < _RELIABLE_SITES), *checks.warnings),
+        checks,
     )
 
 

@@ -1,5 +1,6 @@
 """Draw results on matplotlib axes, for the screen and for print alike."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -8,10 +9,10 @@ import pandas as pd
 
 from ._chances import EVENTS
 from ._follow import Followed
-from ._noise import Noise
+from ._survey import Survey
 
-BLUE, ORANGE, GREY = "#3d9bff", "#f08c00", "#8a8a8a"
-EVENT_COLOURS = dict(zip(EVENTS, ("#2ecc40", "#ff3b30", "#00b8e0", "#e05cf4"), strict=True))
+BLUE, ORANGE, VIOLET, GREY = "#3d9bff", "#f08c00", "#e05cf4", "#8a8a8a"
+EVENT_COLOURS = dict(zip(EVENTS, ("#2ecc40", "#ff3b30", "#00b8e0", VIOLET), strict=True))
 
 
 def draw_profile(axes: Any, followed: Followed, time: int, threshold: float) -> None:
@@ -21,6 +22,9 @@ def draw_profile(axes: Any, followed: Followed, time: int, threshold: float) -> 
     axes.axhline(threshold, color=GREY, lw=0.7, ls="--")
     whole = axes.get_xaxis_transform()
     axes.fill_between(along, 0, 1, ~axon.included, color=GREY, alpha=0.35, lw=0, transform=whole)
+    for start, stop, _ in followed.proposed:
+        ends = followed.warps[time].to_own(np.array([start, stop]))
+        axes.axvspan(*ends, color=VIOLET, alpha=0.25, lw=0)
     for origin, marker in (("fitted", "o"), ("by hand", "D"), ("filled", "x")):
         own = boutons[boutons["origin"] == origin]
         colours = np.where(own["weight"] > threshold, ORANGE, GREY)
@@ -79,16 +83,43 @@ def draw_rates(axes: Any, rates: pd.DataFrame) -> None:
         axes.hlines(percent[name], at - 0.42, at + 0.42, GREY, style, label=name, lw=1.2)
     axes.set(xticks=at, xticklabels=EVENTS, ylabel="% of boutons")
     axes.margins(y=0.25)
-    _legend(axes, 2)
+    add_legend(axes, 2)
 
 
-def draw_noise(axes: Any, noise: Noise) -> None:
-    at = np.arange(len(noise.agreement))
-    for name, colour, marker in (("precision", BLUE, "o-"), ("recall", ORANGE, "x--")):
-        axes.plot(at, noise.agreement[name], marker, color=colour, ms=4, lw=0.9, label=name)
-    names = [name.replace(" to ", "–").replace("over ", ">") for name in noise.agreement.index]
-    axes.set(xticks=at, xticklabels=names, xlabel="Weight", ylabel="Agreement", ylim=(0, 1.08))
-    _legend(axes, 2, "lower right")
+def draw_by_day(axes: Any, table: pd.DataFrame, events: Sequence[str] = EVENTS) -> None:
+    """Certain events since the first stack, over the dashed level of noise."""
+    for event in events:
+        own, colour = table[table["event"] == event], EVENT_COLOURS[event]
+        _draw_percent(axes, own["day"], own[["rate", "low", "high"]], colour, event)
+        axes.plot(own["day"], 100 * own["noise"], "_--", color=colour, lw=0.7)
+    axes.set(xlabel="Days", ylabel="% of boutons", ylim=(0, 1.25 * axes.get_ylim()[1]))
+    add_legend(axes, 4)
+
+
+def draw_survival(axes: Any, table: pd.DataFrame) -> None:
+    for cohort, colour in (("first", BLUE), ("new", ORANGE)):
+        if len(own := table[table["cohort"] == cohort]):
+            shares = np.r_[np.ones((1, 3)), own[["survival", "low", "high"]]]
+            _draw_percent(axes, np.r_[0, own["day"]], shares, colour, f"{cohort} boutons")
+    axes.set(xlabel="Days since first seen", ylabel="% still there", ylim=(0, 105))
+    add_legend(axes, 2, "lower left")
+
+
+def _draw_percent(axes: Any, days: Any, shares: Any, colour: str, label: str) -> None:
+    value, low, high = 100 * np.asarray(shares, float).T
+    errors = np.maximum([value - low, high - value], 0)
+    axes.errorbar(
+        days, value, errors, c=colour, marker="o", ms=3, lw=1, elinewidth=0.6, label=label
+    )
+
+
+def draw_weights(axes: Any, survey: Survey, time: int) -> None:
+    weights = survey.weights[survey.detected[:, time], time]
+    step = max(0.5, round(weights.max(initial=0) / 40))
+    edges = np.arange(0, weights.max(initial=survey.threshold) + 2 * step, step)
+    axes.stairs(np.histogram(weights, edges)[0], edges, fill=True, color=BLUE)
+    axes.axvline(survey.threshold, color=GREY, lw=0.7, ls="--")
+    axes.set(xlabel="Weight", ylabel="Peaks", xlim=(0, edges[-1]))
 
 
 def draw_thresholds(rows: Any, table: pd.DataFrame, threshold: float) -> None:
@@ -99,13 +130,13 @@ def draw_thresholds(rows: Any, table: pd.DataFrame, threshold: float) -> None:
         for event in table.columns.intersection(EVENTS):
             axes.plot(table["threshold"], 100 * table[event], c=EVENT_COLOURS[event], label=event)
         axes.set(ylabel="% of boutons", ylim=(0, 1.45 * axes.get_ylim()[1]))
-        _legend(axes, 4)
+        add_legend(axes, 4)
     for axes in rows:
         axes.axvline(threshold, color=GREY, lw=0.7, ls="--")
     rows[-1].set(xlabel="Threshold weight", xticks=table["threshold"][::2])
 
 
-def _legend(axes: Any, columns: int, place: str = "upper center") -> None:
+def add_legend(axes: Any, columns: int, place: str = "upper center") -> None:
     if axes.get_legend_handles_labels()[0]:
         spacing = {"handlelength": 1.3, "columnspacing": 0.7, "handletextpad": 0.3, "borderpad": 0}
         axes.legend(ncols=columns, loc=place, fontsize=7, frameon=False, labelcolor=GREY, **spacing)

@@ -10,9 +10,10 @@ from scipy import ndimage
 from .._blocks.arrays import Array, Progress, nearest_voxels, no_progress
 from .._common.errors import StereologyError
 from .._common.lines import arc_lengths, points_at
+from ._clutter import cluttered
 from ._filters import responses
-from ._refine import refine
-from ._volume import GRID_UM, Volume, resampled
+from ._refine import DRAWN, along_axon, refine
+from ._volume import GRID_UM, Volume
 
 #: Grey levels to subtract, or "auto" for the background beside the axon.
 Offset: TypeAlias = float | Literal["auto"]
@@ -25,6 +26,10 @@ _COARSEST_UM = np.array([2.0, 0.45, 0.45])
 # Refinement finds a ridge in pure noise too, of up to about two standard deviations.
 _LEAST_CONTRAST = 2.5
 _MOST_SATURATED = 0.3
+#: The optics draw a shaft out along z. From this slope on, it alone weighs over 1.
+STEEP_DEGREES = 50
+_HEADING_UM, _SPREAD_UM = 0.75, 1.0
+_JOININGS = {1: "branch point", 2: "crossing"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +49,8 @@ class Profile:
     #: The straightened axon, as (across, along), to look at.
     strip: np.ndarray
     warnings: tuple[str, ...] = ()
+    #: For each node: on how many sides something bright joins the axon.
+    joined: np.ndarray | None = field(default=None, repr=False)
     #: Fitted peaks, by the stretches that were excluded.
     fits: dict[bytes, Any] = field(default_factory=dict, repr=False)
 
@@ -53,6 +60,36 @@ class Profile:
 
     def points_at(self, position_um: Any) -> np.ndarray:
         return points_at(np.asarray(position_um, float), self.position_um, self.nodes_um)
+
+    @property
+    def steep(self) -> np.ndarray:
+        """For each node: whether the axon dives so that its shaft looks like boutons."""
+        step_um = self.position_um[1]
+        heading = ndimage.gaussian_filter1d(
+            self.nodes_um, _HEADING_UM / step_um, 0, 1, mode="nearest"
+        )
+        slope = np.degrees(np.arctan2(np.abs(heading[:, 0]), np.hypot(*heading[:, 1:].T)))
+        return self._widened(slope > STEEP_DEGREES)
+
+    @property
+    def proposed(self) -> list[tuple[float, float, str]]:
+        """The start, stop and kind of each stretch where something else touches the axon."""
+        sides = np.zeros(len(self.nodes_um)) if self.joined is None else self.joined
+        return [
+            (a, b, _JOININGS[sides[(self.position_um >= a) & (self.position_um <= b)].max()])
+            for a, b in self.stretches(self._widened(sides > 0))
+        ]
+
+    def _widened(self, nodes: np.ndarray) -> np.ndarray:
+        """A mask of nodes, with those to which the filters spread them."""
+        return ndimage.maximum_filter1d(nodes, 2 * round(_SPREAD_UM / self.position_um[1]) + 1)
+
+    def stretches(self, nodes: np.ndarray) -> list[tuple[float, float]]:
+        """A mask of nodes, as pairs of start and stop."""
+        runs = ndimage.find_objects(ndimage.label(nodes)[0])
+        return [
+            (float(self.position_um[n.start]), float(self.position_um[n.stop - 1])) for (n,) in runs
+        ]
 
     def locate(self, point_um: np.ndarray) -> float:
         """The position along the axon that is nearest to a point."""
@@ -66,11 +103,14 @@ def profile(
     spacing: Sequence[float],
     offset: Offset = 0.0,
     progress: Progress | None = None,
+    travel: np.ndarray = DRAWN,
 ) -> Profile:
     """Refine a trace, (n, 3) in µm, and filter the image along it."""
     volume = Volume(image, spacing)
-    refined = refine(volume, checked_trace(trace, volume), progress or no_progress)
-    nodes_um = resampled(refined, STEP_UM)
+    refined = refine(volume, checked_trace(trace, volume), progress or no_progress, travel)
+    along = along_axon(refined)
+    position_um = np.linspace(0, along[-1], max(int(np.ceil(along[-1] / STEP_UM)), 1) + 1)
+    nodes_um = points_at(position_um, along, refined)
     saturated = _saturated(volume.regridded(np.zeros(3)), nodes_um)
     across = _across(nodes_um)
     background, noise = _background(volume, nodes_um[::16], across[::16])
@@ -84,9 +124,9 @@ def profile(
         )
     widths = np.linspace(-STRIP_HALF_WIDTH_UM, STRIP_HALF_WIDTH_UM, 21)[:, None]
     strip = volume.sample(nodes_um[::3, None] + across[::3, None] * widths).T
-    position_um = np.linspace(0, arc_lengths(refined)[-1], len(nodes_um))
     measured = (log, gaussian, subtracted, background, haze, saturated, strip)
-    return Profile(nodes_um, position_um, *measured, _grid_warnings(volume))
+    beside = cluttered(volume, nodes_um, across, background, noise)
+    return Profile(nodes_um, position_um, *measured, _grid_warnings(volume), beside)
 
 
 def checked_trace(trace: Any, volume: Volume) -> np.ndarray:

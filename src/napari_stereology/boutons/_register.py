@@ -9,9 +9,9 @@ from scipy import fft, ndimage
 
 from .._blocks.arrays import Array, Progress, no_progress
 from .._common.errors import StereologyError
-from .._common.lines import arc_lengths, points_at
-from ._profile import SHORTEST_UM
-from ._volume import GRID_UM, Volume, resampled
+from .._common.lines import points_at
+from ._profile import SHORTEST_UM, Profile
+from ._volume import GRID_UM, Volume
 
 _OVERVIEW = np.array([48, 160, 160])
 _ANGLES = np.radians(sorted(np.arange(-15, 15.1, 1.0), key=abs))
@@ -71,10 +71,10 @@ def register(
     return Registration(angle, other.um(middle + shift) - _turn(angle) @ grid.um(middle))
 
 
-def carry(first: Volume, later: Volume, nodes_um: np.ndarray, rough: Registration) -> Carried:
+def carry(first: Volume, later: Volume, trace: Profile, rough: Registration) -> Carried:
     """Move a trace by the registration, and then as the tissue around each part of it moved."""
-    line = resampled(nodes_um, 0.5)
-    along = np.linspace(0, arc_lengths(nodes_um)[-1], len(line))
+    along = np.linspace(0, trace.length_um, int(np.ceil(trace.length_um / 0.5)) + 1)
+    line = trace.points_at(along)
     stations = np.linspace(0, along[-1], int(along[-1] / _ANCHOR_DISTANCE_UM) + 2)
     anchors = points_at(stations, along, line)
     found = np.array([_local_shift(first, later, anchor, rough) for anchor in anchors])

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._blocks.kernels import kernel
 
-_RADIUS, _STIFFNESS, _NODES_PER_VOXEL = 3.0, 0.001, 0.25
+_RADIUS, _NODES_PER_VOXEL = 3.0, 0.25
 _RATE, _MOST_STEPS, _SETTLED = 10.0, 500, 2e-4
 
 
@@ -65,6 +65,7 @@ def climb(
     nodes: np.ndarray,
     lowest: np.ndarray,
     highest: np.ndarray,
+    stiffness: float,
 ) -> None:
     """Move ``nodes`` in place, across the line only, and within their bounds."""
     n, width = len(nodes), 2 * max(reach[0], reach[1], reach[2]) + 1
@@ -79,7 +80,7 @@ def climb(
             lengthwise, chord = 0.0, 1e-12
             for a in range(3):
                 bend = before[a] + after[a] - 2 * nodes[k, a]
-                force[a] = scale * pull[a] + 2 * _STIFFNESS * _NODES_PER_VOXEL * bend
+                force[a] = scale * pull[a] + 2 * stiffness * _NODES_PER_VOXEL * bend
                 lengthwise += force[a] * (after[a] - before[a])
                 chord += (after[a] - before[a]) ** 2
             strength, onward = 0.0, 0.0

@@ -58,7 +58,8 @@ def _units(axons: Sequence[Axon], warps: Sequence[Warp]) -> tuple[float, ...]:
 
 def _heights(axon: Axon, peaks: pd.DataFrame, at_um: np.ndarray) -> np.ndarray:
     """Of ``axon.log``, less the flanks of other peaks, so that no bouton counts twice."""
-    others = summed(axon.peaks, at_um) - peaks["weight"].fillna(0).to_numpy() * axon.shaft
+    own = pd.Series(axon.amplitudes).reindex(peaks.index, fill_value=0).to_numpy()
+    others = summed(axon.peaks, at_um) - own * axon.shaft
     return np.interp(at_um, axon.profile.position_um, axon.log) - others
 
 
@@ -72,7 +73,8 @@ def _weights(
     background = fitted(first.profile, first.included).background / first.shaft
     # A peak placed by hand includes the background, so its site does at all times.
     as_found = np.take_along_axis(origins, (origins != "filled").argmax(axis=0)[None], 0)[0]
-    floor = np.interp(at_um, first.profile.position_um, background) * (as_found != "by hand")
+    is_without = (as_found != "by hand") & (first.weight == "program")
+    floor = np.interp(at_um, first.profile.position_um, background) * is_without
     # What the first fit made of a peak beyond its height goes as the peak goes.
     misfit = np.nan_to_num(peaks["weight"].to_numpy() - (heights[0] - floor))
     left = np.divide(heights, heights[0], out=np.ones_like(heights), where=heights[0] > 0)

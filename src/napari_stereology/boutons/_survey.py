@@ -8,10 +8,13 @@ import numpy as np
 import pandas as pd
 
 from .._common.errors import StereologyError, first_few
-from ._chances import ALPHA, THRESHOLD, changes, probability
+from ..counting._intervals import count_interval
+from ._chances import ALPHA, EVENTS, THRESHOLD, changes, probability
+from ._crossing import LEAST_BOUTONS
 from ._detect import Density, density, offset_warnings
 from ._follow import Followed
-from ._turnover import LEAST_BOUTONS, turnover
+from ._over_days import changes_by_day, daily_rates, survival
+from ._turnover import called_rates, turnover
 
 THRESHOLDS = np.arange(1, 3.01, 0.25)
 _COUNTED = ("length_um", "boutons", "density_per_um", "low", "high")
@@ -48,7 +51,12 @@ class Survey:
         failed = [(name, f"Left out. {why}") for name, why in self.failures.items()]
         notes = [(name, words) for name, axon in self.axons.items() for words in axon.doubts]
         stacks = (axon for followed in self.axons.values() for axon in followed.axons)
-        return (*_by_axon(failed), *offset_warnings(stacks), *_by_axon(notes))
+        return (*_by_axon(failed), *offset_warnings(stacks), *_by_axon(notes), *self._proposals())
+
+    def _proposals(self) -> list[str]:
+        names = [name for name, followed in self.axons.items() if followed.proposed]
+        words = "Other axons seem to touch it, and may pass for boutons. Check those stretches."
+        return _by_axon((name, words) for name in names)
 
     @property
     def boutons(self) -> pd.DataFrame:
@@ -90,7 +98,38 @@ class Survey:
 
     def turnover(self, **options: Any) -> pd.DataFrame:
         """See :func:`turnover`."""
-        return turnover(self.weights, alpha=self.alpha, threshold=self.threshold, **options)
+        return turnover(self.weights, **self._model | options)
+
+    def daily_rates(self, days: Iterable[Any]) -> pd.DataFrame:
+        """See :func:`daily_rates`."""
+        return daily_rates(self.weights, days, length_um=self.density().length_um, **self._model)
+
+    def changes_by_day(self, days: Iterable[Any], **options: Any) -> pd.DataFrame:
+        """See :func:`changes_by_day`."""
+        return changes_by_day(self.weights, days, **self._model | options)
+
+    def survival(self, days: Iterable[Any]) -> pd.DataFrame:
+        """See :func:`survival`."""
+        return survival(self.weights, days, **self._model)
+
+    @property
+    def _model(self) -> dict[str, Any]:
+        axons = np.repeat(list(self.axons), [len(own.weights) for own in self.axons.values()])
+        return {"alpha": self.alpha, "threshold": self.threshold, "axons": axons}
+
+    def terminaux(self, times: Iterable[int]) -> pd.DataFrame:
+        """As ``by_time``, for the marked boutons on stalks, at the times when they were sought."""
+        rows = [(time, *_counted(self._terminaux(time))) for time in times]
+        return pd.DataFrame(rows, columns=["time", *_COUNTED])
+
+    def _terminaux(self, time: int) -> Density:
+        """Over all that is traced, as they often lie at a branch point that is excluded."""
+        marks = [own.terminaux.get("time", pd.Series()) for own in self.axons.values()]
+        counts = np.array([(own == time).sum() for own in marks], float)
+        lengths = np.array([own.axons[time].profile.length_um for own in self.axons.values()])
+        low, high = count_interval(np.ones(int(counts.sum())), counts, lengths, whole=True)
+        total_um = float(lengths.sum())
+        return Density(float(counts.sum()), total_um, (low / total_um, high / total_um))
 
     def by_threshold(
         self, thresholds: Iterable[float] = THRESHOLDS, *, before: int = 0, after: int = -1
@@ -102,8 +141,8 @@ class Survey:
             count = probability(weights[:, before], alpha=self.alpha, threshold=threshold).sum()
             rows.append({"threshold": threshold, "density_per_um": count / length_um})
             if self.times > 1 and count >= LEAST_BOUTONS:
-                rates = replace(self, threshold=threshold).turnover(before=before, after=after)
-                rows[-1] |= rates["rate"].to_dict()
+                rates = called_rates(weights[:, before], weights[:, after], self.alpha, threshold)
+                rows[-1] |= dict(zip((*EVENTS, "turnover"), rates, strict=True))
         return pd.DataFrame(rows)
 
     def _judged(self, table: pd.DataFrame) -> pd.DataFrame:

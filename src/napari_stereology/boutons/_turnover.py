@@ -9,11 +9,12 @@ import pandas as pd
 from .._common.errors import StereologyError
 from ..counting._intervals import gamma_interval
 from ._chances import ALPHA, EVENTS, THRESHOLD, event_chances, probability
+from ._crossing import LEAST_BOUTONS, Scores
 
 #: An event is called when its probability is above this.
 CERTAINTY = 0.95
-LEAST_BOUTONS = 0.5
 _NOISE_DRAWS = 200
+_CORRECTED = ["corrected", *(f"corrected_{n}" for n in ("low", "high", "count", "boutons"))]
 
 
 def turnover(
@@ -25,6 +26,7 @@ def turnover(
     alpha: float = ALPHA,
     threshold: float = THRESHOLD,
     seed: int = 0,
+    axons: Any = None,
 ) -> pd.DataFrame:
     """The rates of change between two times, from ``weights`` of sites by times.
 
@@ -40,6 +42,11 @@ def turnover(
         all shuffles. It is the chance level if they are those of ``repeats``, stacks with no true
         change; without these, true changes are shuffled too. ``noise`` is the rate that α alone
         gives, by simulation.
+
+        ``corrected`` estimates the true rate of additions, eliminations and turnover: it counts
+        the unsure events too, less those that noise makes. It is ``corrected_count`` over
+        ``corrected_boutons``, or 0 if that is negative. Its interval, ``corrected_low`` to
+        ``corrected_high``, allows for differences between ``axons``, a name for each site.
     """
     weights = checked_weights(weights)
     first, last = weights[:, before], weights[:, after]
@@ -63,10 +70,27 @@ def turnover(
         "rate": called / boutons,
         "low": low,
         "high": high,
-        "shuffled": _rates(control[:, pairs[:, 0]], control[:, pairs[:, 1]], alpha, threshold),
-        "noise": _rates(*_noisy(middle, errors, alpha), alpha, threshold),
+        "shuffled": called_rates(
+            control[:, pairs[:, 0]], control[:, pairs[:, 1]], alpha, threshold
+        ),
+        "noise": called_rates(*_noisy(middle, errors, alpha), alpha, threshold),
     }
-    return pd.DataFrame(columns, pd.Index([*EVENTS, "turnover"], name="event"))
+    table = pd.DataFrame(columns, pd.Index([*EVENTS, "turnover"], name="event"))
+    return table.join(_corrected(Scores(weights, alpha, threshold, axons), before, after))
+
+
+def _corrected(scores: Scores, before: int, after: int) -> pd.DataFrame:
+    was, come, gone = scores.present(before), scores.come(before, after), scores.gone(before, after)
+    both, rows = was + scores.present(after), {}
+    if was.sum() >= LEAST_BOUTONS:
+        for event, events, boutons, ends in (
+            ("added", come, was, np.divide(scores.interval(come, was), was.sum())),
+            ("eliminated", gone, was, scores.share_interval(gone, was)),
+            ("turnover", come + gone, both, scores.share_interval(come + gone, both)),
+        ):
+            rate = np.clip(events.sum() / boutons.sum(), *ends)
+            rows[event] = rate, *ends, events.sum(), boutons.sum()
+    return pd.DataFrame.from_dict(rows, "index", float, _CORRECTED)
 
 
 def checked_weights(weights: Any) -> np.ndarray:
@@ -93,6 +117,8 @@ def _tally(
     return np.r_[called, called[:2].sum()], np.array([was] * len(EVENTS) + [was + is_now])
 
 
-def _rates(before: np.ndarray, after: np.ndarray, alpha: float, threshold: float) -> np.ndarray:
+def called_rates(
+    before: np.ndarray, after: np.ndarray, alpha: float, threshold: float
+) -> np.ndarray:
     called, boutons = _tally(before, after, alpha, threshold)
     return called / np.maximum(boutons, 1e-12)

@@ -2,6 +2,7 @@
 
 from .._common.finding import Finding, Measure
 from ._arrangement import Arrangement, arrangement
+from ._bouton_curves import bouton_curves
 from ._file import read_study, write_study
 from ._pooling import Pooled, pool
 from ._report import write_report
@@ -23,6 +24,7 @@ __all__ = [
     "Variation",
     "analyse",
     "arrangement",
+    "bouton_curves",
     "from_table",
     "pool",
     "read_study",

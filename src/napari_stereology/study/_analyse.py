@@ -18,6 +18,7 @@ from ._analyses import (
     sizes,
     spatial,
     spines,
+    turnover,
     volume,
 )
 from ._study import Sample, Study
@@ -33,8 +34,8 @@ ANALYSES: dict[str, tuple[str, Callable[[Work, Progress | None], Finding | None]
     "dendrite": (dendrites.TITLE, dendrites.finding),
     "spines": (spines.TITLE, spines.finding),
     "spatial": (spatial.TITLE, spatial.finding),
-    "boutons": (bouton_findings.DENSITY_TITLE, bouton_findings.density_finding),
-    "turnover": (bouton_findings.TURNOVER_TITLE, bouton_findings.turnover_finding),
+    "boutons": (bouton_findings.TITLE, bouton_findings.finding),
+    "turnover": (turnover.TITLE, turnover.finding),
     "alignment": (alignment.TITLE, alignment.finding),
     "preparation": (preparation.TITLE, preparation.finding),
 }

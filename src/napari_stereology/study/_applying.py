@@ -162,6 +162,16 @@ class Applying:
         classes = tuple(dict.fromkeys([*work.classes, *protocol.class_names]))
         return work if classes == work.classes else replace(work, classes=classes)
 
+    def set_boutons(self, work: Work) -> Work:
+        if work.axons is None:
+            return work
+        layer, plan = work.axons
+        shared = {n: own for n, own in vars(plan.settings).items() if hasattr(self.protocol, n)}
+        settings = replace(plan.settings, **{n: self._choose(n, own) for n, own in shared.items()})
+        if settings == plan.settings:
+            return work
+        return _noted(work, layer, role=replace(plan, settings=settings))
+
     def search(self, work: Work, detector: Detector, *, again: bool) -> Work:
         """``again`` replaces proposals that no one has begun to review."""
         image, objects = work.image, work.objects

@@ -163,7 +163,7 @@ def _sample(archive: zipfile.ZipFile, n: int, entry: dict[str, Any], file: Path)
 def _source(saved: dict[str, Any], file: Path) -> Source:
     files = {str(role): _found(own, file) for role, own in saved["files"].items()}
     channel = None if saved["channel"] is None else int(saved["channel"])
-    return Source(files, as_triple(saved["spacing_um"]), channel)
+    return Source(files, as_triple(saved["spacing_um"]), channel, str(saved.get("days", "")))
 
 
 def _of_version_1(sample: Sample, file: Path) -> Sample:

@@ -11,17 +11,22 @@ import pandas as pd
 from .._blocks.arrays import Progress, check_same_shape
 from .._common.errors import StereologyError
 from .._common.lines import arc_lengths
+from ..boutons._days import as_days, split_days
 from ..boutons._profile import SHORTEST_UM
 from ..calibration import correct_shrinkage
 from ..calibration._spacing import NO_SHRINKAGE
 from ..io import Stack, read_stack, read_swc, swc_paths
+from ..io._results.boutons import read_sizes
 from ..io._stacks.axes import length
+from ..io._stacks.dates import stated_times
 from ..io._stacks.labels import label_runs
 from ..objects import Runs
 from ..objects._pieces import looks_like_a_mask
 from ..objects._runs import label_type
 from ..objects._splitting import split_objects
 from ..segmentation._lost import blank_sections
+from ._analyses.boutons import with_sizes
+from ._analyses.time_series import series_of
 from ._analyses.traced_dendrites import PLACE, found_in, shaft_labels
 from ._study import Source
 from ._work.images import grey_range, known_file, looks_like_labels, open_part
@@ -70,7 +75,9 @@ def opened(source: Source, protocol: Protocol, progress: Progress) -> Work:
         work = replace(work, layers=(*work.layers, labels), objects_id=labels.id)
         if role == "dendrites":
             work = _with_dendrites(work, labels, progress)
-    return _with_axons(work, files["axons"]) if "axons" in files else work
+    if "axons" not in files:
+        return work
+    return _with_axons(_with_later_stacks(work, source, protocol, part), source)
 
 
 def _one_channel(path: Path, part: dict[str, Any]) -> Stack:
@@ -107,8 +114,12 @@ def _form(path: Path, stack: Stack, placement: Placement, notes: Notes, **more: 
 
 
 def _image(path: Path, part: dict, stack: Stack, placement: Placement, notes: Notes) -> Image:
+    file, times = (
+        known_file(path, part or None, stack.data),
+        stated_times(path, None, length(stack, "T")),
+    )
     return Image(
-        **_form(path, stack, placement, notes, file=known_file(path, part or None, stack.data)),
+        **_form(path, stack, placement, notes, file=file, times=times),
         dtype=np.dtype(stack.data.dtype).str,
         axis_labels=tuple(map(str, range(-stack.data.ndim, 0))),
         look={"contrast_limits": list(map(float, grey_range(stack.data)))},
@@ -148,15 +159,41 @@ def points_layer(name: str, on: Voxels, role: Any, **values: Any) -> Points:
     return Points(name=name, placement=on.placement, notes=notes, **own)
 
 
-def _with_axons(work: Work, path: Path) -> Work:
-    image, nodes = work.need_image(), read_swc(path)
+def _with_later_stacks(work: Work, source: Source, protocol: Protocol, part: dict) -> Work:
+    paths = [path for role, path in source.files.items() if role.startswith("stack ")]
+    stacks = [_one_channel(path, part) for path in paths]
+    images = (
+        _image(path, part, stack, *_grid(source, protocol, [stack]))
+        for path, stack in zip(paths, stacks, strict=True)
+    )
+    hidden = (replace(own, look={**own.look, "visible": False}) for own in images)
+    return replace(work, layers=(*work.layers, *hidden))
+
+
+def _with_axons(work: Work, source: Source) -> Work:
+    image, path = work.need_image(), source.files["axons"]
     imaged_um = np.multiply(image.placement.scale[-3:], image.notes.shrinkage)
-    paths = [own for own in swc_paths(nodes) if arc_lengths(own)[-1] >= SHORTEST_UM]
+    paths = [own for own in swc_paths(read_swc(path)) if arc_lengths(own)[-1] >= SHORTEST_UM]
     if not paths:
         raise StereologyError(f"{path.name} holds no path of {SHORTEST_UM:g} µm or more.")
     axons = tuple(AxonTrace(f"Axon {n}", own / imaged_um) for n, own in enumerate(paths, 1))
-    layer = points_layer("Boutons", image, Axons((image.id,), axons=axons, wanted=True))
-    return replace(work, layers=(*work.layers, layer))
+    plan = Axons(tuple(own.id for own in work.all(Image)), axons=axons, wanted=True)
+    layer = points_layer("Boutons", image, plan)
+    work = replace(work, layers=(*work.layers, layer))
+    if "em_sizes" in source.files:
+        timeline, table = series_of(work).timeline, read_sizes(source.files["em_sizes"])
+        plan = with_sizes(plan, timeline, len(timeline.frames) - 1, table)
+    return work.with_layer(replace(layer, notes=replace(layer.notes, role=plan)))
+
+
+def with_days(work: Work, typed: str) -> Work:
+    """The days that a table of samples gives."""
+    if work.axons is None:
+        return work
+    (layer, plan), frames = work.axons, series_of(work).timeline.frames
+    as_days(typed, len(frames))
+    plan = replace(plan, days=dict(zip(frames, split_days(typed), strict=True)))
+    return work.with_layer(replace(layer, notes=replace(layer.notes, role=plan)))
 
 
 def _with_dendrites(work: Work, labels: Labels, progress: Progress) -> Work:

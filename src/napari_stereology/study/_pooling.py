@@ -15,6 +15,7 @@ from ._analyses.dendrites import lacks_synapses
 from ._analyses.sizes import PROPORTION
 from ._cautions import cautions, unfinished
 from ._classes import Measures, comparable
+from ._spans import by_span
 from ._statistics.mixed import EFFECTS, effects
 from ._statistics.pairs import MEANS, TESTS, compared, group_mean
 from ._statistics.planning import Variation, variation_of
@@ -124,7 +125,7 @@ def pool(study: Study) -> Pooled:
     """Pool each animal's samples as sum over sum, and compare groups of animals."""
     findings = [sample.reported for sample in study.samples]
     by_class = comparable(
-        [[n for finding in own.values() for n in finding.measures] for own in findings],
+        by_span([[n for finding in own.values() for n in finding.measures] for own in findings]),
         [n for n, own in enumerate(findings) if lacks_synapses(own.get("dendrite"))],
     )
     samples, factors = _by_sample(study, by_class.measures)
@@ -197,6 +198,8 @@ def _by_animal(samples: pd.DataFrame, factors: list[str]) -> pd.DataFrame:
     sizes = grouped.size()
     count, size = (grouped[n].sum().where(grouped[n].count() == sizes) for n in ("count", "size"))
     value = (count / size).where((size > 0) & count.notna(), grouped["value"].mean())
+    # What is corrected for noise may sum to less than nothing, but no rate does.
+    value = value.mask((value < 0) & sizes.index.get_level_values("unit").str.startswith("per "), 0)
     table = pd.DataFrame({"samples": sizes, "value": value, "count": count, "size": size})
     return table[np.isfinite(value)].reset_index()
 

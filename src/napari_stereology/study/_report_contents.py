@@ -16,10 +16,12 @@ from .._common.errors import StereologyError
 from .._common.figures import figure_files
 from .._common.finding import Finding
 from ..io._tables.write import with_named_index
+from ._analyses.bouton_figures import single
 from ._analyses.sizes import SIZES
 from ._arrangement import arrangement
+from ._bouton_curves import bouton_curves, draw_curve, draw_weights, first_weights
 from ._plot import COLOURS, comparison_text, draw_groups, effect_text, variation_text
-from ._pooling import Pooled, pool
+from ._pooling import Pooled, names_of, pool
 from ._sizes import counted_objects, draw_distribution, sizes
 from ._statistics.pairs import CHI_SQUARE
 from ._statistics.planning import Variation
@@ -85,6 +87,7 @@ def contents_of(study: Study, figures: str | None, progress: Progress) -> Conten
         _add_quantity(found, pooled, quantity)
         progress(done + 1, len(pooled.quantities))
     _add_sizes(found, study)
+    _add_boutons(found, study)
     if study.protocol is not None and study.protocol.arrangement:
         _add_arrangement(found, study, progress)
     found.methods.append(("", " ".join(_statistics_text(pooled))))
@@ -162,6 +165,23 @@ def _add_sizes(found: Contents, study: Study) -> None:
 
 def _draw_sizes(rows: pd.DataFrame, column: str, by: str, figure: Any) -> None:
     draw_distribution(figure.subplots(), rows, column, by, cycle(COLOURS))
+
+
+def _add_boutons(found: Contents, study: Study) -> None:
+    if (weights := first_weights(study)).empty:
+        return
+    colours = dict(zip(dict.fromkeys(names_of(study)["group"]), cycle(COLOURS)))
+    found.sections.append(Section("Distribution of bouton weights"))
+    caption = "All peaks of each sample's first stack."
+    found.draw("Bouton weights", caption, *single(draw_weights, weights, colours))
+    if (curves := bouton_curves(study)).empty:
+        return
+    found.tables["Boutons by day"] = curves
+    found.sections.append(Section("Boutons over days", tables={"Means of animals": curves}))
+    for curve, own in curves.groupby("curve", sort=False):
+        chance = " Events are those over 95% certain, and dashes are the level of noise."
+        caption = "Means of animals with 95% intervals." + chance * int(own["chance"].notna().any())
+        found.draw(f"Boutons by day {curve}", caption, *single(draw_curve, own, colours))
 
 
 def _add_arrangement(found: Contents, study: Study, progress: Progress) -> None:

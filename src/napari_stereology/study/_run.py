@@ -17,7 +17,7 @@ from ..io._files.reading import reading
 from ..segmentation import Detector
 from ._analyse import analysed, failure, findings_of
 from ._applying import Applying
-from ._opening import opened
+from ._opening import opened, with_days
 from ._study import FAILED_RUN, LastRun, Sample, Source, Study
 from ._work.layers import Labels
 from ._work.memory import digest
@@ -104,8 +104,12 @@ def _source(sample: Sample) -> Source | None:
 
 
 def _inputs(sample: Sample, protocol: Protocol, detector: Detector | None) -> str:
-    settings = _own(protocol, sample.source), _detector_digest(detector)
+    settings = _own(protocol, sample.source), _detector_digest(detector), _days(sample)
     return digest((settings, _work_digest(sample), _files_digest(sample.source), _code_digest()))
+
+
+def _days(sample: Sample) -> str:
+    return sample.source.days if sample.source else ""
 
 
 def _own(protocol: Protocol, source: Source | None) -> Protocol:
@@ -176,6 +180,8 @@ def run_sample(
         for step in _steps(applying, detector, again=last.search not in ("", search)):
             work = step(work) if work.has_stack else work
             last = replace(last, protocol=_calibrated_as(own, last.protocol))
+        if (days := _days(sample)) and (overrule or days != last.days):
+            work, last = with_days(work, days), replace(last, days=days)
     sample = sample if work is before else sample.with_work(work)
     sample = replace(sample, findings=findings_of(work, progress))
     last = replace(last, work=_work_digest(sample) * is_untouched, inputs="")
@@ -263,4 +269,4 @@ def _steps(
     yield from (applying.calibrate, applying.align, applying.place_brick)
     if applying.protocol.search and detector is not None:
         yield partial(applying.search, detector=detector, again=again)
-    yield applying.set_analyses
+    yield from (applying.set_analyses, applying.set_boutons)

@@ -29,12 +29,14 @@ def _code() -> str:
 class Source:
     """What a sample is made from, as a table of samples gives it."""
 
-    #: By their columns: stack, labels, dendrites and axons.
+    #: By their columns: stack, labels, dendrites, axons and em_sizes, and "stack 2" and so on.
     files: Mapping[str, Path]
     #: A side of 0 is left to the protocol, or else to the file.
     spacing_um: Triple = NOT_GIVEN
     #: Counted from 0.
     channel: int | None = None
+    #: The day or date of each time point, as typed.
+    days: str = ""
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,8 @@ class LastRun:
     #: A checksum of the source's labels as they were read, and whether they have changed since.
     labels: str = ""
     is_outdated: bool = False
+    #: The source's days that it was given.
+    days: str = ""
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,9 +21,9 @@ from ._study import Sample, Source, Study
 from ._work.images import is_remote
 from ._work.protocol import Protocol, first_given
 
-_FILES = ("stack", "labels", "dendrites", "axons")
+_FILES = ("stack", "labels", "dendrites", "axons", "em_sizes")
 _SIDES = {f"{axis}_{unit}": um for unit, um in (("um", 1), ("nm", 1e-3)) for axis in "zyx"}
-_KNOWN = ("name", "animal", "group", "channel", *_FILES, *_SIDES)
+_KNOWN = ("name", "animal", "group", "channel", "later_stacks", "imaging_days", *_FILES, *_SIDES)
 _SYNONYMS = {
     **dict.fromkeys(("sample", "sample_name", "sample_id"), "name"),
     **dict.fromkeys(("mouse", "rat", "subject", "animal_id", "mouse_id"), "animal"),
@@ -48,7 +48,8 @@ def from_table(
     """A study from a DataFrame, or a CSV or Excel file, with a row for each sample.
 
     The columns are ``name``, ``animal``, ``group`` and ``stack``, and if need be ``labels``,
-    ``dendrites``, ``axons``, ``channel``, ``z_um``, ``y_um`` and ``x_um``. Any other is a factor.
+    ``dendrites``, ``axons``, ``channel``, ``z_um``, ``y_um`` and ``x_um``. Axons may have
+    ``later_stacks``, ``imaging_days`` and ``em_sizes``. Any other is a factor.
     Paths count from the file's folder. No stack is read until :func:`run` or :func:`analyse`.
     """
     if isinstance(table, pd.DataFrame):
@@ -112,6 +113,12 @@ def samples_in(table: pd.DataFrame, home: Path, row_word: str) -> list[Sample]:
 def _sample(row: Mapping[str, Any], home: Path) -> Sample:
     words = {name: as_word(cell) for name, cell in row.items()}
     files = {n: _path(words[n], home) for n in _FILES if not is_missing(words.get(n, ""))}
+    later = [own.strip() for own in re.split(r"[;|]", words.get("later_stacks", ""))]
+    later = [own for own in later if not is_missing(own)]
+    files |= {f"stack {n}": _path(own, home) for n, own in enumerate(later, 2)}
+    days = "" if is_missing(words.get("imaging_days", "")) else words["imaging_days"]
+    if (later or days or "em_sizes" in files) and not {"stack", "axons"} <= set(files):
+        raise StereologyError("later_stacks, imaging_days and em_sizes need a stack and axons.")
     sides_um = as_triple(_side_um(row, axis) for axis in "zyx")
     channel = _number(row, "channel")
     if channel % 1:
@@ -120,13 +127,14 @@ def _sample(row: Mapping[str, Any], home: Path) -> Sample:
         name for name in words if _key(name) in _REMARKS or _key(name).startswith("unnamed")
     ]
     first = next(iter(files.values()), Path())
+    source = Source(files, sides_um, int(channel) - 1 if channel else None, days)
     return Sample(
         words.get("name") or first.stem.removesuffix(".ome"),
         words.get("animal", ""),
         words.get("group", ""),
         files=tuple(files.values()),
         factors={name: word for name, word in words.items() if name not in (*_KNOWN, *is_remark)},
-        source=Source(files, sides_um, int(channel) - 1 if channel else None) if files else None,
+        source=source if files else None,
     )
 
 
@@ -221,7 +229,8 @@ def _corrected(own: Sample, row: Sample, is_guess: bool) -> Sample:
     if own.source is not None:
         spacing_um = first_given(source.spacing_um, own.source.spacing_um)
         channel = own.source.channel if source.channel is None else source.channel
-        source = Source({**own.source.files, **source.files}, spacing_um, channel)
+        files = {**own.source.files, **source.files}
+        source = Source(files, spacing_um, channel, source.days or own.source.days)
     return replace(
         own, source=source, files=tuple(source.files.values()) if own.work is None else own.files
     )

@@ -1,13 +1,17 @@
 """Boutons as CSV or xlsx, and their figures."""
 
+import re
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from typing import Any
 
 import pandas as pd
 
+from ..._common.errors import StereologyError
 from ...boutons import Noise, Survey
+from ...boutons._sizes import ZYX
 from ...calibration._spacing import NO_SHRINKAGE
+from .._tables.points import read_points
 from .._tables.write import write_tables
 from .counts import _settings
 
@@ -26,11 +30,12 @@ def write_boutons(
     seed: int = 0,
     shrinkage: Sequence[float] = NO_SHRINKAGE,
     settings: Mapping[str, Any] | None = None,
+    more: Mapping[str, pd.DataFrame] | None = None,
 ) -> None:
     """Write a survey and all that it rests on. The column ``record`` says what each row is.
 
     ``before``, ``after``, ``repeats`` and ``seed`` are as for ``boutons.turnover``. Rates are
-    also given for each time against the first and the previous.
+    also given for each time against the first and the previous. ``more`` are further tables.
     """
     before, after = before % survey.times, after % survey.times
     recorded = {"alpha": survey.alpha, "threshold": survey.threshold, "seed": seed}
@@ -51,10 +56,32 @@ def write_boutons(
         estimate = dict(zip(("value", "low", "high"), (noise.alpha, *noise.interval), strict=True))
         parts["noise"] = pd.DataFrame([{"name": "alpha", **estimate}])
         parts["agreement"] = noise.agreement.rename_axis("name").reset_index()
+        tests = {"normal": noise.checks.p_normal, "proportional": noise.checks.p_proportional}
+        parts["noise test"] = pd.DataFrame(tests.items(), columns=["name", "p"])
+        parts |= {"bias": noise.checks.bias.reset_index(), "variance": noise.checks.variance}
+    parts |= more or {}
     parts["threshold"] = survey.by_threshold(before=before, after=after)
     parts["bouton"] = survey.boutons
     parts["profile"] = _profiles(survey)
     write_tables(path, parts)
+
+
+def write_sizes_form(path: str | PathLike[str], survey: Survey, time: int) -> None:
+    """The peaks of one time, with empty columns for what is measured in EM."""
+    peaks = survey.boutons.query(f"time == {time} and origin != 'filled'")
+    form = peaks[["axon", "time", *ZYX, "weight"]].round(2).assign(volume_um3=None, area_um2=None)
+    write_tables(path, {"sizes": form})
+
+
+def read_sizes(path: str | PathLike[str]) -> pd.DataFrame:
+    try:
+        return read_points(path)
+    except StereologyError as error:
+        # Its remedy may name an argument, of which there is none here.
+        cause = re.split(r"(?<=\.) (?=Give (?:unit|spacing|the decimal)|Head them)", str(error))[0]
+        raise StereologyError(
+            f"{cause} The table needs the columns z_um, y_um and x_um, as the blank one has."
+        ) from None
 
 
 def _rates(survey: Survey, chosen: tuple[int, int], repeats: Any, seed: int) -> pd.DataFrame:

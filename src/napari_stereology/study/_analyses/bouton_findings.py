@@ -1,187 +1,124 @@
-"""The results in words, and as the study takes them."""
-
-from collections.abc import Callable
-from typing import Any
+"""Boutons at one time in words, and as the study takes them."""
 
 import numpy as np
 import pandas as pd
 
 from ..._blocks.arrays import Progress
-from ..._common.errors import StereologyError
-from ..._common.figures import figure_file
 from ..._common.finding import Finding, Measure, calibration_text
-from ...boutons import Noise, _plots
+from ...boutons import Related, _plots
+from ...boutons._profile import STEEP_DEGREES
 from .._work.work import Work
-from .boutons import Surveyed, surveyed
-from .time_series import series_of
+from . import bouton_figures as figures
+from .boutons import Surveyed, is_asked, surveyed
 
-#: What draws a figure, and its size in inches.
-Drawing = tuple[Callable[[Any], object], tuple[float, float]]
-DENSITY_TITLE, TURNOVER_TITLE = "Boutons", "Bouton turnover"
+TITLE = "Boutons"
+#: The table of every site and time.
+SITES = "Boutons"
 _MOST_PROFILES = 6
+_WEIGHTS = {
+    "program": "its fitted amplitude",
+    "paper": "its fitted amplitude plus the background there (Eq. 3)",
+}
 
 
 def density_words(result: Surveyed, time: int) -> tuple[str, str]:
     row, axons = result.by_time.iloc[time], len(result.survey.axons)
     when = f", at time {time}" if result.survey.times > 1 else ""
+    apart = "".join(
+        f" Apart from these, {n.boutons:.0f} terminaux: {n.density_per_um:.3g} per µm."
+        for n in result.terminaux.query(f"time == {time}").itertuples()
+    )
     return (
         f"{row['density_per_um']:.3g} boutons per µm",
         f"95% interval {row['low']:.3g} to {row['high']:.3g}. {row['boutons']:.1f} boutons on "
-        f"{row['length_um']:.0f} µm of {axons} axon{'s' * (axons > 1)}{when}.",
+        f"{row['length_um']:.0f} µm of {axons} axon{'s' * (axons > 1)}{when}.{apart}",
     )
 
 
-def turnover_words(result: Surveyed, rates: pd.DataFrame) -> tuple[str, str]:
-    row, called = rates.loc["turnover"], rates["called"]
+def related_words(related: Related, size: str) -> str:
+    fit = related.fits.loc[size]
+    if np.isnan(fit["r"]):
+        return f"Too few boutons have a {size}, or all have the same."
     return (
-        f"Turnover {row['rate']:.1%}",
-        f"95% interval {row['low']:.1%} to {row['high']:.1%}. Between times {result.before} "
-        f"and {result.after}: {called['added']} added and {called['eliminated']} eliminated, "
-        f"of {rates['boutons'].iloc[0]:.1f} boutons.",
+        f"Weight against {size}: r = {fit['r']:.2f} (95% interval {fit['low']:.2f} to "
+        f"{fit['high']:.2f}), over {fit['boutons']:.0f} boutons. A unit of weight adds "
+        f"{fit['slope']:.3g}."
     )
 
 
-def chance_words(result: Surveyed) -> str:
-    if result.plan.control is None:
-        return "With no repeats (see Noise), shuffling mixes in true changes: compare with noise."
-    return "Shuffled weights are those of your repeated stacks."
-
-
-def profile_drawing(result: Surveyed, name: str, time: int) -> Drawing:
-    def draw(figure: Any) -> None:
-        axes = figure.subplots()
-        _plots.draw_profile(axes, result.survey.axons[name], time, result.survey.threshold)
-        axes.set_title(name)
-
-    return draw, (7, 2.2)
-
-
-def matches_drawing(result: Surveyed, name: str) -> Drawing:
-    followed, threshold = result.survey.axons[name], result.survey.threshold
-    size_in = (7, 0.7 + 0.5 * result.survey.times)
-    return lambda figure: _plots.draw_side_by_side(figure.subplots(), followed, threshold), size_in
-
-
-def rates_drawing(rates: pd.DataFrame) -> Drawing:
-    return lambda figure: _plots.draw_rates(figure.subplots(), rates), (3.5, 2.6)
-
-
-def noise_drawing(noise: Noise) -> Drawing:
-    return lambda figure: _plots.draw_noise(figure.subplots(), noise), (4, 2.6)
-
-
-def thresholds_drawing(result: Surveyed) -> Drawing:
-    rows = min(result.survey.times, 2)
-
-    def draw(figure: Any) -> None:
-        axes = figure.subplots(rows, sharex=True, squeeze=False)[:, 0]
-        _plots.draw_thresholds(axes, result.by_threshold, result.survey.threshold)
-
-    return draw, (3.8, 0.8 + 1.5 * rows)
-
-
-def _files(drawings: dict[str, Drawing]) -> dict[str, bytes]:
-    return {name: figure_file(draw, size_in=size) for name, (draw, size) in drawings.items()}
-
-
-def _method(result: Surveyed) -> str:
-    plan, spacing = result.plan, result.timeline.spacing
+def method_of(result: Surveyed) -> str:
+    plan, settings, spacing = result.plan, result.plan.settings, result.timeline.spacing
     plane = f"Single planes had pixels of {spacing[1]:.4g} × {spacing[2]:.4g} µm."
     sampling = plane if result.is_plane else calibration_text(spacing, result.shrinkage)
     offset = {"auto": "The background beside each axon", 0: "No offset"}.get(
-        plan.settings.offset_in_use, f"An offset of {plan.settings.offset_in_use} grey levels"
+        settings.offset_in_use, f"An offset of {settings.offset_in_use} grey levels"
     )
     edits = {
         kind: sum(len(getattr(a, kind)) for a in plan.axons)
-        for kind in ("add", "remove", "exclude")
+        for kind in ("add", "remove", "exclude", "keep", "terminaux")
     }
+    crossings = ", and those that other axons seemed to cross or join," * settings.exclude_crossings
     return (
         f"Boutons were measured after Gala et al. (2017). {sampling} {offset} was subtracted. "
         "Traces were refined onto the "
         "axon's centre and filtered with a multi-scale Laplacian of Gaussian (R 0.39 to 0.78 µm in "
-        "xy, 1.6 µm in z) and a Gaussian (R 0.52 µm in xy, 1.6 µm in z). A bouton's weight is its "
-        "fitted amplitude over the shaft's intensity. Its probability follows from the noise "
-        f"constant α = {plan.settings.alpha:.3g} and the threshold {plan.settings.threshold:g}. "
-        f"By hand, {edits['add']} peaks were placed, {edits['remove']} removed and "
-        f"{edits['exclude']} stretches excluded."
+        "xy, 1.6 µm in z) and a Gaussian (R 0.52 µm in xy, 1.6 µm in z). A bouton's weight is "
+        f"{_WEIGHTS[settings.weight]} over the shaft's intensity. Its probability follows from the "
+        f"noise constant α = {settings.alpha:.3g} and the threshold {settings.threshold:g}. "
+        f"Stretches steeper than {STEEP_DEGREES}°{crossings} were left out. By hand, "
+        f"{edits['add']} peaks were placed, {edits['remove']} removed, {edits['terminaux']} marked "
+        f"as terminaux, {edits['exclude']} stretches excluded and {edits['keep']} kept."
     )
 
 
-def _is_asked(work: Work) -> bool:
-    return work.axons is not None and bool(work.axons[1].axons) and work.axons[1].wanted
+def finding(work: Work, progress: Progress | None) -> Finding | None:
+    return work.memory(_finding, surveyed(work, progress)) if is_asked(work) else None
 
 
-def density_finding(work: Work, progress: Progress | None) -> Finding | None:
-    return work.memory(_density, surveyed(work, progress)) if _is_asked(work) else None
-
-
-def turnover_finding(work: Work, progress: Progress | None) -> Finding | None:
-    if not _is_asked(work) or len(series_of(work).frames) < 2:
-        return None
-    if isinstance(rates := (result := surveyed(work, progress)).rates, str):
-        raise StereologyError(rates)
-    return work.memory(_turnover, result, rates)
-
-
-def _density(result: Surveyed) -> Finding:
+def _finding(result: Surveyed) -> Finding:
     """At the first time point."""
-    row, survey = result.by_time.iloc[0], result.survey
-    first = result.boutons[result.boutons["time"] == 0]
-    counted = (row["low"], row["high"]), row["boutons"], row["length_um"]
-    measures = [Measure("Bouton density", "per µm", row["density_per_um"], *counted)]
-    if survey.has_boutons(0):
+    survey, words = result.survey, list(density_words(result, 0))
+    tables = {"Axons": result.by_axon, SITES: result.boutons}
+    names, warnings = list(survey.axons)[:_MOST_PROFILES], survey.warnings
+    drawings = {f"Profile of {name}": figures.profile_drawing(result, name, 0) for name in names}
+    drawings["Distribution of weights"] = figures.single(_plots.draw_weights, survey, 0)
+    drawings["Results by threshold"] = figures.thresholds_drawing(result)
+    if len(result.terminaux):
+        tables["Terminaux"] = result.terminaux
+    if isinstance(related := result.related, Related):
+        tables |= {"Sizes in EM": related.boutons, "Fits to EM": related.fits.reset_index()}
+        drawings |= figures.related_drawings(related)
+        words[1] += "".join(f" {related_words(related, size)}" for size in related.fits.index)
+        warnings += related.warnings
+    elif result.plan.sizes is not None:
+        warnings += (related,)
+    settings = result.plan.settings
+    return Finding(
+        TITLE,
+        ". ".join(words),
+        f"{method_of(result)} Density is the sum of the probabilities over the length included.",
+        tuple(_measures(result)),
+        tables,
+        figures.as_files(drawings),
+        warnings,
+        facts={
+            "threshold": f"{settings.threshold:g}",
+            "noise constant α": f"{settings.alpha:.2g}",
+            "definition of weight": f"the {settings.weight}'s",
+            "offset": "measured" if settings.measures_offset else f"{settings.offset:g}",
+        },
+    )
+
+
+def _measures(result: Surveyed) -> list[Measure]:
+    def density(quantity: str, row: pd.Series) -> Measure:
+        counted = (row["low"], row["high"]), row["boutons"], row["length_um"]
+        return Measure(quantity, "per µm", row["density_per_um"], *counted)
+
+    row, first = result.by_time.iloc[0], result.boutons[result.boutons["time"] == 0]
+    measures = [density("Bouton density", row)]
+    if result.survey.has_boutons(0):
         total = float(np.dot(first["weight"], first["probability"]))
         mean = total / row["boutons"]
         measures.append(Measure("Mean bouton weight", "", mean, None, total, row["boutons"]))
-    names = list(survey.axons)[:_MOST_PROFILES]
-    drawings = {f"Profile of {name}": profile_drawing(result, name, 0) for name in names}
-    return Finding(
-        DENSITY_TITLE,
-        ". ".join(density_words(result, 0)),
-        f"{_method(result)} Density is the sum of the probabilities over the length included.",
-        tuple(measures),
-        {"Axons": result.by_axon, "Boutons": result.boutons},
-        _files(drawings | {"Results by threshold": thresholds_drawing(result)}),
-        survey.warnings,
-    )
-
-
-def _turnover(result: Surveyed, rates: pd.DataFrame) -> Finding:
-    plan, survey = result.plan, result.survey
-    measures = tuple(
-        Measure(
-            "Bouton turnover" if row.Index == "turnover" else f"Boutons {row.Index}",
-            "per bouton",
-            row.rate,
-            (row.low, row.high),
-            row.called,
-            row.boutons,
-        )
-        for row in rates.itertuples()
-    )
-    corrected = sum(
-        len(getattr(axon, kind)) for axon in plan.axons for kind in ("pins", "links", "apart")
-    )
-    shuffled = "this series, true changes included" if plan.control is None else "repeated stacks"
-    method = (
-        f"{_method(result)} Stacks were registered to the first, and boutons matched along the "
-        f"axon, with {corrected} corrections by hand. A missing peak took the profile's value. "
-        "Later stacks were brought to the scale of the first by the shaft's brightness at the same "
-        "places. Events with a probability above 0.95 were counted "
-        f"between times {result.before} and {result.after}, per bouton at the "
-        "former, with Poisson intervals. Turnover is additions and eliminations over the boutons "
-        f"of both times. Chance levels come from shuffling the weights of {shuffled}, and from "
-        f"simulated noise (seed {plan.settings.seed})."
-    )
-    changes = survey.changes(result.before, result.after)
-    tables, drawings = (
-        {"Rates": rates.reset_index(), "Sites": changes},
-        {"Rates": rates_drawing(rates)},
-    )
-    if isinstance(result.noise, Noise):
-        tables["Agreement of repeats"] = result.noise.agreement.reset_index()
-        drawings["Agreement of repeats"] = noise_drawing(result.noise)
-    summary = ". ".join(turnover_words(result, rates))
-    return Finding(
-        TURNOVER_TITLE, summary, method, measures, tables, _files(drawings), survey.warnings
-    )
+    return measures + [density("Terminaux density", n) for _, n in result.terminaux[:1].iterrows()]

@@ -1,7 +1,7 @@
 """From a time series and the work on it to its boutons, their changes and their noise."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeVar
 
@@ -10,14 +10,27 @@ import pandas as pd
 
 from ..._blocks.arrays import Array, Progress, Triple, in_threads, no_progress
 from ..._common.errors import StereologyError
-from ...boutons import Followed, Noise, Registration, Survey, noise, register
+from ...boutons import Followed, Noise, Registration, Related, Survey, noise, register, relate
+from ...boutons._days import as_days
 from ...boutons._follow import Course, course, match
+from ...boutons._sizes import ZYX, size_columns
 from .._work.memory import Keyed, Memory
 from .._work.tracings import PAIRS, SINGLES, Axons, AxonTrace, Spot
 from .._work.work import Work
 from .time_series import Timeline, plan_of, series_of
 
 T = TypeVar("T")
+#: Stacks that lie this close are repeats, in which nothing has changed.
+_REPEAT_DAYS = 2 / 24
+
+
+@dataclass(frozen=True, eq=False)
+class OverDays:
+    daily: pd.DataFrame
+    changes: pd.DataFrame
+    survival: pd.DataFrame
+    #: The mean time from one day's stack to the next.
+    step_days: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,13 +46,20 @@ class Surveyed:
     by_threshold: pd.DataFrame
     before: int
     after: int
+    #: The time points that are repeats, as chosen or as their days show.
+    repeats: slice | None
+    #: Like ``by_time``, for the times at which they were sought.
+    terminaux: pd.DataFrame
     #: Each of these is the reason why not, where it cannot be had.
     rates: pd.DataFrame | str
     noise: Noise | str
+    days: Any
+    over_days: OverDays | str
+    related: Related | str
 
-    @property
-    def repeats(self) -> slice:
-        return _repeats(self.plan)
+
+def is_asked(work: Work) -> bool:
+    return work.axons is not None and bool(work.axons[1].axons) and work.axons[1].wanted
 
 
 def check_asked(plan: Axons) -> None:
@@ -66,15 +86,36 @@ def _surveyed(
 ) -> Surveyed:
     survey, shape = _survey(stacks, timeline, plan, memory, progress), stacks[0].value.shape
     before, after = (min(n, survey.times - 1) % survey.times for n in (plan.before, plan.after))
+    days = _or_reason(partial(_days, timeline, plan))
+    repeats = _repeats(plan, days)
     return Surveyed(
         *(timeline, shrinkage, len(shape) == 2 or shape[0] == 1, plan, survey),
         *(survey.boutons, survey.by_time(), survey.by_axon()),
         survey.by_threshold(before=before, after=after),
         before,
         after,
+        repeats,
+        survey.terminaux(_sought(timeline, plan)),
         _or_reason(partial(_rates, survey, plan, before, after)),
-        _or_reason(partial(_noise, survey, plan)),
+        _or_reason(partial(_noise, survey, plan, repeats)),
+        days,
+        days if isinstance(days, str) else _or_reason(partial(_over_days, survey, plan, days)),
+        _or_reason(partial(_related, survey, timeline, plan)),
     )
+
+
+def exported_tables(result: Surveyed) -> dict[str, pd.DataFrame]:
+    """What an export has besides the survey itself, by the kind of its rows."""
+    tables = {"terminaux": result.terminaux}
+    if not isinstance(over := result.over_days, str):
+        tables["day"] = pd.DataFrame({"time": range(len(result.days)), "day": result.days})
+        tables["rate per day"] = over.daily.rename_axis("name").reset_index()
+        tables["change by day"] = over.changes.rename(columns={"event": "name"})
+        tables["survival"] = over.survival.rename(columns={"cohort": "name"})
+    if isinstance(related := result.related, Related):
+        tables["fit to EM"] = related.fits.rename_axis("name").reset_index()
+        tables["size in EM"] = related.boutons
+    return {kind: table for kind, table in tables.items() if len(table)}
 
 
 def _or_reason(work: Callable[[], T]) -> T | str:
@@ -92,17 +133,75 @@ def _rates(survey: Survey, plan: Axons, before: int, after: int) -> pd.DataFrame
     )
 
 
-def _repeats(plan: Axons) -> slice:
-    first, last = sorted(plan.repeats or (0, 0))
-    return slice(first, last + 1)
+def _days(timeline: Timeline, plan: Axons) -> np.ndarray:
+    if not all(times := timeline.times(plan)):
+        raise StereologyError(
+            "Rates per day and survival need each time point's day or date. Enter these as Days."
+        )
+    return as_days(times, len(times))
 
 
-def _noise(survey: Survey, plan: Axons) -> Noise:
-    if plan.repeats is None:
+def _over_days(survey: Survey, plan: Axons, days: np.ndarray) -> OverDays:
+    if plan.repeats is not None and np.ptp(days[own := _chosen_repeats(plan.repeats)]) < 1:
+        days = days.copy()
+        days[own] = days[own][0]
+    return OverDays(
+        survey.daily_rates(days),
+        survey.changes_by_day(days, repeats=plan.control, seed=plan.settings.seed),
+        survey.survival(days),
+        float(days[-1] / max(np.count_nonzero(np.diff(days) > _REPEAT_DAYS), 1)),
+    )
+
+
+def _sought(timeline: Timeline, plan: Axons) -> list[int]:
+    marked = {(spot.stack, spot.index) for axon in plan.axons for spot in axon.terminaux}
+    return [time for time, frame in enumerate(timeline.frames) if frame in {*marked, *plan.sought}]
+
+
+def with_sizes(plan: Axons, timeline: Timeline, time: int, table: pd.DataFrame) -> Axons:
+    """``table`` has sizes from EM, at places in µm in the stack of ``time``, or of its own time."""
+    own = table["time"].unique() if "time" in table else [time]
+    if len(own) != 1 or own[0] not in range(len(timeline.frames)):
+        raise StereologyError(
+            f"The column 'time' must hold one of the {len(timeline.frames)} times, counted from 0."
+        )
+    sizes = table[size_columns(table)].astype(float)
+    sizes[list("zyx")] = table[ZYX].to_numpy() / timeline.spacing
+    return replace(plan, sizes=sizes, sizes_at=timeline.frames[int(own[0])])
+
+
+def _related(survey: Survey, timeline: Timeline, plan: Axons) -> Related:
+    if plan.sizes is None:
+        raise StereologyError(
+            "Load a table of volumes or areas from EM, to relate them to weights."
+        )
+    if plan.sizes_at not in timeline.frames:
+        raise StereologyError(
+            "The stack of the sizes from EM has left the series. Load them again."
+        )
+    places = dict(zip(ZYX, (plan.sizes[list("zyx")].to_numpy() * timeline.spacing).T, strict=True))
+    peaks = survey.boutons.query(f"time == {timeline.frames.index(plan.sizes_at)}")
+    return relate(peaks[peaks["origin"] != "filled"], plan.sizes.assign(**places))
+
+
+def _chosen_repeats(ends: tuple[int, int]) -> slice:
+    return slice(min(ends), max(ends) + 1)
+
+
+def _repeats(plan: Axons, days: np.ndarray | str) -> slice | None:
+    if plan.repeats is not None:
+        return _chosen_repeats(plan.repeats)
+    if isinstance(days, str) or not (is_near := np.diff(days) <= _REPEAT_DAYS).any():
+        return None
+    first = int(is_near.argmax())
+    return slice(first, int(np.searchsorted(days, days[first] + _REPEAT_DAYS, "right")))
+
+
+def _noise(survey: Survey, plan: Axons, times: slice | None) -> Noise:
+    if times is None:
         raise StereologyError(
             "Choose time points that were imaged within an hour or so, and press Estimate."
         )
-    times = _repeats(plan)
     return noise(survey.weights[:, times], survey.detected[:, times], seed=plan.settings.seed)
 
 
@@ -177,4 +276,7 @@ def _matched(timeline: Timeline, found: Course, axon: AxonTrace, plan: Axons) ->
     for kind in PAIRS:
         edits[kind] = [ends for pair in getattr(axon, kind) if all(ends := list(map(along, pair)))]
     edits["exclude"] = [(start, stop) for (_, start), (_, stop) in edits["exclude"]]
-    return match(found, **edits, alpha=plan.settings.alpha, threshold=plan.settings.threshold)
+    edits["keep"] = [at_um for _, at_um in filter(None, map(along, axon.keep))]
+    edits["terminaux"] = list(filter(None, map(timeline.place, axon.terminaux)))
+    options = {name: getattr(plan.settings, name) for name in ("alpha", "threshold", "weight")}
+    return match(found, **edits, **options, crossings=not plan.settings.exclude_crossings)

@@ -11,7 +11,7 @@ from ...boutons._volume import GRID_UM
 from ...calibration._spacing import check_spacing
 from .._work.layers import Image
 from .._work.memory import Keyed
-from .._work.tracings import Axons, Spot
+from .._work.tracings import Axons, Frame, Spot
 from .._work.work import Work
 
 #: What a layer's axes can be: t for time and c for channel.
@@ -79,15 +79,29 @@ class TimeSeries:
 
     @property
     def timeline(self) -> "Timeline":
-        return Timeline(tuple((image.id, index) for image, index in self.frames), self.spacing)
+        frames = tuple((image.id, index) for image, index in self.frames)
+        return Timeline(
+            frames, self.spacing, tuple(n for own in self.images for n in self._times(own))
+        )
+
+    def _times(self, image: Image) -> tuple[str, ...]:
+        """A file's planes may have been taken for time points, or the reverse."""
+        count, stated = image.shape[0] if "t" in self.axes else 1, image.notes.times
+        return stated if len(stated) == count else ("",) * count
 
 
 @dataclass(frozen=True)
 class Timeline:
     """Between spots, which outlast a change of the series, and times with places in µm."""
 
-    frames: tuple[tuple[str, int], ...]
+    frames: tuple[Frame, ...]
     spacing: Triple
+    #: The day or date of each as its file gives it, or else "".
+    stated: tuple[str, ...]
+
+    def times(self, plan: Axons) -> list[str]:
+        """As typed, or else as stated."""
+        return [plan.days.get(*own) for own in zip(self.frames, self.stated, strict=True)]
 
     def spot(self, time: int, point_um: np.ndarray) -> Spot:
         return Spot(*self.frames[time], as_triple(point_um / self.spacing))

@@ -28,6 +28,8 @@ MOST_HELD_BYTES = 2**29
 _MOST_SAMPLED_VOXELS = 2**26
 _SAMPLED_SIDE = 1024
 _FEW_LABELS = 32
+#: An image is sparse if half of it lies within this share of its range from black.
+_DARK = 0.1
 
 
 class OtherImageError(StereologyError):
@@ -225,10 +227,17 @@ def middle(data: Any) -> Any:
 
 
 def grey_range(data: Any) -> tuple[float, float]:
-    """Contrast limits from the middle of the middle section alone."""
-    if data.dtype == np.uint8:
-        return 0, 255
-    section = middle(data).astype(float)
+    """Contrast limits from the middle of the middle section alone.
+
+    In sparse fluorescence a few bright spots would leave all else black, so they may saturate.
+    """
+    section = middle(data)
+    section = section[:: 1 + len(section) // 1024].astype(float)
     section = section[np.isfinite(section)]
-    low, high = (section.min(), section.max()) if section.size else (0, 1)
+    low, usual, bright, high = np.quantile(section if section.size else [0], (0, 0.5, 0.995, 1))
+    if data.dtype == np.uint8:
+        low, high = 0, 255
+    if usual < bright and usual - low < _DARK * (high - low):
+        # A section that misses the axons has only noise to go by.
+        high = min(high, max(bright, usual + 10 * (np.quantile(section, 0.84) - usual)))
     return low, high if high > low else low + 1

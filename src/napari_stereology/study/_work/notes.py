@@ -71,6 +71,8 @@ class Notes:
     #: What the file says of its voxel size: some sides in µm, or all without a unit.
     known_um: tuple[float | None, ...] = (None, None, None)
     unitless: tuple[float, ...] | None = None
+    #: What the file says of each time point: its date, or its day.
+    times: tuple[str, ...] = ()
     #: The docks take these labels only if they are chosen.
     on_request: bool = False
 

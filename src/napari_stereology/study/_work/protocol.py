@@ -10,7 +10,7 @@ from ..._common.errors import StereologyError
 from ...alignment._transform import MODELS
 from ...calibration._spacing import NO_SHRINKAGE
 from ...counting._placing import with_guard
-from .settings import Settings, areas_setting, estimator_setting, setting
+from .settings import Settings, areas_setting, bouton_setting, estimator_setting, setting
 
 NOT_GIVEN = (0.0, 0.0, 0.0)
 
@@ -63,6 +63,13 @@ class Protocol(Settings):
         "Add Tables 1 and 2 and Figures 2 to 5 of Merchán-Pérez and others to the report.",
         label="Tables of Merchán-Pérez",
     )
+
+    alpha: float = bouton_setting("alpha")
+    threshold: float = bouton_setting("threshold")
+    offset: float = bouton_setting("offset")
+    measures_offset: bool = bouton_setting("measures_offset")
+    weight: str = bouton_setting("weight")
+    exclude_crossings: bool = bouton_setting("exclude_crossings")
 
     def __post_init__(self) -> None:
         super().__post_init__()

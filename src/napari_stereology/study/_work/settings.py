@@ -209,7 +209,7 @@ class PerLengthSettings(Settings):
 class BoutonSettings(Settings):
     alpha: float = setting(
         ALPHA,
-        "How much a weight varies between repeats. The paper's 0.24 is for its microscope.",
+        "How much a bouton's weight varies between repeats. 0.24 is for the paper's microscope.",
         low=1e-4,
         high=100,
         decimals=4,
@@ -225,13 +225,29 @@ class BoutonSettings(Settings):
         0.0, "The grey level that the detector gives in the dark. It is subtracted.", low=-1e9
     )
     measures_offset: bool = setting(
-        False, "Subtract the background beside each axon instead.", label="Measure it"
+        True, "Subtract the background beside each axon, and no fixed offset.", label="Measure it"
     )
     seed: int = setting(0, "Decides the simulated noise and the interval of α.")
+    weight: str = setting(
+        "program",
+        "The threshold and α were set for a bouton's peak alone. Eq. 3 adds its background.",
+        choices={"Peak, as BoutonAnalyzer": "program", "With background, Eq. 3": "paper"},
+    )
+    exclude_crossings: bool = setting(
+        False,
+        "Leave out what looks like a crossing or a branch point of axons, without asking.",
+        label="Exclude all crossings",
+    )
 
     @property
     def offset_in_use(self) -> float | str:
         return "auto" if self.measures_offset else self.offset
+
+
+def bouton_setting(name: str) -> Any:
+    """The same field, for a protocol."""
+    (own,) = (own for own in fields(BoutonSettings) if own.name == name)
+    return field(default=own.default, metadata=own.metadata)
 
 
 _FUNCTIONS = {

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from ..._blocks.arrays import Triple
 from ...counting import PointGrid
@@ -96,6 +97,8 @@ class Spot:
 
 
 SpotPair: TypeAlias = tuple[Spot, Spot]
+#: A time point: the id of an image, and an index on its time axis.
+Frame: TypeAlias = tuple[str, int]
 #: The corrections of an axon that are spots, and those that are pairs of them.
 SINGLES, PAIRS = ("add", "remove", "apart"), ("exclude", "pins", "links")
 
@@ -110,6 +113,9 @@ class AxonTrace:
     exclude: tuple[SpotPair, ...] = ()
     pins: tuple[SpotPair, ...] = ()
     links: tuple[SpotPair, ...] = ()
+    #: In stretches that count although they are steep, or look like a crossing.
+    keep: tuple[Spot, ...] = ()
+    terminaux: tuple[Spot, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,6 +137,13 @@ class Axons:
     control: np.ndarray | None = None
     #: Whether boutons have been asked for, since the last axon was traced.
     wanted: bool = False
+    #: The day or date of each time point, as typed. It holds over what the file says.
+    days: Mapping[Frame, str] = field(default_factory=dict)
+    #: Time points that have been looked through for terminaux boutons, though none is marked.
+    sought: tuple[Frame, ...] = ()
+    #: Sizes from EM, and the time point in whose voxels the columns z, y and x place them.
+    sizes: pd.DataFrame | None = None
+    sizes_at: Frame = ("", 0)
 
 
 Role: TypeAlias = Marks | CavalieriPoints | DendritePaths | DendriteOrigins | Axons

@@ -8,19 +8,23 @@ import numpy as np
 from ..._common.errors import StereologyError
 from ...boutons._detect import NOTABLE_OFFSET
 from ...boutons._plots import draw_profile
-from ...study._analyses.bouton_findings import Drawing, density_words, profile_drawing
+from ...boutons._tracing import snap
+from ...boutons._volume import Volume
+from ...study._analyses.bouton_figures import Drawing, profile_drawing
+from ...study._analyses.bouton_findings import density_words
 from ...study._analyses.boutons import Surveyed
 from .._dock.dock import Dock
 from .._dock.plot import Plot
-from .._parts.controls import row
+from .._parts.controls import row, tick
 from .._parts.table import Table
+from ._crossings import Crossings
 from ._display import ZYX
 from ._edits import Edits
 from ._page import Page
 from ._results import Results
 from ._tools import Sight, Tools, sight_of
 
-_REACH_UM = 2.5
+_REACH_UM, _STALK_UM = 2.5, 10.0
 
 
 class Boutons(Page):
@@ -35,6 +39,12 @@ class Boutons(Page):
             "Exclude",
             "Click both ends of a crossing or branch point. Click in a stretch to take it back.",
         )
+        tip = "Click each bouton that sits on a stalk. It is counted apart. Click again to unmark."
+        self.terminaux = tools.add("Terminaux", tip, self._mark_terminaux, results.need)
+        tip = "You have looked for terminaux here, and there is none: zero, and not missing."
+        self.none = tick("None at this time", tip)
+        self.none.clicked.connect(dock.guarded(self._note_sought))
+        self.crossings = Crossings(dock, results)
         tip = "Brightness along the axon, with each peak's weight. Click to go there."
         self.plot = Plot(dock, tip, self._plot_clicked, height=135)
         tip = "Measure the background beside each axon in each stack, and subtract it."
@@ -43,7 +53,8 @@ class Boutons(Page):
         self.table.horizontalHeader().setStretchLastSection(False)
         self.table.chosen.connect(lambda names: dock.guarded(partial(self._go_to, names))())
         tools_row = row(self.add, self.remove, self.move, self.exclude)
-        self.lay_out(self.subtract, self.plot, tools_row, self.table)
+        marking = row(self.terminaux, self.none)
+        self.lay_out(self.subtract, self.plot, tools_row, marking, self.crossings, self.table)
         results.layer_edited.connect(lambda *a: dock.guarded(partial(self._layer_edited, *a))())
 
     def show_result(self, result: Surveyed) -> tuple[str, str]:
@@ -61,6 +72,10 @@ class Boutons(Page):
         self.table.select([self._results.name])
         effects = [abs(a.offset_effect) for f in result.survey.axons.values() for a in f.axons]
         self.subtract.setVisible(max(effects) > NOTABLE_OFFSET)
+        self.crossings.show_result(result)
+        marked = result.terminaux.set_index("time")["boutons"].get(time)
+        self.none.setChecked(marked is not None and not marked)
+        self.none.setEnabled(not marked)
         return density_words(result, time)
 
     def drawing(self, result: Surveyed) -> Drawing:
@@ -69,6 +84,22 @@ class Boutons(Page):
 
     def _subtract(self) -> None:
         self._editor.set("subtracting the offset", measures_offset=True)
+
+    def _mark_terminaux(self, sight: Sight) -> None:
+        result, series = self._results.need(), self._results.need_series()
+        name = _on_axon(result, sight, _STALK_UM)[0]
+        # In depth, it is the brightest place under the click.
+        bright_um = snap(Volume(series.stacks[sight.time], series.spacing), sight.points())
+        point_um = sight.point_um + sight.direction * (
+            (bright_um - sight.point_um) @ sight.direction
+        )
+        Edits(self._editor, result, name).mark_terminaux(sight.time, point_um)
+        self._dock.say("Done. U takes it back.")
+
+    def _note_sought(self) -> None:
+        frame = self._results.need_series().timeline.frames[self._results.time]
+        others = tuple(own for own in self._editor.plan.sought if own != frame)
+        self._editor.change("a note on terminaux", sought=others + (frame,) * self.none.isChecked())
 
     def _go_to(self, names: list[str]) -> None:
         if names:
@@ -145,7 +176,7 @@ class Boutons(Page):
                     edits.move(was["site"], was["time"], measured.locate(to))
 
 
-def _on_axon(result: Surveyed, sight: Sight) -> tuple[str, float]:
+def _on_axon(result: Surveyed, sight: Sight, reach_um: float = _REACH_UM) -> tuple[str, float]:
     """The axon that a click means, and the position along it."""
     found = []
     for name, followed in result.survey.axons.items():
@@ -153,6 +184,6 @@ def _on_axon(result: Surveyed, sight: Sight) -> tuple[str, float]:
         distances = sight.distances(measured.nodes_um)
         found.append((distances.min(), name, float(measured.position_um[distances.argmin()])))
     distance, name, at_um = min(found)
-    if distance > _REACH_UM:
+    if distance > reach_um:
         raise StereologyError("That is not on a traced axon. Click on one.")
     return name, at_um

@@ -1,4 +1,4 @@
-"""The Turnover, Noise and Threshold tabs."""
+"""The Turnover and Noise tabs."""
 
 from dataclasses import replace
 from functools import partial
@@ -12,12 +12,13 @@ from ..._common.errors import StereologyError
 from ...boutons import Noise, _plots
 from ...boutons._chances import EVENTS
 from ...boutons._turnover import CERTAINTY
-from ...study._analyses import bouton_findings
+from ...study._analyses import bouton_figures as figures
+from ...study._analyses import turnover
 from ...study._analyses.boutons import Surveyed
 from ...study._work.tracings import Axons
 from .._dock.dock import Dock
 from .._dock.plot import Plot
-from .._parts.controls import Fold, choice, refill, row, text
+from .._parts.controls import WARNING_STYLE, Fold, choice, refill, row, show_warnings, text
 from .._parts.table import Table
 from ._display import ZYX
 from ._page import Page
@@ -44,7 +45,7 @@ class Turnover(Page):
             fit_rows=True,
         )
         self.table.horizontalHeader().setStretchLastSection(False)
-        self.chance = text()
+        self.chance, self.doubt = text(), text(style=WARNING_STYLE)
         self.plot = Plot(
             dock, "Each rate with its interval and chance levels.", lambda _: None, height=115
         )
@@ -52,7 +53,7 @@ class Turnover(Page):
         self.events.chosen.connect(lambda rows: dock.guarded(partial(self._go_to, rows))())
         self.fold = Fold("Sites that changed", self.events)
         above = (row("From", self.before, "to", self.after),)
-        self.lay_out(self.table, self.chance, self.plot, self.fold, above=above)
+        self.lay_out(self.table, self.chance, self.plot, self.fold, self.doubt, above=above)
 
     def _set(self, name: str, box: QComboBox) -> None:
         self._editor.change("the choice of time points", **{name: box.currentData()})
@@ -69,7 +70,8 @@ class Turnover(Page):
         shown = {"n": rates["called"], "%": percent["rate"]}
         shown["interval"] = [f"{n.low:.1f}–{n.high:.1f}" for n in percent.itertuples()]
         self.table.show_frame(pd.DataFrame(shown).join(percent[["shuffled", "noise"]]))
-        self.chance.setText(bouton_findings.chance_words(result))
+        self.chance.setText(turnover.chance_words(result))
+        show_warnings(self.doubt, [turnover.alpha_words(result)])
         _plots.draw_rates(self.plot.cleared()[0], rates)
         self.plot.restyle()
         sites = result.survey.changes(result.before, result.after)
@@ -80,11 +82,13 @@ class Turnover(Page):
             event=chances.idxmax(axis=1), probability=chances.max(axis=1).round(3)
         )
         self.events.show_frame(listed[listed["probability"] > CERTAINTY])
-        return bouton_findings.turnover_words(result, rates)
+        return turnover.turnover_words(result, rates)
 
-    def drawing(self, result: Surveyed) -> bouton_findings.Drawing | None:
+    def drawing(self, result: Surveyed) -> figures.Drawing | None:
         return (
-            None if isinstance(result.rates, str) else bouton_findings.rates_drawing(result.rates)
+            None
+            if isinstance(result.rates, str)
+            else figures.single(_plots.draw_rates, result.rates)
         )
 
     def _go_to(self, rows: list[int]) -> None:
@@ -110,16 +114,21 @@ class Repeats(Page):
         self.borrow = choice("Take α and the shuffled chance level from another open series.")
         self.borrow.activated.connect(dock.guarded(self._borrow))
         tip = "Precision: peaks of a repeat that the first stack has too. Recall: the reverse."
-        self.plot = Plot(dock, tip, lambda _: None, height=130)
+        self.view, self.verdict = choice("What is plotted.", list(figures.NOISE_PLOTS)), text()
+        self.view.activated.connect(dock.guarded(self.refresh))
+        self.plot = Plot(dock, "", lambda _: None, height=140)
         self.table = Table(tip, fit_rows=True)
         above = (row(self.first, "to", self.last, self.estimate), self.borrow)
-        self.lay_out(self.use, self.plot, Fold("As a table", self.table), above=above)
+        fold = Fold("Agreement as a table", self.table)
+        self.lay_out(self.use, self.view, self.verdict, self.plot, fold, above=above)
 
     def _lenders(self) -> dict[str, Axons]:
         return {name: plan for name, plan in self._editor.others if plan.control is not None}
 
     def refresh(self) -> None:
-        _list_times((self.first, self.last), self._results, self._editor.plan.repeats or (0, 1))
+        found = self._results.result and self._results.result.repeats
+        ends = (found.start, found.stop - 1) if found else self._editor.plan.repeats or (0, 1)
+        _list_times((self.first, self.last), self._results, ends)
         names = [(f"Those of {name}", name) for name in self._lenders()]
         refill(self.borrow, [("Use the repeats of another series…", None), *names])
         self.borrow.setVisible(bool(names))
@@ -130,17 +139,18 @@ class Repeats(Page):
             return "This needs repeated stacks of the same axons. Add them under Time points."
         if isinstance(noise := result.noise, str):
             return noise
-        _plots.draw_noise(self.plot.cleared()[0], noise)
+        figures.NOISE_PLOTS[view := self.view.currentData()](self.plot.cleared()[0], noise)
+        show_warnings(self.verdict, [turnover.noise_words(noise).get(view, "")])
         self.plot.restyle()
         self.table.show_frame(noise.agreement.round(2))
         low, high = noise.interval
         words = f"95% interval {low:.2g} to {high:.2g}. In use: {result.survey.alpha:.3g}."
         return f"α = {noise.alpha:.3g}", " ".join([words, *noise.warnings])
 
-    def drawing(self, result: Surveyed) -> bouton_findings.Drawing | None:
-        return (
-            bouton_findings.noise_drawing(result.noise) if isinstance(result.noise, Noise) else None
-        )
+    def drawing(self, result: Surveyed) -> figures.Drawing | None:
+        if not isinstance(result.noise, Noise):
+            return None
+        return figures.noise_drawings(result.noise)[self.view.currentData()]
 
     def _estimate(self) -> None:
         self._results.need()
@@ -151,7 +161,7 @@ class Repeats(Page):
 
     def _use(self) -> None:
         result = self._results.need()
-        if isinstance(result.noise, Noise):
+        if isinstance(result.noise, Noise) and result.repeats:
             control = result.survey.weights[:, result.repeats]
             self._take(result.noise.alpha, control)
 
@@ -163,22 +173,3 @@ class Repeats(Page):
         if (plan := self._lenders().get(name := self.borrow.currentData())) is not None:
             self._take(plan.settings.alpha, plan.control)
             self._dock.say(f"Now using α = {plan.settings.alpha:.3g}, from {name}.")
-
-
-class Thresholds(Page):
-    def __init__(self, dock: Dock, results: Results) -> None:
-        super().__init__(dock, results, "No boutons yet")
-        tip = "The results for other thresholds. A sound conclusion holds across them."
-        self._plots = [Plot(dock, tip, lambda _: None, rows=n, height=40 + 110 * n) for n in (1, 2)]
-        self.lay_out(*self._plots)
-
-    def show_result(self, result: Surveyed) -> tuple[str, str]:
-        single, series = self._plots
-        plot, other = (series, single) if result.survey.times > 1 else (single, series)
-        other.hide()
-        _plots.draw_thresholds(plot.cleared(), result.by_threshold, result.survey.threshold)
-        plot.restyle()
-        return "", "How the results depend on the weight from which a peak is a bouton."
-
-    def drawing(self, result: Surveyed) -> bouton_findings.Drawing:
-        return bouton_findings.thresholds_drawing(result)

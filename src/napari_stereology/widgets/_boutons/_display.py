@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from napari.layers import Points
 
-from ...boutons._plots import BLUE, ORANGE
+from ...boutons._plots import BLUE, ORANGE, VIOLET
 from ...boutons._volume import resampled
 from ...study._analyses.boutons import Surveyed
 from ...study._work.tracings import Axons, AxonTrace
@@ -17,7 +17,9 @@ from ._series import ShownSeries
 TRACES = "Axon traces"
 ZYX = ["z_um", "y_um", "x_um"]
 _CHOSEN, _OTHER, _EXCLUDED = "#ffd60a", "#00d5ff", "#ff3b30"
+_PROPOSED, _TERMINAUX = VIOLET, "#2ecc40"
 _RING_UM, _DOT_UM, _DOT_STRIDE = 2.4, 0.3, 10
+_CIRCLE_UM = 0.9 * np.array([(0, np.sin(a), np.cos(a)) for a in np.arange(16) * np.pi / 8])
 # One row of points for display: a time, places in µm, and a colour for each.
 _Line = tuple[int, np.ndarray, Any]
 
@@ -73,14 +75,15 @@ def _lines(
         has_failed = result is not None
         rough = resampled(axon.trace * series.spacing, 0.65)
         return [(0, rough, _EXCLUDED if has_failed else colour)]
-    return [
-        (
-            time,
-            a.profile.nodes_um[::_DOT_STRIDE],
-            np.where(a.included, colour, _EXCLUDED)[::_DOT_STRIDE],
-        )
-        for time, a in enumerate(result.survey.axons[axon.name].axons)
-    ]
+    followed, lines = result.survey.axons[axon.name], list[_Line]()
+    for time, (own, warp) in enumerate(zip(followed.axons, followed.warps, strict=True)):
+        colours, along = np.full(len(own.included), colour), warp.to_first(own.profile.position_um)
+        for start_um, stop_um, _ in followed.proposed:
+            colours[(along >= start_um) & (along <= stop_um)] = _PROPOSED
+        colours[~own.included] = _EXCLUDED
+        lines.append((time, own.profile.nodes_um[::_DOT_STRIDE], colours[::_DOT_STRIDE]))
+    marks = followed.terminaux[["time", *ZYX]].itertuples(index=False)
+    return lines + [(time, _CIRCLE_UM + point_um, _TERMINAUX) for time, *point_um in marks]
 
 
 def show_only(layer: Points | None, series: ShownSeries, time: int) -> None:

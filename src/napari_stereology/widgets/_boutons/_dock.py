@@ -1,7 +1,6 @@
 """The Boutons dock: trace axons, weigh their boutons, and follow them over time."""
 
 from functools import partial
-from typing import Any
 
 from napari import Viewer
 
@@ -11,17 +10,19 @@ from ...boutons import Noise
 from ...io._results.boutons import write_boutons
 from ...io._results.figures import FIGURE_FORMATS, write_figure
 from ...io._tables.write import TABLE_FORMATS
-from ...study._analyses.boutons import Surveyed
+from ...study._analyses.boutons import Surveyed, exported_tables
 from .._dock.dock import Dock
 from .._parts.controls import WARNING_STYLE, Tabs, row, show_warnings, text
 from ._boutons import Boutons
-from ._changes import Repeats, Thresholds, Turnover
+from ._changes import Repeats, Turnover
+from ._days import Days
 from ._matching import Matching
 from ._options import Options
 from ._results import Results
 from ._source import Source
 from ._tools import Tools
 from ._tracing import Tracing
+from ._weights import Weights
 
 _MOST_WARNINGS = 4
 
@@ -36,14 +37,16 @@ class BoutonsDock(Dock):
         self.source, self.tracing = Source(self, results), Tracing(self, results, tools)
         self.boutons, self.matching = Boutons(self, results, tools), Matching(self, results, tools)
         self.turnover, self.repeats = Turnover(self, results), Repeats(self, results)
-        self.thresholds, self.options = Thresholds(self, results), Options(self, results)
+        self.days, self.weights = Days(self, results), Weights(self, results)
+        self.options = Options(self, results)
         self.tabs = Tabs(
             {
                 "Boutons": self.boutons,
                 "Match": self.matching,
                 "Turnover": self.turnover,
+                "Days": self.days,
                 "Noise": self.repeats,
-                "Threshold": self.thresholds,
+                "Weights": self.weights,
             }
         )
         self.warnings = text(style=WARNING_STYLE)
@@ -83,23 +86,19 @@ class BoutonsDock(Dock):
             noise=result.noise if isinstance(result.noise, Noise) else None,
             seed=plan.settings.seed,
             shrinkage=result.shrinkage,
+            more=exported_tables(result),
             settings={
                 "stacks": first_few(names, len(names)),
                 "channel": series.channel + 1,
                 "offset": plan.settings.offset_in_use,
+                "weight": plan.settings.weight,
                 "shuffled": "this series" if plan.control is None else "repeats",
             },
         )
-        self._save("boutons.csv", TABLE_FORMATS, write)
+        self.tabs.page.save("boutons.csv", TABLE_FORMATS, write)
 
     def _export_figure(self) -> None:
         if (drawing := self.tabs.page.drawing(self.results.need())) is None:
             raise StereologyError("This tab has no plot yet.")
         write = partial(write_figure, render=partial(figure_file, drawing[0], size_in=drawing[1]))
-        self._save("boutons.pdf", FIGURE_FORMATS, write)
-
-    def _save(self, name: str, formats: str, write: Any) -> None:
-        if path := self.ask_save_path(name, formats):
-            self.jobs.submit(
-                "Exporting", lambda _: write(path), lambda _: self.say(f"Wrote {path.name}.")
-            )
+        self.tabs.page.save("boutons.pdf", FIGURE_FORMATS, write)

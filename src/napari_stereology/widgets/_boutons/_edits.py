@@ -13,7 +13,7 @@ from ...study._analyses.boutons import Surveyed
 from ...study._work.tracings import Spot, SpotPair
 from ._editor import AxonEditor
 
-_REACH_UM = 1.5
+_REACH_UM, _SAME_MARK_UM = 1.5, 0.8
 
 
 class Edits:
@@ -98,9 +98,34 @@ class Edits:
         stretches = self._editor.axon(self._name).exclude
         ends = [sorted(self._along(end)[1] for end in stretch) for stretch in stretches]
         kept = [s for s, (a, b) in zip(stretches, ends, strict=True) if not a <= at_um <= b]
+        first = self._followed.axons[0].profile
+        by_rule = (
+            first.stretches(first.steep)
+            + first.proposed * self._editor.plan.settings.exclude_crossings
+        )
+        is_out = not is_included(first, self._followed.axons[0].included, np.array(at_um))
         if len(kept) < len(stretches):
             self._editor.change_axon("including a stretch", self._name, exclude=tuple(kept))
-        return len(kept) < len(stretches)
+        elif is_out and any(own[0] <= at_um <= own[1] for own in by_rule):
+            self.keep(at_um)
+        else:
+            return False
+        return True
+
+    def keep(self, at_um: float) -> None:
+        self._append("keeping a stretch", "keep", [self._spot(0, at_um)], {})
+
+    def mark_terminaux(self, time: int, point_um: np.ndarray) -> None:
+        """Or take back the mark that is there."""
+
+        def is_there(spot: Spot) -> bool:
+            own, at_um = self._timeline.place(spot) or (-1, point_um)
+            return own == time and bool(np.hypot(*(at_um - point_um)[1:]) < _SAME_MARK_UM)
+
+        marks = self._editor.axon(self._name).terminaux
+        others = tuple(filterfalse(is_there, marks))
+        new = (self._timeline.spot(time, point_um),) * (others == marks)
+        self._editor.change_axon("a terminaux bouton", self._name, terminaux=(*others, *new))
 
     def join(self, kind: str, peaks: list[tuple[int, float]]) -> None:
         """``kind`` is "pins" or "links"."""

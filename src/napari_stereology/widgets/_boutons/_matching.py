@@ -11,7 +11,7 @@ from ..._common.errors import StereologyError
 from ...boutons._plots import draw_side_by_side, registered
 from ...boutons._tracing import snap
 from ...boutons._volume import Volume
-from ...study._analyses.bouton_findings import Drawing, matches_drawing
+from ...study._analyses.bouton_figures import Drawing, matches_drawing
 from ...study._analyses.boutons import Surveyed
 from .._dock.dock import Dock
 from .._dock.plot import Plot

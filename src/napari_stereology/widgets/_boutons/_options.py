@@ -16,6 +16,8 @@ class Options(Fold):
             "More options",
             row("Noise α", form["alpha"], "Threshold", form["threshold"]),
             row("Offset", form["offset"], form["measures_offset"]),
+            row("Weight", form["weight"]),
+            form["exclude_crossings"],
             row("Seed", form["seed"]),
         )
         results.changed.connect(self._refresh)

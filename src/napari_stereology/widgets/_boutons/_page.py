@@ -1,8 +1,11 @@
 """What the dock's tabs have in common."""
 
+from collections.abc import Callable
+from pathlib import Path
+
 from qtpy.QtWidgets import QWidget
 
-from ...study._analyses.bouton_findings import Drawing
+from ...study._analyses.bouton_figures import Drawing
 from ...study._analyses.boutons import Surveyed
 from .._dock.dock import Dock
 from .._parts.controls import column, headline, text
@@ -39,6 +42,12 @@ class Page(QWidget):
         policy.setRetainSizeWhenHidden(was_shown and words == MEASURING)
         self._body.setSizePolicy(policy)
         self._body.setVisible(not isinstance(words, str))
+
+    def save(self, name: str, formats: str, write: Callable[[Path], object]) -> None:
+        if path := self._dock.ask_save_path(name, formats):
+            self._dock.jobs.submit(
+                "Exporting", lambda _: write(path), lambda _: self._dock.say(f"Wrote {path.name}.")
+            )
 
     def show_result(self, result: Surveyed) -> tuple[str, str] | str:
         """Fill the body and give the headline and sentence, or say why there is nothing."""

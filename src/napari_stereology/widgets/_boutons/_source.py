@@ -1,5 +1,6 @@
 """Which layers, axes and channel make up the series, and the voxel size of unusual ones."""
 
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -7,6 +8,7 @@ from napari.layers import Image
 from qtpy.QtWidgets import QMenu, QWidget
 
 from ..._common.errors import StereologyError
+from ...boutons._days import in_order
 from ...study._analyses.time_series import AXES, channel_count, likely_axes
 from ...study._work import layers as held
 from .._bridge.layers import notes, place, placed_like
@@ -108,6 +110,8 @@ class Source(QWidget):
         # Traces belong to the first stack, so once there are any, it stays the first.
         everything = list(dict.fromkeys([*ids[: bool(self._editor.plan.axons)], *alike]))
         self.menu.addAction("All, from the bottom layer up", self._choosing(everything))
+        with suppress(StereologyError):
+            self.menu.addAction("All, by date", self._choosing(self._by_date(everything, alike)))
         self.menu.addAction("None", self._choosing(ids[:1]))
         self.menu.addSeparator()
         for key, layer in alike.items():
@@ -117,6 +121,12 @@ class Source(QWidget):
             action.setCheckable(True)
             action.setChecked(key in kept)
             action.setEnabled(layer is not first)
+
+    def _by_date(self, ids: list[str], layers: dict[str, Image]) -> list[str]:
+        dated = in_order({key: "".join(notes(layers[key]).times[:1]) for key in ids})
+        if self._editor.plan.axons and dated[0] != ids[0]:
+            raise StereologyError("The traced stack must stay the first.")
+        return dated
 
     def _choosing(self, ids: list[str]) -> Any:
         def choose() -> None:

@@ -59,4 +59,5 @@ def time_lapse() -> list[Any]:
         **noted(on_request=True),
     }
     shown = {"name": "Axons over time", "contrast_limits": (0, 300), "gamma": 0.7}
+    shown |= noted(times=("0", "0", "4", "8"))
     return [(sample.image, placing | shown, "image"), (voxels, placing | truth, "points")]

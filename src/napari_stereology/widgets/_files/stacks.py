@@ -9,6 +9,7 @@ from ..._blocks.arrays import Progress
 from ...io import Stack
 from ...io._files.limits import check_limit
 from ...io._stacks.axes import length, pick
+from ...io._stacks.dates import stated_times
 from ...io._stacks.labels import label_runs
 from ...objects._runs import as_labels as as_labels_array
 from ...study._work.images import fingerprint, grey_range, layer_data, looks_like_labels, open_part
@@ -44,6 +45,7 @@ def _layer(
     as_labels = as_labels or ("channel" not in part and looks_like_labels(stack))
     if stack.objects is None and not as_labels:
         options["contrast_limits"] = grey_range(stack.data)
+        annotate(options, times=stated_times(path, part.get("dataset"), length(stack, "T")))
         if "channel" in part:
             colour = _CHANNEL_COLOURS[part["channel"] % len(_CHANNEL_COLOURS)]
             options |= {"colormap": colour, "blending": "additive"}

@@ -33,6 +33,13 @@ class Protocols(QWidget):
             row("Rule", form["method"]),
             row(form["areas"], form["spatial"]),
             form["arrangement"],
+            Fold(
+                "Boutons",
+                row("Noise α", form["alpha"], "Threshold", form["threshold"]),
+                row("Offset", form["offset"], form["measures_offset"]),
+                row("Weight", form["weight"]),
+                form["exclude_crossings"],
+            ),
         )
         tip = "Apply the protocol to every sample that needs it. You can work on meanwhile."
         self.run = dock.button("Run", tip, self._run, main=True)
@@ -50,7 +57,8 @@ class Protocols(QWidget):
 
     def refresh(self) -> None:
         study = self._open.study
-        self.form.show(study.protocol or Protocol())
+        self.form.show(protocol := study.protocol or Protocol())
+        self.form["offset"].setEnabled(not protocol.measures_offset)
         none = "No detector yet. Open one, or learn one under Find more in the Segment dock."
         self.detector.setText(
             f"Detector: {str(study.detector).lower()}." if study.detector else none
