@@ -65,6 +65,22 @@ def test_curtains_that_lean_are_ignored(epfl, slope):
     assert np.abs(shifts(fit) - shifts(plain)).max() < 1
 
 
+def test_any_pattern_that_stays_fixed_is_ignored(epfl):
+    clean = np.stack([epfl[z, z : z + 200, 2 * z : 2 * z + 200] for z in range(12)])
+    blots = ndimage.gaussian_filter(np.random.default_rng(1).normal(size=(200, 200)), 2)
+    marked = clean + blots * clean.std() / blots.std()
+    plain, fit = (align(n, model="translation", drift=True) for n in (clean, marked))
+    assert np.abs(shifts(plain)).max() > 20
+    assert np.abs(shifts(fit) - shifts(plain)).max() < 3
+    assert "left out of the matching" in fit.remarks[0]
+    assert "pattern" not in " ".join(plain.remarks)
+    # Tissue that runs straight through is all that there is to match.
+    fibres = epfl[0, :200, :200] + np.random.default_rng(2).normal(0, 9, (8, 200, 200))
+    still = align(fibres, model="translation")
+    assert np.abs(shifts(still)).max() < 0.2
+    assert "it hides drift" in still.remarks[0]
+
+
 def test_tiles_that_overlap_by_a_quarter(data):
     tiles = [np.array(Image.open(data / f"em/drift/{name}.png")) for name in ("A1_11", "B1_2")]
     matches, fit = pd.read_csv(data / "em/drift/tile_matches.csv"), align(tiles)

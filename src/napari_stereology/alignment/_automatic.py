@@ -56,13 +56,13 @@ def align(
     plan.check_fits(shapes := section_shapes(stack))
     plan = replace(plan, source_shapes=shapes)
     _check_series(plan, reference)
-    matcher = Matcher(stack, plan, model, progress)
-    matcher.match_neighbours()
+    matcher, remarks = _matched(stack, plan, model, progress)
     chain = link_sections(matcher)
     if unfold and model != "translation" and unfold_sections(matcher, chain):
         chain = link_sections(matcher)
     found = _solved(matcher, chain, plan, reference)
     found = _with_steady_drift(found, drift, reference) if model == "translation" else found
+    found = replace(found, remarks=(*remarks, *found.remarks))
     found = _around_locks(_with_neighbours(_face_down(found, plan), plan, reference), plan)
     return found.holding_all() if frame == "all" else found
 
@@ -77,6 +77,20 @@ def _check_series(plan: Alignment, reference: int | None) -> None:
         )
     if reference is not None and not 0 <= reference < len(plan):
         raise StereologyError(f"The reference must be a section from 0 to {len(plan) - 1}.")
+
+
+def _matched(
+    stack: Array, plan: Alignment, model: str, progress: Progress | None
+) -> tuple[Matcher, tuple[str, ...]]:
+    """Tissue that runs straight through looks like a fixed pattern, but leaves nothing to match."""
+    (plain := Matcher(stack, plan, model, progress)).match_neighbours()
+    if (pattern := plain.fixed_pattern()) is None:
+        return plain, ()
+    (cleared := Matcher(stack, plan, model, progress, pattern)).match_neighbours()
+    seen = "All sections show the same pattern in the same place"
+    if cleared.matched < plain.matched:
+        return plain, (f"{seen}. If that is the detector's and not the tissue's, it hides drift.",)
+    return cleared, (f"{seen}, as from the detector. It was left out of the matching.",)
 
 
 def _solved(matcher: Matcher, chain: Chain, plan: Alignment, reference: int | None) -> Alignment:

@@ -67,6 +67,11 @@ def _upright_curtains(grey: np.ndarray, tissue: np.ndarray) -> np.ndarray:
     return (stripes[above] * (1 - share) + stripes[below] * share) * tissue
 
 
+def without_pattern(section: np.ndarray, pattern: np.ndarray) -> np.ndarray:
+    """Its padding stays even, and so still counts as padding."""
+    return section - pattern * ~empty_border(section)
+
+
 def without_bar(section: np.ndarray) -> np.ndarray:
     """Once a section is turned, its data bar could no longer be told from tissue."""
     rows = rows_without_bar(section)

@@ -1,7 +1,7 @@
 """The matches between the sections of a series, and what is wrong with each."""
 
 from collections.abc import Callable
-from functools import lru_cache, partial
+from functools import lru_cache, partial, reduce
 from itertools import pairwise
 
 import numpy as np
@@ -9,9 +9,11 @@ import numpy as np
 from .._blocks.arrays import Array, Progress, core_count
 from .._blocks.cluster import on_workers
 from . import _transform as tf
+from ._cleaning import without_pattern
+from ._fitting import correlation
 from ._fold import Fold
 from ._geometry import FOLDED, LOST
-from ._pair import FAIR_EVIDENCE, Match, match
+from ._pair import Match, match
 from ._pyramid import Pyramid, build_pyramid, level_factors
 from ._render import resample
 from ._seam import Sides, find_sides
@@ -21,13 +23,20 @@ from ._unfolding import unfolded
 
 WIDEST_BRIDGE = 4
 _MOST_PAIRS_AT_ONCE = 6
+#: A fixed pattern is the mean of so many sections, and shows as this likeness of distant ones.
+_FEWEST_FOR_PATTERN, _MOST_FOR_PATTERN, _PATTERN_LIKENESS = 8, 32, 0.15
 
 
-def _section(read: Callable[[int], np.ndarray], plan: Alignment, z: int) -> np.ndarray:
+def _section(
+    read: Callable[[int], np.ndarray], plan: Alignment, pattern: np.ndarray | None, z: int
+) -> np.ndarray:
     """Face up, and blank if it is lost."""
     if plan.reasons.get(z) == LOST:
         return np.zeros(plan.source_shape(z), np.uint8)
-    return read(plan.sources[z])[:, :: -1 if plan.is_flipped(z) else 1]
+    raw = read(plan.sources[z])
+    return (raw if pattern is None else without_pattern(raw, pattern))[
+        :, :: -1 if plan.is_flipped(z) else 1
+    ]
 
 
 def _pyramid(section: Callable[[int], np.ndarray], factors: list[int], z: int) -> Pyramid:
@@ -52,13 +61,24 @@ def _match_stretch(
 class Matcher:
     """Matches of any two sections, each made once. ``plan`` says which there are, in what order."""
 
-    def __init__(self, stack: Array, plan: Alignment, model: str, progress: Progress | None):
+    def __init__(
+        self,
+        stack: Array,
+        plan: Alignment,
+        model: str,
+        progress: Progress | None,
+        pattern: np.ndarray | None = None,
+    ):
         self.count, self.model, self.progress = len(plan), model, progress
         self.blank: set[int] = set()
         self.folds: dict[int, Fold] = {}
         self._matches: dict[tuple[int, int], Match | None] = {}
         self._sides: dict[tuple[int, int], Sides | None] = {}
-        self._stack, self._section = stack, partial(_section, sections_in_turn(stack), plan)
+        self._stack, self._section = (
+            stack,
+            partial(_section, sections_in_turn(stack), plan, pattern),
+        )
+        self._plan = plan
         self._factors = level_factors(tuple(np.median(plan.source_shapes, axis=0)))
         self.pyramid = lru_cache(WIDEST_BRIDGE + 2)(partial(_pyramid, self._flat, self._factors))
 
@@ -88,6 +108,27 @@ class Matcher:
             np.diag(np.percentile(found, (50, 40, 50), axis=0)) if len(found) >= 5 else np.zeros(3)
         )
 
+    @property
+    def matched(self) -> int:
+        return sum(found is not None for found in self._matches.values())
+
+    def fixed_pattern(self) -> np.ndarray | None:
+        """What all sections show in the same place, if they do.
+
+        Tissue grows less alike with distance. A mark of the detector does not.
+        """
+        plan = self._plan
+        seen = [z for z in range(self.count) if z not in self.blank and not plan.is_flipped(z)]
+        if len(seen) < _FEWEST_FOR_PATTERN or len(set(plan.source_shapes)) > 1:
+            return None
+        first, *others = (self.pyramid(seen[n]).levels[-1] for n in (0, len(seen) // 2, -1))
+        halfway, farthest = (correlation(first, other, tf.IDENTITY)[0] for other in others)
+        if not farthest > max(_PATTERN_LIKENESS, 0.7 * halfway):
+            return None
+        some = seen[:: -(-len(seen) // _MOST_FOR_PATTERN)]
+        mean = reduce(np.add, (self._section(z).astype(np.float32) for z in some)) / len(some)
+        return np.nan_to_num(mean - np.nanmean(mean))
+
     def fault(self, a: int, b: int) -> str:
         """What is wrong with a match, if anything."""
         found, (quality, unmatched, oddness) = self(a, b), self._usual
@@ -95,7 +136,7 @@ class Matcher:
             return "no match"
         if self.sides(a, b) is not None:
             return FOLDED
-        if found.evidence < FAIR_EVIDENCE:
+        if found.is_weak:
             return "weak match"
         # A small overlap holds few structures, so that its shares scatter more.
         if abs(found.oddness) > 0.015 / found.overlap + 2 * oddness:

@@ -15,6 +15,8 @@ from ._pyramid import Level, Pyramid, smooth
 #: Evidence is a correlation over its scatter by chance. Searching and fitting lift that of
 #: unrelated sections to about 6, and now and then to 9.
 _LEAST_EVIDENCE, FAIR_EVIDENCE, SURE_EVIDENCE = 8.5, 10.5, 12.0
+#: Chance gets so far only where a wide overlap gives the fit much to bend, and so at low quality.
+_RARE_EVIDENCE, _CHANCE_QUALITY = 9.0, 0.25
 #: A guess with less is chance, or needs a search that is worth its time only as a last resort.
 PROMISING = 6.0
 _UPRIGHT = np.radians(4)
@@ -49,6 +51,11 @@ class Match:
     #: The share where the second section alone is strikingly dark or light, less that of the first.
     oddness: float
     step: Step | None
+
+    @property
+    def is_weak(self) -> bool:
+        """Whether unrelated sections might match as well."""
+        return self.evidence < (FAIR_EVIDENCE if self.quality < _CHANCE_QUALITY else _RARE_EVIDENCE)
 
 
 def match(fixed: Pyramid, moving: Pyramid, model: str) -> Match | None:
