@@ -53,3 +53,14 @@ def test_rois_from_the_raw_sections_reach_the_aligned_ones(user, tmp_path, monke
     user.choose(dock.results.tracing, "set")
     user.press(dock.results.carry)
     assert np.asarray(user.viewer.layers["set"].data).sum(axis=(1, 2)).tolist() == [16, 0]
+
+
+def test_smaller_labels_in_the_same_file_get_the_voxel_size_too(user, data):
+    dock = user.dock("Counting brick")
+    found = user.viewer.open(str(data.parent / "cases/hdf5-offset/cremi.hdf"), plugin=OURS)
+    user.settle()
+    user.choose(dock.inputs.calibration.unit, "nm")
+    user.press(dock.inputs.calibration.apply)
+    for layer in found:
+        np.testing.assert_allclose(layer.scale, (0.04, 0.01, 0.01))
+    np.testing.assert_allclose([n.translate for n in found], [(0, 0, 0), (0.2, 0.5, 0.5)])

@@ -30,6 +30,7 @@ def calibrate(
     partners = [n for n in _family(stack, others) if n in on_grid]
     on_grid += [n for partner in partners for n in _drawn_on(partner, others)]
     related = [n for n in _family(stack, others) if n not in on_grid and is_calibrated(stack)]
+    related += [n for n in others if n not in on_grid and _shares_file_and_size(n, stack)]
     related += [n for own in related for n in _drawn_on(own, others) if n not in on_grid]
     ratios = scale / stack.scale[-3:]
     translate = stack.translate[-3:] * ratios
@@ -81,6 +82,14 @@ def _family(stack: Layer, layers: Sequence[Layer]) -> list[Layer]:
             if n not in found and (notes(n).made_from == own.id or notes(n).id == own.made_from)
         ]
     return found
+
+
+def _shares_file_and_size(layer: Layer, stack: Layer) -> bool:
+    """As do CREMI's image and its smaller labels."""
+    a, b = notes(layer).file, notes(stack).file
+    if a is None or b is None or a.path != b.path or layer.ndim != stack.ndim:
+        return False
+    return layer.units == stack.units and np.allclose(layer.scale, stack.scale)
 
 
 def _is_of_the_tissue(layer: Layer, others: Sequence[Layer]) -> bool:
