@@ -6,6 +6,7 @@ from functools import partial
 from psygnal import Signal
 
 from ..._blocks.arrays import Progress
+from ..._common.errors import first_few
 from ...study import Sample, Study
 from ...study._run import is_due, run_sample
 from ...study._study import FAILED_RUN
@@ -66,23 +67,27 @@ class Running:
         """In words, with warnings."""
         study = self._study()
         failures = [own for own in study.samples if FAILED_RUN in own.findings]
-        warnings = [
-            f"{own.code} failed."
-            if study.blind
-            else f"{own.name}: {own.findings[FAILED_RUN].problem}"
-            for own in failures[:3]
-        ]
+        names: dict[str, list[str]] = {}
+        for own in failures:
+            why = "Failed." if study.blind else own.findings[FAILED_RUN].problem
+            names.setdefault(why, []).append(own.code if study.blind else own.name)
+        warnings = [f"{first_few(own, 3)}: {why}" for why, own in list(names.items())[:3]]
+        # A result that could not be had is tried again at every run, but another will not help.
+        lacking = [n for n in study.samples if any(own.problem for own in n.findings.values())]
         waiting = sum(bool(own.standing and own.standing.needs_review) for own in study.samples)
         # The one on show changes all the time, and needs a run only if it has had none.
         due = sum(
             is_due(own, study) and not (n == study.current and own.last_run and own.last_run.inputs)
             for n, own in enumerate(study.samples)
+            if own not in lacking
         )
         is_idle = any(own.state in ("opened", "aligned") for own in study.samples)
         parts = {
             "There is no detector to search with.": is_idle and study.detector is None,
             f"{len(failures)} failed.": failures,
-            f"{due - len(failures)} still need a run.": due > len(failures),
+            f"{len(lacking) - len(failures)} lack a result: show one to see why.": lacking
+            != failures,
+            f"{due} still need a run.": due,
             f"{waiting} wait for review: press Next.": waiting,
         }
         return " ".join(
