@@ -44,12 +44,12 @@ def scored(repeats, rate, days, seed=100, **options):
         weights, names, _ = axons(rate, days, rng, **options)
         rates.append(boutons.daily_rates(weights, days, axons=names).loc["turnover"])
         curves.append(boutons.survival(weights, days, axons=names))
-    rates, curves = pd.DataFrame(rates), pd.concat(curves)
+    rates, curves = pd.DataFrame(rates), pd.concat(curves, ignore_index=True)
     found = {"bias": rates["rate"].mean() / rate - 1, "coverage": _covered(rates, rate)}
     for cohort, own in curves.groupby("cohort"):
         true = np.exp(-rate * own["day"])
         found[f"{cohort} bias"] = own["left"].sum() / (true * own["boutons"]).sum() - 1
-        found[f"{cohort} coverage"] = _covered(own, true)
+        found[f"{cohort} coverage"] = _covered(own.dropna(), true[own["survival"].notna()])
     return found
 
 

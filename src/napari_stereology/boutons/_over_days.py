@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._common.errors import StereologyError
+from ..counting._intervals import Z
 from ._chances import ALPHA, THRESHOLD
 from ._crossing import LEAST_BOUTONS, Scores
 from ._days import as_days, like_spans
@@ -125,7 +126,8 @@ def survival(
         The ``cohort`` "first" is the boutons of the first stack. "new" is those that one stack
         has and the one before it lacks, with ``day`` counted from when each was first seen.
         ``survival`` is ``left`` over ``boutons``, kept from 0 to 1, and ``low`` and ``high`` are
-        its 95% interval.
+        its 95% interval. These are NaN for a cohort that noise alone might give. Its sums can
+        still be pooled, and would be biased if only large ones were.
     """
     scores, times = _scored(weights, days, alpha, threshold, axons)
     visits = np.flatnonzero(np.diff(times, prepend=-1) > 0).tolist()
@@ -137,17 +139,15 @@ def survival(
         new = np.sum([scores.come(n - 1, n) for n, _ in own], 0)
         lost = np.sum([scores.come_and_gone(n - 1, n, later) for n, later in own], 0)
         rows.append(("new", age, new, lost))
-    found = [
-        (cohort, day, *_surviving(scores, boutons, lost))
-        for cohort, day, boutons, lost in rows
-        if boutons.sum() >= LEAST_BOUTONS
-    ]
+    found = [(cohort, day, *_surviving(scores, *own)) for cohort, day, *own in rows]
     return pd.DataFrame(
         found, columns=["cohort", "day", "boutons", "left", "survival", "low", "high"]
     )
 
 
 def _surviving(scores: Scores, boutons: np.ndarray, lost: np.ndarray) -> tuple[float, ...]:
-    left = boutons - lost
+    left, from_noise = boutons - lost, max(boutons @ (boutons - 1), 0)
+    if boutons.sum() < max(LEAST_BOUTONS, Z * np.sqrt(from_noise)):
+        return boutons.sum(), left.sum(), np.nan, np.nan, np.nan
     share = np.clip(left.sum() / boutons.sum(), 0, 1)
     return boutons.sum(), left.sum(), share, *scores.share_interval(left, boutons)

@@ -98,7 +98,7 @@ def draw_by_day(axes: Any, table: pd.DataFrame, events: Sequence[str] = EVENTS) 
 
 def draw_survival(axes: Any, table: pd.DataFrame) -> None:
     for cohort, colour in (("first", BLUE), ("new", ORANGE)):
-        if len(own := table[table["cohort"] == cohort]):
+        if len(own := table[table["cohort"] == cohort].dropna()):
             shares = np.r_[np.ones((1, 3)), own[["survival", "low", "high"]]]
             _draw_percent(axes, np.r_[0, own["day"]], shares, colour, f"{cohort} boutons")
     axes.set(xlabel="Days since first seen", ylabel="% still there", ylim=(0, 105))

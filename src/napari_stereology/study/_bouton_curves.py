@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from ..boutons._chances import EVENTS
+from ..boutons._crossing import LEAST_BOUTONS
 from ..boutons._days import like_spans
 from ._analyses.bouton_findings import SITES
 from ._analyses.turnover import BY_DAY, SURVIVAL
@@ -14,7 +15,7 @@ from ._statistics.pairs import MEANS, group_mean
 from ._study import Study
 
 #: By cohort, the name of its curve.
-SURVIVING = {"first": "survival of first boutons", "new": "survival of new boutons"}
+_BY_COHORT = {"first": "survival of first boutons", "new": "survival of new boutons"}
 _SUMS = ["count", "size", "by_chance"]
 
 
@@ -33,11 +34,12 @@ def bouton_curves(study: Study) -> pd.DataFrame:
     parts = [changes.rename(columns={"event": "curve", "called": "count", "boutons": "size"})]
     if len(survival):
         named = survival.rename(columns={"left": "count", "boutons": "size"})
-        parts.append(named.assign(curve=survival["cohort"].map(SURVIVING)))
+        parts.append(named.assign(curve=survival["cohort"].map(_BY_COHORT)))
     for curve, own in pd.concat(parts).query("animal != ''").groupby("curve", sort=False):
         sums = own.assign(day=like_spans(own["day"])).groupby(["group", "day", "animal"])[_SUMS]
-        for key, animals in sums.sum(min_count=1).groupby(["group", "day"]):
-            is_share = curve in SURVIVING.values()
+        totals = sums.sum(min_count=1).query(f"size >= {LEAST_BOUTONS}")
+        for key, animals in totals.groupby(["group", "day"]):
+            is_share = curve in _BY_COHORT.values()
             animals["count"] = animals["count"].clip(0, animals["size"] if is_share else None)
             values = animals.assign(value=animals["count"] / animals["size"])
             means = group_mean(values, "proportion" if is_share else "per bouton")
@@ -78,7 +80,7 @@ def draw_curve(axes: Any, rows: pd.DataFrame, colours: dict[str, str]) -> None:
         axes.plot(own["day"], chance, "--", **look)
     label = (
         f"{curve.capitalize()}, %"
-        if curve in SURVIVING.values()
+        if curve in _BY_COHORT.values()
         else f"{curve.capitalize()}, % of first boutons"
     )
     axes.set(xlabel="Days", ylabel=label, ylim=(0, None))

@@ -13,6 +13,7 @@ from .._common.errors import StereologyError
 from .._common.finding import Measure
 from ._analyses.dendrites import lacks_synapses
 from ._analyses.sizes import PROPORTION
+from ._analyses.turnover import SURVIVING
 from ._cautions import cautions, unfinished
 from ._classes import Measures, comparable
 from ._spans import by_span
@@ -199,7 +200,9 @@ def _by_animal(samples: pd.DataFrame, factors: list[str]) -> pd.DataFrame:
     count, size = (grouped[n].sum().where(grouped[n].count() == sizes) for n in ("count", "size"))
     value = (count / size).where((size > 0) & count.notna(), grouped["value"].mean())
     # What is corrected for noise may sum to less than nothing, but no rate does.
-    value = value.mask((value < 0) & sizes.index.get_level_values("unit").str.startswith("per "), 0)
+    units = sizes.index.get_level_values("unit").astype(str)
+    value = value.mask((value < 0) & units.str.startswith("per "), 0)
+    value = value.mask((value > 1) & (units == SURVIVING), 1)
     table = pd.DataFrame({"samples": sizes, "value": value, "count": count, "size": size})
     return table[np.isfinite(value)].reset_index()
 

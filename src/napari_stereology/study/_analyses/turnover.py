@@ -21,6 +21,7 @@ from .time_series import series_of
 
 TITLE = "Bouton turnover"
 BY_DAY, SURVIVAL = "Changes by day", "Survival"
+SURVIVING = "per new bouton"
 #: The units of a measure's span, and the fact that says how often stacks were taken.
 DAYS, STEPS, EVERY = "days", "steps", "days between stacks"
 
@@ -159,7 +160,7 @@ def _measures(result: Surveyed, rates: pd.DataFrame) -> Iterator[Measure]:
     for day, *values in new.set_index("day")[
         ["survival", "low", "high", "left", "boutons"]
     ].itertuples():
-        yield _estimate("Survival of new boutons", "per new bouton", values, (day, DAYS))
+        yield _estimate("Survival of new boutons", SURVIVING, values, (day, DAYS))
 
 
 def _method(result: Surveyed) -> str:
