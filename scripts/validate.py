@@ -11,7 +11,6 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from napari_stereology import counting, dendrites, objects
 from napari_stereology.samples import spiny_dendrite
@@ -164,10 +163,12 @@ def turnover() -> None:
         series = {
             k: pool.submit(daily.scored, 1000, a, b, **how) for k, (a, b, how) in cases.items()
         }
-        cohorts = [pool.submit(daily.two_groups, 500, seed) for seed in (1, 2)]
+        plans = ((0.02, "every 4 days"), (0.005, "daily"))
+        cohorts = {plan: pool.submit(daily.two_groups, 1000, 1, *plan) for plan in plans}
         for case, found in series.items():
             print(case, *(f"{name} {n:.1%}" for name, n in found.result().items()), sep="; ")
-        print(pd.DataFrame([found.result() for found in cohorts]).mean())
+        for plan, found in cohorts.items():
+            print(plan, *(f"{name} {n:.1%}" for name, n in found.result().items()), sep="; ")
     print(daily.over_one_span(np.random.default_rng(3)).round(3))
 
 

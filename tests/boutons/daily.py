@@ -10,6 +10,7 @@ REAL = (0.30, 0.85)
 SCHEDULES = {
     "every 4 days": np.arange(0, 25, 4.0),
     "every 12 days": np.arange(0, 25, 12.0),
+    "daily": np.arange(7.0),
     "uneven": np.array([0, 1, 3, 7, 14, 21.0]),
 }
 
@@ -45,11 +46,15 @@ def scored(repeats, rate, days, seed=100, **options):
         rates.append(boutons.daily_rates(weights, days, axons=names).loc["turnover"])
         curves.append(boutons.survival(weights, days, axons=names))
     rates, curves = pd.DataFrame(rates), pd.concat(curves, ignore_index=True)
-    found = {"bias": rates["rate"].mean() / rate - 1, "coverage": _covered(rates, rate)}
+    found = {
+        "bias": (rates["count"] / rates["exposure"]).mean() / rate - 1,
+        "coverage": _covered(rates, rate),
+    }
     for cohort, own in curves.groupby("cohort"):
         true = np.exp(-rate * own["day"])
         found[f"{cohort} bias"] = own["left"].sum() / (true * own["boutons"]).sum() - 1
-        found[f"{cohort} coverage"] = _covered(own.dropna(), true[own["survival"].notna()])
+        found[f"{cohort} shown"] = (is_shown := own["survival"].notna()).mean()
+        found[f"{cohort} coverage"] = _covered(own[is_shown], true[is_shown])
     return found
 
 
@@ -65,13 +70,13 @@ def sample_of(weights, days, name, group):
     return study.Sample(name, name, group, {"turnover": study.Finding("", "", "", (measure,))})
 
 
-def two_groups(repeats, seed, rate=0.02, animals=5):
+def two_groups(repeats, seed, rate=0.02, often="every 4 days", animals=5):
     """The same biology, with a CV of 0.2 between animals, imaged 7 times and 3 times."""
     rng, groups, tests = np.random.default_rng(seed), [], []
     for _ in range(repeats):
         samples = [
             sample_of(axons(own, SCHEDULES[name], rng)[0], SCHEDULES[name], f"{name} {n}", name)
-            for name in ("every 4 days", "every 12 days")
+            for name in (often, "every 12 days")
             for n, own in enumerate(rate * rng.gamma(25, 1 / 25, animals))
         ]
         pooled = study.pool(study.Study(tuple(samples)))

@@ -47,7 +47,7 @@ def test_agrees_with_the_reference_program_and_the_labels(data, name):
         assert len(paired(labels, found.query("weight > 2"), 1.5)[0]) == len(labels)
 
 
-@pytest.mark.parametrize(("offset", "least", "most"), [(0, 38, 5), ("auto", 43, 99)])
+@pytest.mark.parametrize(("offset", "least", "most"), [(0, 38, 5), ("auto", 43, 8)])
 def test_the_score_on_axons_that_guided_nothing(data, offset, least, most):
     folder = data / "boutons" / "projections"
     labels, found, extras = np.sum(

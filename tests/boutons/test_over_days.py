@@ -35,13 +35,23 @@ def test_noise_alone_gives_no_turnover_even_if_it_is_less_than_stated(alpha):
     assert rates["corrected_count"] / rates["corrected_boutons"] == pytest.approx(0, abs=0.005)
 
 
-@pytest.mark.parametrize("days", daily.SCHEDULES.values(), ids=list(daily.SCHEDULES))
-def test_rates_per_day_and_survival_do_not_depend_on_the_schedule(days):
-    found = daily.scored(80, 0.03, days, seed=0)
+@pytest.mark.parametrize("schedule", ["every 4 days", "every 12 days", "uneven"])
+def test_rates_per_day_and_survival_do_not_depend_on_the_schedule(schedule):
+    found = daily.scored(80, 0.03, daily.SCHEDULES[schedule], seed=0)
     for part in ("", "first ", "new "):
         assert abs(found[f"{part}bias"]) < 0.1
         # 93%, less two standard errors of so few repeats.
         assert found[f"{part}coverage"] > 0.87
+
+
+def test_a_rate_that_noise_swamps_gets_a_wide_interval_and_no_survival():
+    days, rng = daily.SCHEDULES["daily"], np.random.default_rng(3)
+    series = [daily.axons(0.005, days, rng)[0] for _ in range(30)]
+    rates = pd.DataFrame(boutons.daily_rates(own, days).loc["turnover"] for own in series)
+    assert (rates["count"] < 0).any()
+    assert (rates["high"] > 0.005).all()
+    new = pd.concat(boutons.survival(own, days).query("cohort == 'new'") for own in series)
+    assert new["survival"].isna().mean() > 0.9
 
 
 @pytest.mark.slow
@@ -68,7 +78,7 @@ def test_rates_by_hand():
     changes = boutons.changes_by_day(weights, days).set_index(["event", "day"])["rate"]
     assert changes["eliminated"].to_dict() == pytest.approx({2: 4 / 8, 4: 6 / 8})
     assert changes["added"].to_dict() == pytest.approx({2: 2 / 8, 4: 1 / 8})
-    repeated = boutons.daily_rates(weights[:, [0, 0, 1, 2]], [0, 0, 2, 4], length_um=50)
+    repeated = boutons.daily_rates(weights[:, [0, 1, 1, 2]], [0, 2, 2.03, 4], length_um=50)
     np.testing.assert_allclose(repeated, rates, rtol=1e-6)
     with pytest.raises(StereologyError, match="Hardly a bouton lasts"):
         boutons.daily_rates(weights[4:8], days)
@@ -99,12 +109,14 @@ def test_days_and_dates():
     assert as_days("3, 7;11.5", 3).tolist() == [0, 4, 8.5]
     assert as_days("2024-02-28 12:00 2024-03-01", 2).tolist() == [0, 1.5]
     assert as_days([date(2024, 1, 1), pd.Timestamp("2024-01-03")], 2).tolist() == [0, 2]
+    assert as_days("20250330 20250403", 2).tolist() == [0, 4]
     assert in_order({"a": "10", "b": "9"}) == ["b", "a"]
     assert like_spans([4, 8, 4.2, 7, 0]).tolist() == [4.1, 8, 4.1, 7, 0]
     for text, words in (
         ("0 0,5", "3 days are given for 2"),
         ("01/02/2024, 05/02/2024", "year-month-day"),
         ("2024-13-01, 2024-12-01", "is no day"),
+        ("250330 250403", "is no day"),
         ("0 nan", "is no day"),
         ("0, 2024-01-01", "mixed"),
         ("4, 0", "Time 1 is dated before time 0"),

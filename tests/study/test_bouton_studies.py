@@ -1,5 +1,6 @@
 """The same axons, imaged on different schedules, from a table of samples to the report."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 
 from napari_stereology import io, samples, study
 from napari_stereology.cli import main
+from napari_stereology.study._table import merged
 
 TURNOVER = "Bouton turnover"
 
@@ -70,7 +72,9 @@ def test_days_that_are_corrected_in_the_table_reach_the_results(whole):
     assert curves.loc["survival of first boutons", "mean"] == pytest.approx(1 - lost)
 
 
-def test_the_protocol_and_the_sizes_reach_the_report(whole, folder):
+def test_the_protocol_and_the_sizes_reach_the_report(whole, folder, capsys):
+    assert not main(["study", "run", str(folder / "t.stereology")])
+    assert re.search(r"Bouton turnover per day\n.* traced ", capsys.readouterr().out)
     assert not main(["report", str(folder / "t.stereology"), "--figures", "none"])
     page, book = (folder / "t.html").read_text("utf-8"), folder / "t.xlsx"
     for words in ("α = 0.1 ", "seemed to cross", "on days 0, 8", "Boutons over days"):
@@ -96,5 +100,16 @@ def test_series_without_days_pool_only_over_as_many_steps():
     rows = (("a1", 2, 5), ("a2", 2, -1), ("b1", 2, -2), ("c1", 6, 12))
     pooled = study.pool(study.Study(tuple(sample(*row) for row in rows)))
     assert pooled.quantities == [f"{TURNOVER} over 2 steps", f"{TURNOVER} over 6 steps"]
-    np.testing.assert_allclose(pooled.animals["value"], [0.04, 0, 0.24])
-    assert "No days are known" in pooled.warnings[1]
+    np.testing.assert_allclose(pooled.animals["value"], [0.04, -0.04, 0.24])
+    assert pooled.groups[["mean", "low"]].iloc[0].tolist() == [0, 0]
+    assert "missing or wrong" in pooled.warnings[1]
+    assert "In animal b," in pooled.warnings[2]
+
+
+def test_a_corrected_list_of_later_stacks_replaces_the_earlier_one():
+    def rows(later):
+        table = pd.DataFrame([{"stack": "a.tif", "axons": "a.swc", "later_stacks": later}])
+        return study.from_table(table).samples
+
+    (sample,) = merged(rows("b.tif; c.tif"), list(rows("c.tif")))
+    assert [path.name for path in sample.source.files.values()] == ["a.tif", "a.swc", "c.tif"]

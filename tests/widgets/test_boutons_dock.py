@@ -67,7 +67,9 @@ def test_events_noise_and_matches_on_the_sample(user, tmp_path):
     form = pd.read_csv(path := user.with_path(dock.weights.form, tmp_path / "em.csv"))
     user.with_path(dock.weights.load, path)
     assert "has no sizes" in dock.status.text()
-    form.assign(volume_um3=form["weight"] / 10).to_csv(path, sep=";", decimal=",", index=False)
+    form = form.assign(volume_um3=form["weight"] / 10).rename(columns={"time": "Time"})
+    form.to_csv(path, sep=";", decimal=",", index=False)
+    user.choose(dock.tracing.time, f"Time {(form['Time'][0] + 1) % 4}")
     user.with_path(dock.weights.load, path)
     assert "r = 1.00" in dock.weights.details.text()
     assert dock.result.related.fits["slope"].item() == pytest.approx(0.1, rel=0.01)
@@ -214,8 +216,10 @@ def test_dated_files_crossings_and_terminaux(user, tmp_path):
         viewer.open(tmp_path / name, plugin="napari-stereology")
     user.settle()
     user.press(dock.source.fold.header)
+    assert dock.study.question.isVisible()
     entry(dock.source.menu, "by date").trigger()
     user.settle()
+    assert not dock.study.question.isVisible()
     viewer.reset_view()
     user.press(dock.tracing.trace)
     for point in STRAIGHT:
@@ -249,3 +253,16 @@ def test_dated_files_crossings_and_terminaux(user, tmp_path):
     assert dock.result.terminaux["boutons"].tolist() == [2, 0]
     found = user.findings()["boutons"].measures[-1]
     assert (found.quantity, found.value) == ("Terminaux density", pytest.approx(2 / 66, rel=0.03))
+
+
+def test_another_animals_series_becomes_one_new_sample(user, tmp_path):
+    dock, noise = user.dock("Boutons"), np.random.default_rng(0).poisson(9, (3, 4, 30, 30))
+    for name, stack in zip(("a day0", "b day0", "b day4"), noise.astype(np.uint8), strict=True):
+        io.write_stack(tmp_path / f"{name}.tif", stack, spacing=SPACING)
+        user.viewer.open(tmp_path / f"{name}.tif", plugin="napari-stereology")
+    user.choose(dock.source.inputs.image, "b day0")
+    entry(dock.source.menu, "b day4").trigger()
+    user.settle()
+    user.press(dock.study.answers["New sample"])
+    assert not dock.study.question.isVisible()
+    assert [layer.name for layer in dock.results.series.layers] == ["b day0", "b day4"]

@@ -15,6 +15,7 @@ from ._shared import ZYX, add_spacing, progress_bar, runs_on_cluster, warn
 if TYPE_CHECKING:
     from ..study import Study
 
+_LISTED = ("Density", "Per length: origins", "Bouton density", "Bouton turnover per day")
 _SAVE_EVERY_S = 10
 
 
@@ -145,9 +146,10 @@ def _run(options: argparse.Namespace) -> None:
 def _print_states(whole: "Study") -> None:
     from ..study._listing import overview
 
-    print(
-        overview(whole, "Density").to_string(index=False, na_rep="", float_format="{:.4g}".format)
-    )
+    tables = [overview(whole, quantity) for quantity in _LISTED]
+    values = [own.iloc[:, -1] for own in tables[1:] if own.iloc[:, -1].notna().any()]
+    table = tables[0].dropna(axis=1, how="all") if values else tables[0]
+    print(table.join(values).to_string(index=False, na_rep="", float_format="{:.4g}".format))
 
 
 class _Saver:

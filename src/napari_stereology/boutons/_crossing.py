@@ -84,11 +84,17 @@ class Scores:
         # Squares of vanishing scores underflow.
         total, variance = max(round(events.sum(), 9), 0), max(variance, 1e-9)
         low, high = gamma_interval(total, variance)
-        # What noise adds to the scatter of a count is not skewed, as that is.
-        below = np.hypot(
-            total - gamma_interval(total, total)[0], Z * max(variance - total, 0) ** 0.5
-        )
-        return (min(low, max(total - below, 0)) if variance > total else low), high
+        if variance <= total:
+            return low, high
+        # What noise adds to the scatter of a count is not skewed, as the count's own is.
+        spread = Z * np.sqrt(variance - total)
+        below, above = np.hypot(np.subtract(gamma_interval(total, total), total), spread)
+        return min(low, max(total - below, 0)), max(high, total + above)
+
+
+def stands_out(boutons: Any, noise: Any) -> Any:
+    """Whether a sum of scores is plainly more than noise of that variance makes."""
+    return boutons >= np.maximum(LEAST_BOUTONS, 3 * np.sqrt(np.maximum(noise, 0)))
 
 
 def alpha_at_most(weights: np.ndarray, alpha: float) -> float:

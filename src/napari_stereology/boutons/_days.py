@@ -11,6 +11,10 @@ from .._common.errors import StereologyError
 
 #: Spans that differ by no more than this share are taken as one.
 _ALIKE = 0.1
+#: Stacks that lie this close are repeats, in which nothing has changed.
+REPEAT_DAYS = 2 / 24
+# A spreadsheet's number for a date is below this, and a date without its dashes above.
+_MOST_DAYS = 1e5
 _DATE = r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?)?"
 
 
@@ -53,15 +57,23 @@ def _times(given: Iterable[Any]) -> list[Any]:
 def _time(given: Any) -> Any:
     text = str(given).strip()
     try:
-        if re.match(_DATE, text):
+        if re.match(_DATE, text) or re.fullmatch(r"(19|20)\d{6}", text):
             return datetime.fromisoformat(text).replace(tzinfo=None)
-        if np.isfinite(day := float(text)):
+        if abs(day := float(text)) < _MOST_DAYS:
             return day
     except ValueError:
         pass
     raise StereologyError(
         f"{text!r} is no day. Give a number of days, or a date as year-month-day: 2025-03-31."
     )
+
+
+def by_visit(days: np.ndarray) -> np.ndarray:
+    """In a series over days, repeats take the time of the first of them."""
+    visits = days.copy()
+    for n in range(1, len(days) * (days[-1] >= 1)):
+        visits[n] = visits[n - 1] if days[n] - visits[n - 1] <= REPEAT_DAYS else days[n]
+    return visits
 
 
 def like_spans(spans: Sequence[float] | np.ndarray) -> np.ndarray:

@@ -7,10 +7,9 @@ import numpy as np
 import pandas as pd
 
 from .._common.errors import StereologyError
-from ..counting._intervals import Z
 from ._chances import ALPHA, THRESHOLD
-from ._crossing import LEAST_BOUTONS, Scores
-from ._days import as_days, like_spans
+from ._crossing import LEAST_BOUTONS, Scores, stands_out
+from ._days import as_days, by_visit, like_spans
 from ._turnover import checked_weights, turnover
 
 #: If more than this share goes between two stacks, it cannot be told how soon.
@@ -77,7 +76,7 @@ def _scored(
     weights: Any, days: Iterable[Any], alpha: float, threshold: float, axons: Any
 ) -> tuple[Scores, np.ndarray]:
     weights = checked_weights(weights)
-    return Scores(weights, alpha, threshold, axons), as_days(days, weights.shape[1])
+    return Scores(weights, alpha, threshold, axons), by_visit(as_days(days, weights.shape[1]))
 
 
 def _days_at_risk(boutons: np.ndarray, spans: np.ndarray, lost: float) -> tuple[np.ndarray, float]:
@@ -103,7 +102,7 @@ def _days_at_risk(boutons: np.ndarray, spans: np.ndarray, lost: float) -> tuple[
 
 def changes_by_day(weights: Any, days: Iterable[Any], **options: Any) -> pd.DataFrame:
     """The rows of :func:`turnover` for each later ``time`` against the first, with its ``day``."""
-    times = as_days(days, checked_weights(weights).shape[1])
+    times = by_visit(as_days(days, checked_weights(weights).shape[1]))
     tables = {(n, times[n]): turnover(weights, after=n, **options) for n in range(1, len(times))}
     return pd.concat(tables, names=["time", "day"]).reset_index()
 
@@ -126,8 +125,8 @@ def survival(
         The ``cohort`` "first" is the boutons of the first stack. "new" is those that one stack
         has and the one before it lacks, with ``day`` counted from when each was first seen.
         ``survival`` is ``left`` over ``boutons``, kept from 0 to 1, and ``low`` and ``high`` are
-        its 95% interval. These are NaN for a cohort that noise alone might give. Its sums can
-        still be pooled, and would be biased if only large ones were.
+        its 95% interval. These are NaN for a cohort that noise alone might give: ``noise`` is the
+        variance that it adds to ``boutons``. Pool the sums of all, as large ones alone are biased.
     """
     scores, times = _scored(weights, days, alpha, threshold, axons)
     visits = np.flatnonzero(np.diff(times, prepend=-1) > 0).tolist()
@@ -141,13 +140,13 @@ def survival(
         rows.append(("new", age, new, lost))
     found = [(cohort, day, *_surviving(scores, *own)) for cohort, day, *own in rows]
     return pd.DataFrame(
-        found, columns=["cohort", "day", "boutons", "left", "survival", "low", "high"]
+        found, columns=["cohort", "day", "boutons", "left", "survival", "low", "high", "noise"]
     )
 
 
 def _surviving(scores: Scores, boutons: np.ndarray, lost: np.ndarray) -> tuple[float, ...]:
-    left, from_noise = boutons - lost, max(boutons @ (boutons - 1), 0)
-    if boutons.sum() < max(LEAST_BOUTONS, Z * np.sqrt(from_noise)):
-        return boutons.sum(), left.sum(), np.nan, np.nan, np.nan
+    left, noise = boutons - lost, boutons @ (boutons - 1)
+    if not stands_out(boutons.sum(), noise):
+        return boutons.sum(), left.sum(), np.nan, np.nan, np.nan, noise
     share = np.clip(left.sum() / boutons.sum(), 0, 1)
-    return boutons.sum(), left.sum(), share, *scores.share_interval(left, boutons)
+    return boutons.sum(), left.sum(), share, *scores.share_interval(left, boutons), noise

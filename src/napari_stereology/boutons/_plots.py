@@ -88,9 +88,10 @@ def draw_rates(axes: Any, rates: pd.DataFrame) -> None:
 
 def draw_by_day(axes: Any, table: pd.DataFrame, events: Sequence[str] = EVENTS) -> None:
     """Certain events since the first stack, over the dashed level of noise."""
-    for event in events:
+    for n, event in enumerate(events):
         own, colour = table[table["event"] == event], EVENT_COLOURS[event]
-        _draw_percent(axes, own["day"], own[["rate", "low", "high"]], colour, event)
+        aside = 0.015 * table["day"].max() * (n - (len(events) - 1) / 2)
+        _draw_percent(axes, own["day"] + aside, own[["rate", "low", "high"]], colour, event)
         axes.plot(own["day"], 100 * own["noise"], "_--", color=colour, lw=0.7)
     axes.set(xlabel="Days", ylabel="% of boutons", ylim=(0, 1.25 * axes.get_ylim()[1]))
     add_legend(axes, 4)

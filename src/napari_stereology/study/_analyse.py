@@ -39,6 +39,8 @@ ANALYSES: dict[str, tuple[str, Callable[[Work, Progress | None], Finding | None]
     "alignment": (alignment.TITLE, alignment.finding),
     "preparation": (preparation.TITLE, preparation.finding),
 }
+#: The fit to an axon's profile stops a little differently on each processor.
+_SAME = {"boutons": 1e-3, "turnover": 1e-3}
 _DIFFERS = "This differs from the saved result"
 
 
@@ -77,36 +79,38 @@ def failure(title: str, why: str) -> Finding:
 def compared(found: Mapping[str, Finding], saved: Mapping[str, Finding]) -> dict[str, Finding]:
     """Findings that say so where they differ from those that were saved with the same work."""
     return {
-        kind: replace(own, warnings=(*_differences(own, saved[kind]), *own.warnings))
+        kind: replace(
+            own, warnings=(*_differences(own, saved[kind], _SAME.get(kind, 1e-6)), *own.warnings)
+        )
         if kind in saved
         else own
         for kind, own in found.items()
     }
 
 
-def _differences(found: Finding, saved: Finding) -> list[str]:
+def _differences(found: Finding, saved: Finding, share: float) -> list[str]:
     if found.problem:
         return [f"{saved.title} was saved as: {saved.summary}"] if saved.measures else []
     now = {measure.quantity: measure for measure in found.measures}
     pairs = ((old, now[old.quantity]) for old in saved.measures if old.quantity in now)
-    changes = [change for pair in pairs if (change := _change(*pair))]
+    changes = [change for pair in pairs if (change := _change(*pair, share))]
     if not changes:
         return [warning for warning in saved.warnings if warning.startswith(_DIFFERS)]
     return [f"{_DIFFERS}, as this version has corrected its method: {first_few(changes, 3)}."]
 
 
-def _change(old: Measure, new: Measure) -> str:
+def _change(old: Measure, new: Measure, share: float) -> str:
     names = (old.quantity, *(f"the {end} limit of {old.quantity}" for end in ("lower", "upper")))
     numbers = ((own.value, *(own.interval or ())) for own in (old, new))
     for name, was, now in zip(names, *numbers, strict=False):
-        if not _is_same(was, now):
+        if not _is_same(was, now, share):
             digits = 4 if f"{now:.4g}" != f"{was:.4g}" else 7
             return f"{name} is {now:.{digits}g}, and was {was:.{digits}g}"
     return ""
 
 
-def _is_same(a: float, b: float) -> bool:
-    return math.isclose(a, b, rel_tol=1e-6) or (math.isnan(a) and math.isnan(b))
+def _is_same(a: float, b: float, share: float) -> bool:
+    return math.isclose(a, b, rel_tol=share) or (math.isnan(a) and math.isnan(b))
 
 
 def differences(whole: Study) -> list[str]:

@@ -3,11 +3,14 @@
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from scipy.special import stdtrit
 
 from ..boutons._chances import EVENTS
-from ..boutons._crossing import LEAST_BOUTONS
+from ..boutons._crossing import stands_out
 from ..boutons._days import like_spans
+from ..counting._intervals import share_interval
 from ._analyses.bouton_findings import SITES
 from ._analyses.turnover import BY_DAY, SURVIVAL
 from ._pooling import names_of
@@ -16,7 +19,7 @@ from ._study import Study
 
 #: By cohort, the name of its curve.
 _BY_COHORT = {"first": "survival of first boutons", "new": "survival of new boutons"}
-_SUMS = ["count", "size", "by_chance"]
+_SUMS = ["count", "size", "by_chance", "noise"]
 
 
 def bouton_curves(study: Study) -> pd.DataFrame:
@@ -24,7 +27,8 @@ def bouton_curves(study: Study) -> pd.DataFrame:
 
     The curves are the certain events since the first stack, as in Figure 6 of Gala et al., with
     their ``chance`` level from noise, and the survival of first and of new boutons. An animal's
-    samples pool as sum over sum, on days that lie within a tenth of each other.
+    samples pool as sum over sum, on days that lie within a tenth of each other. Survival
+    is sum over sum for a group too, with an interval from the scatter between its animals.
     """
     changes, survival = (_tables(study, "turnover", name) for name in (BY_DAY, SURVIVAL))
     columns, rows = ["curve", "group", "day", *MEANS, "chance"], []
@@ -37,14 +41,25 @@ def bouton_curves(study: Study) -> pd.DataFrame:
         parts.append(named.assign(curve=survival["cohort"].map(_BY_COHORT)))
     for curve, own in pd.concat(parts).query("animal != ''").groupby("curve", sort=False):
         sums = own.assign(day=like_spans(own["day"])).groupby(["group", "day", "animal"])[_SUMS]
-        totals = sums.sum(min_count=1).query(f"size >= {LEAST_BOUTONS}")
-        for key, animals in totals.groupby(["group", "day"]):
-            is_share = curve in _BY_COHORT.values()
-            animals["count"] = animals["count"].clip(0, animals["size"] if is_share else None)
-            values = animals.assign(value=animals["count"] / animals["size"])
-            means = group_mean(values, "proportion" if is_share else "per bouton")
-            rows.append((curve, *key, *means, (animals["by_chance"] / animals["size"]).mean()))
+        for key, animals in sums.sum(min_count=1).groupby(["group", "day"]):
+            if curve in EVENTS:
+                means = group_mean(animals.eval("value = count / size"), "per bouton")
+                rows.append((curve, *key, *means, (animals["by_chance"] / animals["size"]).mean()))
+            elif stands_out(*animals[["size", "noise"]].sum()):
+                rows.append((curve, *key, *_pooled_share(animals), np.nan))
     return pd.DataFrame(rows, columns=columns)
+
+
+def _pooled_share(animals: pd.DataFrame) -> tuple[float, ...]:
+    """As ``group_mean``, but sum over sum: one animal may have too few new boutons for a share."""
+    count, size, n = animals["count"], animals["size"], len(animals)
+    share = count.sum() / size.sum()
+    kept = float(np.clip(share, 0, 1))
+    if n < 2:
+        return n, kept, np.nan, np.nan, np.nan
+    sd = (count - share * size).std() / size.mean()
+    half, least = stdtrit(n - 1, 0.975) * sd / np.sqrt(n), share_interval(kept, size.sum())
+    return n, kept, sd, max(min(kept - half, least[0]), 0), min(max(kept + half, least[1]), 1)
 
 
 def first_weights(study: Study) -> pd.DataFrame:

@@ -12,7 +12,6 @@ from ._analyse import differences as corrected
 from ._analyses.sizes import OBJECTS, is_partly_scored
 from ._classes import Comparable
 from ._differences import differences, far_off
-from ._spans import cautions as of_boutons
 from ._study import FAILED_RUN, Sample, Study
 from ._table import tissue_of
 
@@ -62,7 +61,7 @@ def cautions(
         **_of_lacking(study),
     }
     found = (words.replace("{}", first_few(own, 6)) for words, own in cases.items() if own)
-    return (*differences(study), *found, *of_boutons(study), *_of_factors(samples, factors))
+    return (*differences(study), *found, *_of_factors(samples, factors))
 
 
 def _of_results(study: Study) -> dict[str, list[str]]:

@@ -46,7 +46,7 @@ def draw_groups(axes: Any, pooled: Pooled, quantity: str, factor: str = "") -> N
         legend = axes.legend(keys, [f" {n}" for n in groups], fontsize=7, labelcolor="mfc", **place)
         for text in legend.get_texts():
             text.set_parse_math(False)
-    if samples["value"].min() >= 0:
+    if samples["value"].min() >= 0 and not (animals["value"] < 0).any():
         axes.set_ylim(bottom=0)
 
 

@@ -13,10 +13,10 @@ from .._common.errors import StereologyError
 from .._common.finding import Measure
 from ._analyses.dendrites import lacks_synapses
 from ._analyses.sizes import PROPORTION
-from ._analyses.turnover import SURVIVING
 from ._cautions import cautions, unfinished
 from ._classes import Measures, comparable
 from ._spans import by_span
+from ._spans import cautions as of_boutons
 from ._statistics.mixed import EFFECTS, effects
 from ._statistics.pairs import MEANS, TESTS, compared, group_mean
 from ._statistics.planning import Variation, variation_of
@@ -139,7 +139,7 @@ def pool(study: Study) -> Pooled:
         for test in _pairs(own, "group", key[1], study.paired)
     ]
     groups = pd.DataFrame(rows, columns=[*_QUANTITY, "group", *MEANS])
-    warnings = cautions(study, by_class, samples, groups, factors)
+    warnings = (*cautions(study, by_class, samples, groups, factors), *of_boutons(study, animals))
     comparisons = pd.DataFrame(tests, columns=[*_QUANTITY, *TESTS])
     return Pooled(samples, animals, groups, comparisons, warnings, factors, study.paired)
 
@@ -199,10 +199,6 @@ def _by_animal(samples: pd.DataFrame, factors: list[str]) -> pd.DataFrame:
     sizes = grouped.size()
     count, size = (grouped[n].sum().where(grouped[n].count() == sizes) for n in ("count", "size"))
     value = (count / size).where((size > 0) & count.notna(), grouped["value"].mean())
-    # What is corrected for noise may sum to less than nothing, but no rate does.
-    units = sizes.index.get_level_values("unit").astype(str)
-    value = value.mask((value < 0) & units.str.startswith("per "), 0)
-    value = value.mask((value > 1) & (units == SURVIVING), 1)
     table = pd.DataFrame({"samples": sizes, "value": value, "count": count, "size": size})
     return table[np.isfinite(value)].reset_index()
 

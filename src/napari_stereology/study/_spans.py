@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from .._common.errors import first_few
 from .._common.finding import Measure
@@ -41,7 +42,7 @@ def _in_words(spans: set[tuple[float, str] | None]) -> dict[tuple[float, str] | 
     return words
 
 
-def cautions(study: Study) -> Iterator[str]:
+def cautions(study: Study, animals: pd.DataFrame) -> Iterator[str]:
     """What makes the boutons of a study's samples unlike."""
     series = {
         n.name: own for n in study.samples if (own := n.reported.get("turnover")) and own.measures
@@ -55,8 +56,8 @@ def cautions(study: Study) -> Iterator[str]:
         )
     if undated and len(series) > 1:
         yield (
-            f"No days are known for {first_few(undated, 6)}, so there are no rates per day, and as "
-            "many steps are taken for as long a span. Enter the days in the Boutons dock."
+            f"The days of {first_few(undated, 6)} are missing or wrong. It has no rates per day, "
+            "and as many steps are taken for as long a span. Enter the days in the Boutons dock."
         )
     steps = [own.facts[EVERY] for own in series.values() if EVERY in (own.facts or {})]
     if len(np.unique(like_spans(steps))) > 1:
@@ -64,6 +65,12 @@ def cautions(study: Study) -> Iterator[str]:
             f"Stacks were taken every {min(steps):.3g} to {max(steps):.3g} days. Rates per day "
             "allow for that only if all boutons last alike. If new ones are short-lived, longer "
             "steps give lower rates."
+        )
+    is_negative = (animals["value"] < 0) & animals["quantity"].str.startswith("Bouton")
+    if below := list(dict.fromkeys(animals.loc[is_negative, "animal"])):
+        yield (
+            f"In animal {first_few(below, 6)}, fewer boutons seemed to change than noise alone "
+            "gives, so a corrected rate is negative. It is kept so, or the mean would be too high."
         )
     yield from _unlike_settings(study)
 

@@ -100,6 +100,11 @@ class Sample:
         """How far it has come, such as "aligned", "reviewed" or "audited"."""
         if FAILED_RUN in self.findings:
             return "failed"
+        is_traced = any(
+            n in self.findings and self.findings[n].measures for n in ("boutons", "dendrite")
+        )
+        if is_traced and self.standing and self.standing.state == "opened":
+            return "traced"
         return self.standing.state if self.standing else "new" * (self.work is None)
 
     @property

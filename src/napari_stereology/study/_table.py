@@ -229,7 +229,11 @@ def _corrected(own: Sample, row: Sample, is_guess: bool) -> Sample:
     if own.source is not None:
         spacing_um = first_given(source.spacing_um, own.source.spacing_um)
         channel = own.source.channel if source.channel is None else source.channel
-        files = {**own.source.files, **source.files}
+        has_later = "stack 2" in source.files
+        kept = {
+            k: n for k, n in own.source.files.items() if not (has_later and k.startswith("stack "))
+        }
+        files = {**kept, **source.files}
         source = Source(files, spacing_um, channel, source.days or own.source.days)
     return replace(
         own, source=source, files=tuple(source.files.values()) if own.work is None else own.files

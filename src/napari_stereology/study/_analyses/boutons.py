@@ -1,5 +1,6 @@
 """From a time series and the work on it to its boutons, their changes and their noise."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -11,7 +12,7 @@ import pandas as pd
 from ..._blocks.arrays import Array, Progress, Triple, in_threads, no_progress
 from ..._common.errors import StereologyError
 from ...boutons import Followed, Noise, Registration, Related, Survey, noise, register, relate
-from ...boutons._days import as_days
+from ...boutons._days import REPEAT_DAYS, as_days
 from ...boutons._follow import Course, course, match
 from ...boutons._sizes import ZYX, size_columns
 from .._work.memory import Keyed, Memory
@@ -20,8 +21,6 @@ from .._work.work import Work
 from .time_series import Timeline, plan_of, series_of
 
 T = TypeVar("T")
-#: Stacks that lie this close are repeats, in which nothing has changed.
-_REPEAT_DAYS = 2 / 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,14 +141,14 @@ def _days(timeline: Timeline, plan: Axons) -> np.ndarray:
 
 
 def _over_days(survey: Survey, plan: Axons, days: np.ndarray) -> OverDays:
-    if plan.repeats is not None and np.ptp(days[own := _chosen_repeats(plan.repeats)]) < 1:
-        days = days.copy()
-        days[own] = days[own][0]
+    own = days[_chosen_repeats(plan.repeats or (0, 0))]
+    if len(own) and np.ptp(own) < 1:
+        days = np.where(np.isin(days, own), own[0], days)
     return OverDays(
         survey.daily_rates(days),
         survey.changes_by_day(days, repeats=plan.control, seed=plan.settings.seed),
         survey.survival(days),
-        float(days[-1] / max(np.count_nonzero(np.diff(days) > _REPEAT_DAYS), 1)),
+        float(days[-1] / max(np.count_nonzero(np.diff(days) > REPEAT_DAYS), 1)),
     )
 
 
@@ -160,7 +159,10 @@ def _sought(timeline: Timeline, plan: Axons) -> list[int]:
 
 def with_sizes(plan: Axons, timeline: Timeline, time: int, table: pd.DataFrame) -> Axons:
     """``table`` has sizes from EM, at places in µm in the stack of ``time``, or of its own time."""
-    own = table["time"].unique() if "time" in table else [time]
+    headed = [
+        n for n in table.columns if re.fullmatch(r"time([ _]?point)?", str(n).strip().lower())
+    ]
+    own = table[headed[0]].unique() if headed else [time]
     if len(own) != 1 or own[0] not in range(len(timeline.frames)):
         raise StereologyError(
             f"The column 'time' must hold one of the {len(timeline.frames)} times, counted from 0."
@@ -191,10 +193,10 @@ def _chosen_repeats(ends: tuple[int, int]) -> slice:
 def _repeats(plan: Axons, days: np.ndarray | str) -> slice | None:
     if plan.repeats is not None:
         return _chosen_repeats(plan.repeats)
-    if isinstance(days, str) or not (is_near := np.diff(days) <= _REPEAT_DAYS).any():
+    if isinstance(days, str) or not (is_near := np.diff(days) <= REPEAT_DAYS).any():
         return None
     first = int(is_near.argmax())
-    return slice(first, int(np.searchsorted(days, days[first] + _REPEAT_DAYS, "right")))
+    return slice(first, int(np.searchsorted(days, days[first] + REPEAT_DAYS, "right")))
 
 
 def _noise(survey: Survey, plan: Axons, times: slice | None) -> Noise:

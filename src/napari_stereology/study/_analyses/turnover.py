@@ -21,7 +21,6 @@ from .time_series import series_of
 
 TITLE = "Bouton turnover"
 BY_DAY, SURVIVAL = "Changes by day", "Survival"
-SURVIVING = "per new bouton"
 #: The units of a measure's span, and the fact that says how often stacks were taken.
 DAYS, STEPS, EVERY = "days", "steps", "days between stacks"
 
@@ -156,11 +155,6 @@ def _measures(result: Surveyed, rates: pd.DataFrame) -> Iterator[Measure]:
     for event, *values in over.daily[["rate", "low", "high", "count", "exposure"]].itertuples():
         unit = "per µm and day" if event.endswith("µm") else "per bouton and day"
         yield _estimate(f"{_name(event)} per day", unit, values)
-    new = over.survival.query("cohort == 'new'")[:1]
-    for day, *values in new.set_index("day")[
-        ["survival", "low", "high", "left", "boutons"]
-    ].itertuples():
-        yield _estimate("Survival of new boutons", SURVIVING, values, (day, DAYS))
 
 
 def _method(result: Surveyed) -> str:

@@ -34,15 +34,18 @@ _FEW_OBJECTS = 30
 def group_mean(animals: pd.DataFrame, unit: str) -> tuple[float, ...]:
     """In the order of ``MEANS``. ``animals`` has the columns value, count and size."""
     values = animals["value"].to_numpy()
+    # An animal's rate is negative if noise was overcorrected. Raising it would bias the mean.
+    floor = 0 if values.min() >= 0 or unit.startswith("per ") else -np.inf
     if len(values) < 2:
-        return len(values), values.mean(), np.nan, np.nan, np.nan
+        return len(values), max(values.mean(), floor), np.nan, np.nan, np.nan
     mean, sd = values.mean(), values.std(ddof=1)
     half = stats.t.ppf(0.975, len(values) - 1) * sd / np.sqrt(len(values))
     count, size = (animals[name].to_numpy().sum() for name in ("count", "size"))
     least = _counting_interval(count, size, unit)
     low, high = min([mean - half, *least]), max([mean + half, *least])
     most = 1 if unit in ("proportion", "of the reference") else np.inf
-    return len(values), mean, sd, max(low, 0 if values.min() >= 0 else -np.inf), min(high, most)
+    high = max(high, floor + half)
+    return len(values), max(mean, floor), sd, max(low, floor), min(high, most)
 
 
 def _counting_interval(count: float, size: float, unit: str) -> tuple[float, ...]:

@@ -40,6 +40,7 @@ class Days(Page):
         # Stacks that have left the series may come back.
         days = {own: day for own, day in self._editor.plan.days.items() if own not in frames}
         self.days.setModified(False)
+        self._dock.say("")
         self._editor.change("the days", days=days | dict(zip(frames, typed, strict=False)))
 
     def refresh(self) -> None:

@@ -14,6 +14,7 @@ from ...study._work import layers as held
 from .._bridge.layers import notes, place, placed_like
 from .._dock.dock import Dock
 from .._dock.inputs import Inputs
+from .._files.open_study import open_study_of
 from .._parts.controls import Fold, choice, column, number, refill, row
 from ._results import Results
 
@@ -128,12 +129,20 @@ class Source(QWidget):
             raise StereologyError("The traced stack must stay the first.")
         return dated
 
+    def _admit(self, ids: list[str]) -> None:
+        """Stacks that are put in a series with the sample's own are of that sample."""
+        session = self._dock.session
+        later = {notes(own).id for own in session.later_layers if isinstance(own, Image)}
+        if later and later < set(ids):
+            open_study_of(session).answer("Same sample")
+
     def _choosing(self, ids: list[str]) -> Any:
         def choose() -> None:
             first = self._dock.session.showing(ids[0])
             self._editor.change(
                 "the choice of stacks", stacks=tuple(ids), before=0, after=-1, repeats=None
             )
+            self._admit(ids)
             self._dock.session.choose_image(first)
 
         return self._dock.guarded(choose)

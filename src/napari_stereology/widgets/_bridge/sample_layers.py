@@ -168,6 +168,9 @@ class SampleLayers(ABC):
             annotate(layer, drawn_on=notes(stack).id)
 
     def _doubt(self, new: Newcomer, present: list[Layer]) -> None:
+        series = (getattr(notes(own).role, "stacks", ()) for own in self.layers(Layer))
+        if any(notes(new.layer).id in own and len(own) > 1 for own in series):
+            return
         if self.newcomer is None and may_be_another_sample(new, present, self.is_named):
             self.newcomer = new
             if not isinstance(new.layer, Points):
