@@ -17,6 +17,7 @@ from ..counting._intervals import Z, allow_for_scatter, gamma_interval
 #: Fewer than this are none, and have no rates.
 LEAST_BOUTONS = 0.5
 _SURE_WEIGHT, _LEAST_PAIRS, _LEAST_SHARE, _VARIANCE_WITHIN_THREE = 2.0, 6, 0.01, 0.9733
+_PLAINLY_LESS = 0.85
 
 # The rest are in standard deviations of the noise, on the roots of weights.
 #: Noise blurs the threshold. A step that overshoots by this much sharpens it again.
@@ -108,7 +109,9 @@ def alpha_at_most(weights: np.ndarray, alpha: float) -> float:
         if not len(kept := ratios[ratios <= 9 * own]):
             return alpha
         own = max(float(kept.mean()) / _VARIANCE_WITHIN_THREE, _LEAST_SHARE * alpha)
-    return own if own * len(kept) < alpha * chdtri(len(kept), 0.99) else alpha
+    # Successive differences share a stack, and so tell less than independent ones would.
+    freedom = len(kept) / (1 + (weights.shape[1] - 2) / (2 * weights.shape[1] - 2))
+    return own if own < alpha * min(chdtri(freedom, 0.995) / freedom, _PLAINLY_LESS) else alpha
 
 
 def _from_threshold(weights: np.ndarray, alpha: float, threshold: float) -> np.ndarray:
