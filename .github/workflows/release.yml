@@ -19,6 +19,8 @@ jobs:
           python-version: "3.11"
       - name: Test
         run: python scripts/test.py
+      - name: Run the long tests
+        run: python scripts/test.py -m slow -n 2
       - name: Test the oldest dependencies allowed
         run: python scripts/test.py --lowest -n 2
       - name: Check that the tag is the version

@@ -45,6 +45,7 @@ def test_edits_do_to_a_stack_what_they_do_to_a_list(tmp_path_factory, steps):
     assert carried[tuple(place)] == STACK[5, 2, 3]
 
 
+@pytest.mark.slow
 def test_a_series_out_of_order_is_mended(data):
     stack = tifffile.imread(data / "em/epfl/ca1_5x5x20nm.tif")[:7, :300, :300]
     raw = stack[[0, 1, 5, 2, 4, 6]]

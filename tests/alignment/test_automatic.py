@@ -30,7 +30,7 @@ def undistorted(vnc):
     return align(vnc[0])
 
 
-@pytest.mark.parametrize("seed", [101, 102])
+@pytest.mark.parametrize("seed", [101, pytest.param(102, marks=pytest.mark.slow)])
 def test_real_sections_at_any_angle(vnc, undistorted, seed):
     image, truth = distort(vnc[0], seed=seed)
     fit = align(image)
@@ -96,6 +96,7 @@ def test_locked_sections_stay_and_the_rest_follow():
         assert fit.to_aligned(z, (100, 100))[0] == pytest.approx((100, 109), abs=0.1)
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_series():
     section, peaks = np.kron(texture(shape=(128, 128)), np.ones((8, 8), np.uint8)), []
     for count in (2, 12, 36):

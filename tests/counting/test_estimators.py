@@ -12,7 +12,17 @@ from napari_stereology.counting import Brick, count, reference_space
 from napari_stereology.objects._voxels import VoxelSet
 
 
-@pytest.mark.parametrize("case", sim.CASES)
+QUICK = (
+    "One brick",
+    "A brick of four sections",
+    "Fold and drifting border",
+    "Detector misses 30%, invents 20%",
+)
+
+
+@pytest.mark.parametrize(
+    "case", [pytest.param(n, marks=[pytest.mark.slow] * (n not in QUICK)) for n in sim.CASES]
+)
 def test_bias_coverage_and_width_on_known_tissue(case):
     # Coverage from so few repeats has an error of its own. scripts/validate.py runs 2000.
     table = sim.validate(case, repeats := 300)

@@ -41,9 +41,8 @@ def test_clicks_on_real_stacks(data, vnc):
     assert np.median(cells.profiles(vnc[0], membranes == 0, cells.VNC, [12], every=4)) >= 0.78
 
 
-@pytest.mark.parametrize(
-    ("learner", "least"), [("trees", 0.5), pytest.param("network", 0.6, marks=pytest.mark.slow)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize(("learner", "least"), [("trees", 0.5), ("network", 0.6)])
 def test_learnt_membranes_part_cortex(data, learner, least):
     image, labels = cells.read(data, "cortex/cortex_raw.tif", "cortex/cortex_neurites.tif")
     traced = labels * (np.arange(30) < 8)[:, None, None]

@@ -29,7 +29,7 @@ slow = pytest.mark.slow
     ("name", "least_f1", "least_iou"),
     [
         ("vnc", 0.69, 0.53),
-        ("ca1_5x5x20nm", 0.75, 0.62),
+        pytest.param("ca1_5x5x20nm", 0.75, 0.62, marks=slow),
         pytest.param("ca1_10nm", 0.75, 0.62, marks=slow),
     ],
 )
