@@ -11,7 +11,6 @@ from napari_stereology import StereologyError, counting, objects
 from napari_stereology.counting import Brick, count, reference_space
 from napari_stereology.objects._voxels import VoxelSet
 
-
 QUICK = (
     "One brick",
     "A brick of four sections",
