@@ -173,9 +173,9 @@ def match(
     times, pins = len(course.profiles), list(pins)
     edits = {"add": list(add), "remove": list(remove)}
     first, keep, unshared = course.profiles[0], list(keep), _unshared(course)
+    # What is steep at the first time is left out at every time, so that all share their length.
     dives, proposed = (_not_kept(n, keep) for n in (first.stretches(first.steep), first.proposed))
     stretches = [*exclude, *dives, *(() if crossings else (own[:2] for own in proposed))]
-    # What is steep at the first time is left out at all, so that they share their length.
     options: Mapping[str, Any] = {"alpha": alpha, "threshold": threshold, "weight": weight}
     whole, axons = [], []
     for time, (measured, warp) in enumerate(zip(course.profiles, course.warps, strict=True)):

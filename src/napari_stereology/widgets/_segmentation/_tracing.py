@@ -105,7 +105,7 @@ class Tracing(QWidget):
             dock.viewer.dims.events.point,
         ):
             dock.listen(signal, self._soon.start)
-        dock.listen(session.objects_changed, self._measuring.start)
+        dock.listen(session.objects_changed, self._measure_later)
 
     def showEvent(self, event: Any) -> None:
         self._soon.start()
@@ -361,6 +361,13 @@ class Tracing(QWidget):
         here = "filled in" if z in filled else "drawn" if z in present else "absent"
         name = f"{objects.layer.name}: {label}" if self.form.value.layer else f"Cell {label}"
         self.cell.setText(f"{name}, in {len(present)} sections. Here it is {here}.")
+
+    def _measure_later(self) -> None:
+        """Behind another tab there is nothing to measure, and the dock need not stay busy."""
+        if self.isVisible():
+            self._measuring.start()
+        else:
+            self.summary.clear()
 
     def _measure(self) -> None:
         objects = self.objects if self.isVisible() else None
