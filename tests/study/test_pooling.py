@@ -117,3 +117,26 @@ def test_a_sample_that_is_not_classed_yet_does_not_pool_as_zero():
         "asymmetric": 0.8,
     }
     assert "counted in new has been given" in pooled.warnings[0]
+
+
+def test_dendrites_on_which_only_spines_were_marked_do_not_pool_as_without_shaft_synapses():
+    def traced(name, spines, on_shaft):
+        counts = {"origins": spines + on_shaft, "spine": spines, "shaft synapse": on_shaft}
+        measures = tuple(
+            study.Measure(
+                f"Per length: {kind}",
+                *("per µm", count / 20, None, count, 20),
+                part_of="Per length: origins" * (kind != "origins"),
+            )
+            for kind, count in counts.items()
+            if count
+        )
+        return study.Sample(name, name, "WT", {"dendrite": study.Finding("", "", "", measures)})
+
+    samples = traced("whole", 40, 10), traced("spines", 40, 0), traced("short", 5, 0)
+    pooled = study.pool(study.Study(samples))
+    values = pooled.animals.set_index(["quantity", "animal"])["value"]
+    assert values["Per length: shaft synapse"].to_dict() == {"whole": 0.5, "short": 0}
+    assert set(values["Per length: origins"].index) == {"whole", "short"}
+    assert values["Per length: spine", "spines"] == 2
+    assert any("dendrites of spines" in n for n in pooled.warnings)

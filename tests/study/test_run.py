@@ -353,7 +353,8 @@ def test_a_proportion_among_a_few_scored_objects_is_pointed_out(tmp_path):
     assert "in WT_m0 have no target" in warnings[0]
 
 
-def test_a_mask_is_split_again_once_its_voxel_size_is_known(tmp_path):
+@pytest.mark.parametrize("is_worked_on", [False, True])
+def test_a_mask_is_split_again_once_its_voxel_size_is_known(tmp_path, is_worked_on):
     mask = np.zeros((30, 100, 100), np.uint8)
     for y in (25, 45, 65):
         mask[5 + y // 20 : 22, y : y + 8, 40:50] = 1
@@ -361,5 +362,12 @@ def test_a_mask_is_split_again_once_its_voxel_size_is_known(tmp_path):
     io.write_stack(tmp_path / "a_labels.tif", mask, spacing=None)
     table = pd.DataFrame({"labels": [tmp_path / "a_labels.tif"], "animal": "m"})
     whole = study.run(study.from_table(table, protocol=QUICK))
+    if is_worked_on:
+        work = whole.samples[0].read_work()
+        assert len(work.objects.runs.labels) == 6
+        noted = replace(work.objects, features=pd.DataFrame({"index": [6], "class": "symmetric"}))
+        whole = replace(whole, samples=(whole.samples[0].with_work(work.with_layer(noted)),))
     whole = study.run(replace(whole, protocol=replace(QUICK, spacing_um=(0.02, 0.01, 0.01))))
-    assert study.pool(whole).only("Density").samples["count"].tolist() == [3]
+    counts = study.pool(whole).samples.set_index("quantity")["count"]
+    assert counts["Density"] == 3
+    assert counts.get("Density: symmetric", 0) == is_worked_on

@@ -86,13 +86,19 @@ def cutting_sections(runs: Runs, spacing: Sequence[float]) -> list[int]:
 
 def joined_across(runs: Runs, sections: Iterable[int], spacing: Sequence[float]) -> Runs:
     """Objects that face each other across the sections become one, under the lowest value."""
+    owners = owners_across(runs, sections, spacing)
+    return runs if np.array_equal(owners, runs.values) else renumbered(runs, owners)
+
+
+def owners_across(runs: Runs, sections: Iterable[int], spacing: Sequence[float]) -> np.ndarray:
+    """For each object, the lowest value among itself and those that it goes on in."""
     gaps = crossable(sections, runs.shape[0], spacing)
     pairs = np.array([pair for gap in gaps for pair in _facing(runs, gap, spacing)], int)
     if not len(pairs):
-        return runs
+        return runs.values
     links = sparse.coo_array((np.ones(len(pairs)), pairs.T), shape=(len(runs.values),) * 2)
     group = csgraph.connected_components(links, directed=False)[1]
-    return renumbered(runs, runs.values[np.unique(group, return_index=True)[1]][group])
+    return runs.values[np.unique(group, return_index=True)[1]][group]
 
 
 def _profile(runs: Runs, item: int, z: int) -> np.ndarray:

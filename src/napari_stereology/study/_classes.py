@@ -7,7 +7,7 @@ from itertools import combinations
 
 from .._common.finding import Measure
 from ..counting._intervals import gamma_interval
-from ..dendrites._count import ORIGINS
+from ..dendrites._count import ORIGINS, SYNAPSES
 from ..dendrites._types import SHAFT
 from ..objects._classes import plain
 from ._analyses.count import DENSITY
@@ -18,7 +18,7 @@ Measures = dict[str, Measure]
 #: So many objects show how a sample was scored. A class of which half as many are due is missed.
 _TELLING = 10
 _MOST_FOR_RATIOS = 3
-_ORIGINS, _ON_SHAFTS = (f"Per length: {kind}" for kind in (ORIGINS, SHAFT))
+_ORIGINS, _ON_SHAFTS, _SYNAPSES = (f"Per length: {kind}" for kind in (ORIGINS, SHAFT, SYNAPSES))
 
 
 @dataclass
@@ -43,6 +43,7 @@ def comparable(samples: Sequence[Sequence[Measure]], unassigned: Sequence[int] =
         for measure in own.values():
             if measure.part_of:
                 parts[_whole(measure, own)].setdefault(measure.quantity, measure)
+    unassigned = sorted({*unassigned, *_without_shaft_synapses(found.measures)})
     for whole in sorted(parts, key=len):
         _settle(found, whole, parts[whole])
     for n in unassigned if _ON_SHAFTS in uses else ():
@@ -50,6 +51,19 @@ def comparable(samples: Sequence[Sequence[Measure]], unassigned: Sequence[int] =
         own = found.measures[n]
         found.measures[n] = {k: own[k] for k in own if not k.startswith((_ON_SHAFTS, _ORIGINS))}
     return found
+
+
+def _without_shaft_synapses(samples: list[Measures]) -> list[int]:
+    """The positions of those that have none marked, where the others' share would give several."""
+    marked = [own for own in samples if _ON_SHAFTS in own and _ORIGINS in own]
+    on_shafts, origins = (sum(own[n].count or 0 for own in marked) for n in (_ON_SHAFTS, _ORIGINS))
+    return [
+        n
+        for n, own in enumerate(samples)
+        if _ORIGINS in own
+        and not (_ON_SHAFTS in own or _SYNAPSES in own or own[_ORIGINS].unsorted)
+        and on_shafts * (own[_ORIGINS].count or 0) >= _TELLING / 2 * max(origins, 1)
+    ]
 
 
 def _spelt(quantity: str, spellings: dict[str, str]) -> str:

@@ -21,8 +21,9 @@ from ..io._stacks.axes import length
 from ..io._stacks.dates import stated_times
 from ..io._stacks.labels import label_runs
 from ..objects import Runs
+from ..objects._gaps import bridging_note, cutting_sections, filled_across, owners_across
 from ..objects._pieces import looks_like_a_mask
-from ..objects._runs import label_type
+from ..objects._runs import label_type, renumbered
 from ..objects._splitting import split_objects
 from ..segmentation._lost import blank_sections
 from ._analyses.boutons import with_sizes
@@ -136,8 +137,32 @@ def _labels(
         form["notes"] = replace(form["notes"], warnings=(*stack.warnings, _EMPTY))
     if table is None and looks_like_a_mask(runs):
         runs, warnings = split_objects(runs, placement.scale, _blank(work))
-        form["notes"] = replace(form["notes"], warnings=(*stack.warnings, _SPLIT, *warnings))
+        warnings = (*stack.warnings, _SPLIT, *warnings)
+        form["notes"] = replace(form["notes"], warnings=warnings, split_at_um=placement.scale)
     return labels_layer(runs, pd.DataFrame() if table is None else table, **form)
+
+
+def with_pieces_joined(work: Work) -> Work:
+    """A mask's pieces, whole across the lost sections that a new voxel size lets them cross."""
+    objects = work.objects
+    if objects is None or not objects.notes.split_at_um or objects.notes.audit:
+        return work
+    if np.allclose(objects.notes.split_at_um, spacing := objects.spacing_um, rtol=1e-6, atol=0):
+        return work
+    pieces = work.runs(objects)
+    lost = [*_blank(work), *cutting_sections(pieces, spacing)]
+    owners = owners_across(pieces, lost, spacing)
+    # What was noted of any piece holds for the whole.
+    table = objects.table.reindex(pieces.labels).groupby(owners.astype(int)).first()
+    warnings = tuple(dict.fromkeys(objects.notes.warnings + bridging_note(set(lost))))
+    return work.with_layer(
+        replace(
+            objects,
+            runs=filled_across(renumbered(pieces, owners), lost),
+            features=as_features(table.dropna(how="all")),
+            notes=replace(objects.notes, split_at_um=spacing, warnings=warnings),
+        )
+    )
 
 
 def _blank(work: Work) -> list[int]:

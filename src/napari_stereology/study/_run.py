@@ -17,7 +17,7 @@ from ..io._files.reading import reading
 from ..segmentation import Detector
 from ._analyse import analysed, failure, findings_of
 from ._applying import Applying
-from ._opening import opened, with_days
+from ._opening import opened, with_days, with_pieces_joined
 from ._study import FAILED_RUN, LastRun, Sample, Source, Study
 from ._work.layers import Labels
 from ._work.memory import digest
@@ -266,7 +266,7 @@ def _caught(problems: list[str]) -> Iterator[None]:
 def _steps(
     applying: Applying, detector: Detector | None, *, again: bool
 ) -> Iterator[Callable[[Work], Work]]:
-    yield from (applying.calibrate, applying.align, applying.place_brick)
+    yield from (applying.calibrate, with_pieces_joined, applying.align, applying.place_brick)
     if applying.protocol.search and detector is not None:
         yield partial(applying.search, detector=detector, again=again)
     yield from (applying.set_analyses, applying.set_boutons)

@@ -106,6 +106,8 @@ class Notes:
     are_cells: bool = False
     #: A table of samples gave them as all that there are, even if they are none.
     is_complete: bool = False
+    #: The voxel size with which a mask was split into them. It decides what is joined across gaps.
+    split_at_um: tuple[float, ...] = ()
     #: Of objects and points.
     spatial: SpatialSettings = field(default_factory=SpatialSettings)
     role: Role | None = None
