@@ -1,11 +1,14 @@
 import cells
 import numpy as np
+import pandas as pd
 import pytest
 from cells import TUBES, iou
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import ndimage
 
-from napari_stereology import StereologyError, segmentation
+from napari_stereology import StereologyError, segmentation, study
+from napari_stereology.segmentation._partition import Partition, _borders
 from napari_stereology.segmentation._pen import Canvas
 
 Y, X = np.indices((80, 80))
@@ -113,3 +116,37 @@ def test_a_click_in_fib_sem_takes_a_real_mitochondrion(data):
     taken = cells.clicked(image, (2, 90, 80), (0.01,) * 3)
     inner = np.s_[2, 100:140, 100:135]
     assert taken[inner][organelles[inner] > 0].mean() > 0.95
+
+
+def test_a_click_in_fib_sem_keeps_to_its_cell_and_takes_a_mitochondrion_at_its_rim(data):
+    image, organelles = cells.read(data, "epfl/ca1_10nm.tif", "epfl/ca1_10nm_mitochondria.tif")
+    assert not cells.clicked(image, (40, 269, 134), (0.01,) * 3)[40, 290, 200]
+    pieces = ndimage.label(organelles[40])[0]
+    taken = cells.clicked(image, (40, 272, 310), (0.01,) * 3)[40]
+    assert taken[pieces == pieces[235, 296]].mean() > 0.9
+
+
+@given(st.integers(0, 1000), st.floats(0.3, 0.8))
+def test_regions_merge_as_by_plain_average_linkage(seed, level):
+    heights = np.random.default_rng(seed).random((2, 6, 6), np.float32)
+    labels = Partition(heights).labels
+    while True:
+        pairs, tops = _borders(labels, heights)
+        means = pd.Series(tops, dtype=float).groupby([pairs.min(axis=1), pairs.max(axis=1)]).mean()
+        if not means.min() < level:
+            break
+        labels[labels == means.idxmin()[0]] = means.idxmin()[1]
+    found = Partition(heights).merge_up_to(level).labels
+    np.testing.assert_array_equal(pd.factorize(found.ravel())[0], pd.factorize(labels.ravel())[0])
+
+
+def test_learnt_membranes_are_saved_with_the_study(tmp_path):
+    image, labels = cells.tubes(4)
+    learnt = segmentation.learn_membranes(image, labels, spacing=TUBES)
+    study.write_study(path := tmp_path / "a.stereology", study.Study(membranes=learnt))
+    again = study.read_study(path).membranes
+    before, after, plain = (
+        cells.clicked(image, (2, 40, 45), TUBES, membranes=own) for own in (learnt, again, None)
+    )
+    np.testing.assert_array_equal(after, before)
+    assert (after != plain).any()

@@ -112,7 +112,8 @@ class Tracer:
             half = np.array([reach * in_3d, reach, reach])
             box = box_between(at - half, at + half + 1, stack.shape)
             heights, place = self.found.heights(box), tuple(at - box_start(box))
-            labels = self._parted(heights, 0).absorb_enclosed(_ENCLOSED).labels
+            parts = self._parted(heights, 0)
+            labels = (parts.absorb_dark() if in_3d else parts).absorb_enclosed(_ENCLOSED).labels
             is_cut = _meets_open_side(region := labels == labels[place], box, stack.shape)
             progress(0, 1)
             if not is_cut:
@@ -230,5 +231,6 @@ def _meets_open_side(region: np.ndarray, box: Box, shape: Sequence[int]) -> bool
 def _doubts(leaked: bool, is_cut: bool, reach_um: float) -> tuple[str, ...]:
     stop = f"It stops {reach_um:.2g} µm from the click."
     if leaked:
-        return (f"The cell may have leaked through a membrane. {stop * is_cut}".strip(),)
+        doubt = "Unless it is a cell body, it has leaked through a membrane."
+        return (f"That is very large. {doubt} {stop * is_cut}".strip(),)
     return (f"{stop} Click further on to add more.",) * is_cut

@@ -1,12 +1,16 @@
 """A map of membranes, parted into what they enclose."""
 
+import heapq
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
 from .._blocks.kernels import kernel
 
-_STEP = 0.03
+#: A cell has so many voxels that are lighter than half of the tissue.
+_LEAST_LUMEN = 200
+_WITHIN_ORGANELLES = 0.92
 
 
 class Partition:
@@ -18,18 +22,38 @@ class Partition:
         self._basins, self._count = _basins(heights)
         pairs, tops = _borders(self._basins, heights)
         self._pairs, self._sums, self._areas = _joined(pairs, tops, np.ones(len(tops)), self._count)
-        self._owners, self._level = np.arange(self._count), 0.0
+        self._owners = np.arange(self._count)
+        self._lumens = np.bincount(self._basins[heights < 0.5], minlength=self._count)
 
     @property
     def labels(self) -> np.ndarray:
         return self._owners[self._basins]
 
     def merge_up_to(self, level: float) -> "Partition":
-        for own in [*np.arange(level, self._level, -_STEP)[::-1], level, level]:
-            means = self._sums / self._areas
-            self._merge((means < own) & self._is_best(means).any(axis=1))
-        self._level = level
+        return self._link(np.ones(len(self._sums), bool), level)
+
+    def _link(self, is_open: np.ndarray, level: float) -> "Partition":
+        borders = (own[is_open] for own in (self._pairs, self._sums, self._areas))
+        self._merge(_linked(*borders, self._count, level))
         return self
+
+    def absorb_dark(self) -> "Partition":
+        """Mitochondria and clouds of vesicles fall into pieces without a lumen.
+
+        These are joined up, and go to the cell that has most of their border with cells.
+        """
+        for _ in range(3):
+            self._link(self._are_dark().all(axis=1), _WITHIN_ORGANELLES)
+            are_dark = self._are_dark()
+            is_mixed = are_dark.sum(axis=1) == 1
+            pairs, areas = self._pairs[is_mixed], self._areas[is_mixed]
+            dark = pairs[are_dark[is_mixed]]
+            self._merge(pairs[2 * areas > np.bincount(dark, areas, self._count)[dark]])
+        return self
+
+    def _are_dark(self) -> np.ndarray:
+        """For both ends of each border."""
+        return (np.bincount(self._owners, self._lumens, self._count) < _LEAST_LUMEN)[self._pairs]
 
     def absorb_enclosed(self, share: float) -> "Partition":
         """What has this share of its border with one neighbour lies in it, as organelles do."""
@@ -39,19 +63,13 @@ class Partition:
                 np.take(self.labels, [0, -1], axis=n) for n in range(3) if self._basins.shape[n] > 1
             )
             rims += np.bincount(np.concatenate([n.ravel() for n in sides]), minlength=self._count)
-            self._merge(self._areas > share * rims[self._pairs].min(axis=1))
+            self._merge(self._pairs[self._areas > share * rims[self._pairs].min(axis=1)])
         return self
 
-    def _is_best(self, means: np.ndarray) -> np.ndarray:
-        """For both ends of each border: whether it is that region's lowest."""
-        lowest = np.full(self._count, np.inf)
-        np.minimum.at(lowest, self._pairs.ravel(), np.repeat(means, 2))
-        return lowest[self._pairs] == means[:, None]
-
-    def _merge(self, chosen: np.ndarray) -> None:
-        if not chosen.any():
+    def _merge(self, pairs: np.ndarray) -> None:
+        if not len(pairs):
             return
-        a, b = self._pairs[chosen].T
+        a, b = pairs.T
         links = sparse.coo_array((np.ones(len(a), bool), (a, b)), shape=(self._count,) * 2)
         self._count, new = csgraph.connected_components(links, directed=False)
         self._owners = new[self._owners]
@@ -81,6 +99,47 @@ def _borders(basins: np.ndarray, heights: np.ndarray) -> tuple[np.ndarray, np.nd
         pairs.append(np.column_stack([basins[near][differs], basins[far][differs]]))
         tops.append(np.maximum(heights[near][differs], heights[far][differs]))
     return np.concatenate(pairs), np.concatenate(tops)
+
+
+@kernel()
+def _linked(
+    pairs: np.ndarray, sums: np.ndarray, areas: np.ndarray, count: int, level: float
+) -> np.ndarray:
+    """The pairs that average linkage joins. It uses its arguments up.
+
+    One at a time: a small piece that went with two cells at once would join them.
+    """
+    # Each region has a chain of the ends of its borders. End 2n + k is ``pairs[n, k]``.
+    ends, first, degrees = pairs.ravel(), np.full(count, -1), np.zeros(count, np.int64)
+    after, between = np.empty(len(ends), np.int64), {}
+    for end in range(len(ends)):
+        after[end], first[ends[end]] = first[ends[end]], end
+        degrees[ends[end]] += 1
+        between[ends[end] * count + ends[end ^ 1]] = end // 2
+    queue = [(sums[n] / areas[n], n) for n in range(len(sums))]
+    heapq.heapify(queue)
+    links, found = np.empty((count, 2), np.int64), 0
+    while queue and queue[0][0] < level:
+        mean, n = heapq.heappop(queue)
+        if not areas[n] or mean != sums[n] / areas[n]:
+            continue
+        small, large = pairs[n] if degrees[pairs[n, 0]] < degrees[pairs[n, 1]] else pairs[n, ::-1]
+        links[found], found, areas[n] = (small, large), found + 1, 0
+        degrees[large] += degrees[small]
+        following = first[small]
+        while (end := following) >= 0:
+            following, own, other = after[end], end // 2, ends[end ^ 1]
+            if not areas[own]:
+                continue
+            if large * count + other in between:
+                twin = between[large * count + other]
+                sums[twin], areas[twin] = sums[twin] + sums[own], areas[twin] + areas[own]
+                areas[own] = 0
+                heapq.heappush(queue, (sums[twin] / areas[twin], twin))
+            else:
+                ends[end], after[end], first[large] = large, first[large], end
+                between[large * count + other] = between[other * count + large] = own
+    return links[:found]
 
 
 @kernel()

@@ -4,12 +4,13 @@ import hashlib
 import json
 import os
 import zipfile
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict, fields
 from io import BytesIO
 from os import PathLike
 from pathlib import Path, PureWindowsPath
-from typing import Any
+from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
 
 import pandas as pd
@@ -22,8 +23,12 @@ from ..io._files.archive import open_archive, read_json, read_member
 from ..io._files.atomic import real_path, replacing
 from ..io._files.limits import MOST_BYTES, check_limit
 from ..io._files.reading import check_version
-from ..io._results.detectors import packed_detector, unpacked_detector
-from ..segmentation import Detector
+from ..io._results.detectors import (
+    packed_detector,
+    packed_membranes,
+    unpacked_detector,
+    unpacked_membranes,
+)
 from ._packing import pack, unpack
 from ._records import RESULTS
 from ._study import LastRun, Sample, Source, Study
@@ -31,9 +36,11 @@ from ._version_1 import migrated
 from ._work.images import is_remote
 from ._work.protocol import Protocol
 
+T = TypeVar("T")
+
 SUFFIX, BACKUP = ".stereology", ".bak"
 _FORMAT, _VERSION, _INDEX = "napari-stereology study", 2, "study.json"
-_DETECTOR = "detector.zip"
+_DETECTOR, _MEMBRANES = "detector.zip", "membranes.zip"
 _WORDS = ("name", "animal", "group", "code")
 #: Most samples have not changed since the last save.
 _packed: "WeakKeyDictionary[Sample, bytes]" = WeakKeyDictionary()
@@ -53,6 +60,8 @@ def write_study(path: str | PathLike[str], study: Study, *, backup: str = BACKUP
         archive.writestr(_INDEX, json.dumps(index, indent=1))
         if study.detector is not None:
             archive.writestr(_DETECTOR, packed_detector(study.detector))
+        if study.membranes is not None:
+            archive.writestr(_MEMBRANES, packed_membranes(study.membranes))
         for n, sample in enumerate(study.samples):
             if sample not in _packed:
                 _packed[sample] = pack(dict(sample.findings), RESULTS)
@@ -128,17 +137,21 @@ def read_study(path: str | PathLike[str]) -> Study:
         current = min(max(int(index["current"]), 0), max(len(samples) - 1, 0))
         flags = bool(index["paired"]), bool(index["blind"])
         protocol = index.get("protocol") and _protocol(index["protocol"])
-        return Study(samples, *flags, current, _detector(archive, file), protocol)
+        detector = _learnt(unpacked_detector, archive, _DETECTOR, file)
+        membranes = _learnt(unpacked_membranes, archive, _MEMBRANES, file)
+        return Study(samples, *flags, current, detector, protocol, membranes)
 
 
 def _protocol(saved: dict[str, Any]) -> Protocol:
     return Protocol(**{own.name: saved[own.name] for own in fields(Protocol) if own.name in saved})
 
 
-def _detector(archive: zipfile.ZipFile, file: Path) -> Detector | None:
+def _learnt(
+    unpacked: Callable[[Path, BytesIO], T], archive: zipfile.ZipFile, member: str, file: Path
+) -> T | None:
     """It can be learnt again, and must not keep the tracing shut."""
     with suppress(StereologyError):
-        return unpacked_detector(file, BytesIO(read_member(archive, _DETECTOR, file)))
+        return unpacked(file, BytesIO(read_member(archive, member, file)))
     return None
 
 

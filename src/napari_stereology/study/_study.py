@@ -8,7 +8,7 @@ from typing import Any
 
 from .._blocks.arrays import Triple
 from .._common.finding import Finding, Measure
-from ..segmentation import Detector
+from ..segmentation import Detector, Membranes
 from ._analyses.audit import AUDITED
 from ._analyses.count import DENSITY
 from ._analyses.preparation import Standing
@@ -157,6 +157,8 @@ class Study:
         What was last learnt, to search further samples with.
     protocol : Protocol or None
         The settings that :func:`run` gives every sample.
+    membranes : segmentation.Membranes or None
+        What was last learnt, to trace cells with.
     """
 
     samples: tuple[Sample, ...] = ()
@@ -165,6 +167,7 @@ class Study:
     current: int = 0
     detector: Detector | None = field(default=None, repr=False)
     protocol: Protocol | None = field(default=None, repr=False)
+    membranes: Membranes | None = field(default=None, repr=False)
 
     @property
     def factors(self) -> list[str]:

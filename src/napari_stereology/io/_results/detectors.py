@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._blocks.arrays import as_triple
 from ..._common.errors import StereologyError
-from ...segmentation import Detector
+from ...segmentation import Detector, Membranes
 from ...segmentation._classifier import Trees
 from ...segmentation._features import FEATURES
 from ...segmentation._forest import Forest
@@ -24,6 +24,7 @@ from .._files.reading import check_version, reading
 
 DETECTOR_FORMATS = "Detector (*.detector)"
 _FORMAT, _VERSION, _INDEX = "napari-stereology detector", 1, "detector.json"
+_MEMBRANES = "napari-stereology membranes"
 _COUNTS = ("examples", "stacks", "seed")
 _SHARES = ("least", "likely", "outline")
 _SIZES = ("pixel_um", "volume_um3", "unease")
@@ -45,6 +46,19 @@ def packed_detector(detector: Detector) -> bytes:
         arrays, index["gate_least"] = {"gate": model.gate, **vars(model.forest)}, model.least
     else:
         arrays, index["reads_sideways"] = dict(model.weights), model.reads_sideways
+    return _packed(index, arrays)
+
+
+def packed_membranes(membranes: Membranes) -> bytes:
+    index: dict[str, Any] = {"format": _MEMBRANES, "version": _VERSION}
+    index |= {"pixel_um": membranes.pixel_um, "median": membranes.median}
+    if isinstance(model := membranes.model, Forest):
+        return _packed(index | {"learner": "trees"}, vars(model))
+    index |= {"learner": "network", "reads_sideways": model.reads_sideways}
+    return _packed(index, dict(model.weights))
+
+
+def _packed(index: dict[str, Any], arrays: dict[str, np.ndarray]) -> bytes:
     index["arrays"] = {name: [own.dtype.name, own.shape] for name, own in arrays.items()}
     members = {_INDEX: json.dumps(index, indent=1, default=np.generic.item).encode()}
     members |= {name: own.astype(_TYPES[own.dtype.name]).tobytes() for name, own in arrays.items()}
@@ -69,21 +83,40 @@ def _no_detector(path: Path) -> StereologyError:
 
 def unpacked_detector(path: Path, source: BinaryIO | None) -> Detector:
     with open_archive(path, source, most_bytes=2**27) as archive:
-        if _INDEX not in archive.NameToInfo:
-            raise _no_detector(path)
-        index = read_json(archive, _INDEX, path)
-        check_version(index["version"], _VERSION, path)
-        arrays = {
-            name: np.frombuffer(read_member(archive, name, path), _TYPES[kind])
-            .astype(kind)
-            .reshape(shape)
-            for name, (kind, shape) in index["arrays"].items()
-        }
+        index, arrays = _unpacked(archive, path)
         numbers: dict[str, Any] = {name: int(index[name]) for name in _COUNTS}
         numbers |= {name: float(index[name]) for name in (*_SHARES, *_SIZES)}
         numbers |= {name: as_triple(index[name]) for name in ("spacing", "sides_um")}
         look = Look(float(index["median"]), tuple(map(float, index["grain"])))
         return _checked(Detector(model=_model(index, arrays), look=look, **numbers))
+
+
+def unpacked_membranes(path: Path, source: BinaryIO) -> Membranes:
+    with open_archive(path, source, most_bytes=2**27) as archive:
+        index, arrays = _unpacked(archive, path)
+        model: Forest | Network
+        if index["learner"] == "trees":
+            is_sound = (model := Forest(**arrays)).is_sound(FEATURES)
+        else:
+            is_sound = (model := Network(arrays, bool(index["reads_sideways"]))).is_sound()
+        pixel_um, median = float(index["pixel_um"]), float(index["median"])
+        if not (is_sound and 0 < pixel_um < 1e12 and 0.01 < median < 1):
+            raise ValueError("what it has learnt has the wrong form")
+        return Membranes(model, pixel_um, median)
+
+
+def _unpacked(archive: zipfile.ZipFile, path: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    if _INDEX not in archive.NameToInfo:
+        raise _no_detector(path)
+    index = read_json(archive, _INDEX, path)
+    check_version(index["version"], _VERSION, path)
+    arrays = {
+        name: np.frombuffer(read_member(archive, name, path), _TYPES[kind])
+        .astype(kind)
+        .reshape(shape)
+        for name, (kind, shape) in index["arrays"].items()
+    }
+    return index, arrays
 
 
 def _model(index: dict[str, Any], arrays: dict[str, np.ndarray]) -> Trees | Network:

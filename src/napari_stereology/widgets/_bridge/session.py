@@ -15,7 +15,6 @@ from qtpy.QtCore import QTimer
 from ..._blocks.arrays import Box, empty_labels
 from ..._common.errors import StereologyError
 from ...objects._classes import ASYMMETRIC, SYMMETRIC, UNCLASSIFIED
-from ...segmentation import Membranes
 from ...study._work.memory import Memory
 from ...study._work.notes import new_id
 from ...study._work.settings import PART_NAMES
@@ -56,8 +55,6 @@ class Session(SampleLayers):
         #: Whether the objects are hidden for a look at what is under them.
         self.is_peeking = False
         self.own_classes: list[str] = []
-        #: What has been learnt of the tissue's membranes. It serves the next sample too.
-        self.membranes: Membranes | None = None
         #: The keys of each open dock, oldest first.
         self.keys: list[Any] = []
         self.docks: list[Any] = []

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -109,6 +110,14 @@ class OpenStudy:
         self._session.is_named = bool(self.sample.animal or self.sample.group)
         self._apply_blind()
         self.changed.emit()
+
+    def edit_undoably(self, name: str, **values: Any) -> None:
+        def put(own: dict[str, Any]) -> None:
+            self.edit(replace(self.study, **own))
+
+        before = {key: getattr(self.study, key) for key in values}
+        self._session.history.record(name, partial(put, before), partial(put, values))
+        put(values)
 
     def _apply_blind(self) -> None:
         if self._session.viewer is not None and self.study.blind:

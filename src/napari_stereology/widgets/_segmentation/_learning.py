@@ -99,12 +99,7 @@ class Learning(QWidget):
         return kinds[0] if len(kinds) == 1 else UNCLASSIFIED
 
     def _keep(self, detector: Detector) -> None:
-        def put(own: Detector | None) -> None:
-            self._study.edit(replace(self._study.study, detector=own))
-
-        undo = partial(put, self._study.study.detector)
-        self._session.history.record("a new detector", undo, partial(put, detector))
-        put(detector)
+        self._study.edit_undoably("a new detector", detector=detector)
 
     def _need_detector(self) -> Detector:
         if (detector := self._study.study.detector) is None:

@@ -25,6 +25,7 @@ from .._bridge import layers
 from .._bridge.jobs import PENDING_EDIT, Jobs
 from .._bridge.objects import Objects
 from .._dock.dock import Dock
+from .._files.open_study import open_study_of
 from .._parts.controls import Fold, column, row, text
 from ._cell_edits import NOTHING, TRACING, CellEdit
 from ._sections import SectionBar
@@ -48,6 +49,7 @@ class Tracing(QWidget):
     def __init__(self, dock: Dock) -> None:
         super().__init__()
         self._dock, self._session = dock, dock.session
+        self._study = open_study_of(dock.session)
         self.form = dock.form(TracingSettings(), lambda **_: self._refresh())
         self.cell, self.bar, self.summary = text(style="font-weight: bold;"), SectionBar(), text()
         actions: dict[str, tuple[str, str, Callable[[], object]]] = {
@@ -160,7 +162,8 @@ class Tracing(QWidget):
         """For a worker. With an edit, it keeps clear of other cells."""
         session, image = self._session, self._session.need_image()
         pixels = Keyed((layers.notes(image).id, id(image.data)), layers.stack_data(image))
-        inputs = pixels, layers.spacing_um(image), Keyed(session.membranes, session.membranes)
+        learnt = self._study.study.membranes
+        inputs = pixels, layers.spacing_um(image), Keyed(learnt, learnt)
         occupied, slack = edit and edit.occupied, self.form.value.slack / 100
         return lambda: Tracer(session.memory(_map_of, *inputs), occupied, slack)
 
@@ -311,7 +314,7 @@ class Tracing(QWidget):
         )
 
     def _use(self, membranes: Membranes | None) -> None:
-        self._session.membranes = membranes
+        self._study.edit_undoably("what was learnt of membranes", membranes=membranes)
         self._dock.say(
             f"Clicks and Carry now go by {'what was learnt' if membranes else 'darkness'}."
         )
