@@ -85,6 +85,23 @@ def test_a_fold_of_18_pixels(vnc, seed, dark):
     assert align(stack, unfold=False).reasons == fit.reasons
 
 
+def test_a_fold_that_a_bend_nearly_mimics_is_flagged(vnc):
+    stack = vnc[0][3:6].copy()
+    stack[1] = crops.folded(stack[1], 18, np.random.default_rng(33))[0]
+    assert align(stack).reasons == {1: "folded or torn"}
+
+
+@pytest.mark.parametrize(("seed", "dark"), [(4, True), (5, False)])
+def test_a_fold_across_myelin_is_outlined_without_it(data, seed, dark):
+    stack = io.read_stack(data / "em/cortex/cortex_raw.tif").data[seed : seed + 3]
+    stack = np.array(stack)
+    stack[1], is_moved, _ = crops.folded(stack[1], 18, np.random.default_rng(seed), dark)
+    fit = align(stack)
+    assert fit.reasons == {1: "folded or torn"}
+    distance = ndimage.distance_transform_edt(is_moved | ~ndimage.binary_dilation(is_moved))
+    assert np.median(distance[filled(fit.folds[1].outline, is_moved.shape)]) < 8
+
+
 @pytest.mark.slow
 def test_a_folded_section_that_lies_face_down(data, real_pair, real_fit):
     pair = [real_pair[0], real_pair[1][:, ::-1]]

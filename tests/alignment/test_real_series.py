@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from io import BytesIO
 
 import crops
 import numpy as np
@@ -12,6 +13,7 @@ from PIL import Image
 from scipy import ndimage
 
 from napari_stereology import StereologyError, counting
+from napari_stereology._blocks.borders import rows_without_bar
 from napari_stereology.alignment import Alignment, align, drop_section
 from napari_stereology.samples._unaligned import distort
 
@@ -174,6 +176,24 @@ def test_a_section_that_was_imaged_twice(vnc):
     assert fit.reasons == {4: "imaged twice"}
     assert any("adds volume" in warning for warning in fit.warnings)
     assert drop_section(fit, 4).sources == (0, 1, 2, 3, 5, 6)
+
+
+def test_twins_among_thin_noisy_slices_and_in_a_stack_of_two(data):
+    slices = tifffile.imread(data / "em/epfl/ca1_10nm.tif", key=range(50, 58))[:, :256, :256]
+    for order, flagged in (([0, 1, 2, 3, 3, 4, 5, 6, 7], [4]), ([2, 2], [1]), ([2, 3], [])):
+        noisy = np.random.default_rng(0).normal(slices[order], slices.std()).astype(np.float32)
+        assert align(noisy, model="translation").reasons == dict.fromkeys(flagged, "imaged twice")
+
+
+@pytest.mark.parametrize("quality", [75, 90])
+@pytest.mark.parametrize("is_black", [False, True])
+def test_a_data_bar_is_found_in_a_jpeg(data, vnc, is_black, quality):
+    section = tifffile.imread(data.parent / "cases/zeiss-data-bar/test_tiff_Zeiss_SEM_1k.tif")
+    for bar in (section[692:], section[:0]):
+        picture, file = np.vstack([vnc[0][0, :692], ~bar if is_black else bar]), BytesIO()
+        Image.fromarray(picture).save(file, "jpeg", quality=quality)
+        found = rows_without_bar(np.array(Image.open(file)))
+        assert (found.start, found.stop) == pytest.approx((0, 692), abs=4)
 
 
 def test_a_sparse_mask(data):

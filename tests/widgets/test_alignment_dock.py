@@ -1,12 +1,15 @@
 import numpy as np
 import pytest
+import tifffile
 from driver import LEFT, PLAIN, SHIFT
 from PIL import Image
 from qtpy.QtCore import QPoint
 from qtpy.QtTest import QTest
 
 from napari_stereology import io
+from napari_stereology.alignment import drop_section
 from napari_stereology.widgets._bridge.aligning import SectionSeries
+from napari_stereology.widgets._files.open_study import open_study_of
 
 
 @pytest.fixture
@@ -254,3 +257,27 @@ def test_a_voxel_size_reaches_the_raw_stack_through_a_wider_frame(user, neuropil
         user.type(box, size)
     user.press(calibration.apply)
     assert {tuple(layer.scale) for layer in layers} == {(0.04, 0.007, 0.007)}
+
+
+def test_every_channel_follows_the_alignment(user, raw, tmp_path):
+    dock, layers = user.dock("Alignment"), user.viewer.layers
+    both = np.stack([raw.data, raw.data // 2], axis=1)
+    metadata = {"axes": "ZCYX", "spacing": 0.05, "unit": "um"}
+    tifffile.imwrite(path := tmp_path / "a.tif", both, imagej=True, metadata=metadata)
+    layers.clear()
+    user.viewer.open(path, plugin="napari-stereology")
+    (opened := open_study_of(dock.session)).answer("Replacement")
+    user.press(dock.automatic.run)
+    assert not dock.session.newcomer
+    user.choose(dock.inputs.image, "a channel 1 aligned")
+    series = SectionSeries(dock.session)
+    assert shift(dock, 3) == pytest.approx((0, -18), abs=0.2)
+    series.edit(drop_section(series.alignment, 1), "a drop")
+    user.press(dock.automatic.run)
+    first, second = (np.asarray(layers[f"a channel {n} aligned"].data, float) for n in (1, 2))
+    assert len(second) == 4
+    assert np.abs(first / 2 - second).max() <= 2
+    with user.picking(path := tmp_path / "a.stereology"):
+        opened.save()
+    opened.open(path)
+    np.testing.assert_array_equal(layers["a channel 1 aligned"].data, first)

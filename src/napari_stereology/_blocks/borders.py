@@ -7,6 +7,8 @@ from scipy import ndimage
 
 from .kernels import kernel
 
+_RIPPLE = 32
+
 
 def empty_border(section: np.ndarray) -> np.ndarray:
     """The pixels of a section that are padding or a data bar, rather than tissue."""
@@ -27,10 +29,21 @@ def rows_without_bar(section: np.ndarray) -> slice:
 
 
 def _bar_height(section: np.ndarray) -> int:
-    """A bar begins with a plain row right under the picture, and is writing on a plain ground."""
-    rows = section[-(len(section) // 4 + 3) :, :: max(section.shape[1] // 256, 1)]
+    step = max(section.shape[1] // 256, 1)
+    rows = section[-(len(section) // 4 + 3) :, ::step]
     if min(rows.shape) < 16:
         return 0
+    if (height := _bar_in(rows)) or section.dtype != np.uint8:
+        return height
+    # JPEG leaves ripples on black and white. The picture itself must be neither.
+    greys = np.arange(256)
+    levelled = np.select([greys < _RIPPLE, greys > 255 - _RIPPLE], [0, 255], greys).astype(np.uint8)
+    is_picture = np.mean(levelled[section[::16, ::step]] % 255 > 0) > 0.5
+    return _bar_in(levelled[rows]) if is_picture else 0
+
+
+def _bar_in(rows: np.ndarray) -> int:
+    """A bar begins with a plain row right under the picture, and is writing on a plain ground."""
     plain = np.mean(rows[:, 1:] == rows[:, :-1], axis=1)
     for first in np.flatnonzero((plain[3:-8] > 0.9) & (plain[:-11] < 0.5)) + 3:
         bar = rows[first:]

@@ -34,7 +34,9 @@ def link_sections(matcher: Matcher) -> Chain:
         matcher.report(matcher.count - 1)
         anchor, ahead = sections[at], sections[at + 1 : at + 1 + WIDEST_BRIDGE]
         fault, odder = matcher.fault(anchor, ahead[0]), matcher.odder(anchor, ahead[0])
-        is_to_blame = bool(fault) and odder == anchor
+        is_to_blame = (
+            bool(fault) and odder == anchor and not _lies_between_sound(matcher, anchor, ahead)
+        )
         across = (n for n, z in enumerate(ahead) if not matcher.fault(anchor, z))
         # The next section is cleared of blame by matching the one after it.
         is_cleared = odder is None and len(ahead) > 1 and not matcher.fault(*ahead[:2])
@@ -58,6 +60,15 @@ def link_sections(matcher: Matcher) -> Chain:
     return chain
 
 
+def _lies_between_sound(matcher: Matcher, anchor: int, ahead: list[int]) -> bool:
+    """Whether a fold parts the next section from both its neighbours, which match each other."""
+    return (
+        len(ahead) > 1
+        and matcher.fault(anchor, ahead[0]) == FOLDED == matcher.fault(*ahead[:2])
+        and not matcher.fault(anchor, ahead[1])
+    )
+
+
 def unfold_sections(matcher: Matcher, chain: Chain) -> bool:
     """Lay each folded section flat against its nearest sound neighbour. False if there is none."""
     sound = [z for z in range(matcher.count) if z not in chain.reasons]
@@ -73,12 +84,19 @@ def twins(matcher: Matcher, chain: Chain) -> dict[int, str]:
     """Sections that are far more like the one before than neighbours in this series are."""
     pairs = [(n.parent, n.section) for n in chain.links if n.section == n.parent + 1]
     quality = {b: found.quality for a, b in pairs if (found := matcher(a, b))}
-    if len(quality) < 2:
+    if not quality:
         return {}
-    scores = np.arctanh(np.minimum(list(quality.values()), 0.98))
+    values = np.array([*quality.values()])
+    scores = np.arctanh(np.minimum(values, 0.98))
     usual = np.percentile(scores, 60, method="lower")
+    is_plain = scores > max(1.55 * usual, usual + 0.35, np.arctanh(0.7))
+    # Thin slices are nearly as alike as twins, and noise holds both down.
+    excess = values - np.percentile(values, 50, method="lower")
+    stands_out = excess >= max(8 * np.percentile(np.abs(excess), 50, method="lower"), 0.02)
+    share = 0.97 if len(values) > 1 else 0.985
     return {
         z: TWICE
-        for z, score in zip(quality, scores, strict=True)
-        if score > max(1.55 * usual, usual + 0.35, np.arctanh(0.7))
+        for n, z in enumerate(quality)
+        if is_plain[n]
+        or ((stands_out[n] or len(values) == 1) and values[n] > share * matcher.ceiling(z - 1, z))
     }

@@ -14,7 +14,7 @@ from ._fitting import correlation
 from ._fold import Fold
 from ._geometry import FOLDED, LOST
 from ._pair import Match, match
-from ._pyramid import Pyramid, build_pyramid, level_factors
+from ._pyramid import Pyramid, build_pyramid, level_factors, noise_share
 from ._render import resample
 from ._seam import Sides, find_sides
 from ._sections import sections_in_turn
@@ -129,6 +129,12 @@ class Matcher:
         mean = reduce(np.add, (self._section(z).astype(np.float32) for z in some)) / len(some)
         return np.nan_to_num(mean - np.nanmean(mean))
 
+    def ceiling(self, a: int, b: int) -> float:
+        """The quality that the noise of two sections would leave, if they showed the same."""
+        factor = self._factors[:2][-1]  # Quality is that of the middle level.
+        shares = (min(noise_share(self._flat(z), factor), 0.9) for z in (a, b))
+        return float(np.sqrt(np.prod([1 - own for own in shares])))
+
     def fault(self, a: int, b: int) -> str:
         """What is wrong with a match, if anything."""
         found, (quality, unmatched, oddness) = self(a, b), self._usual
@@ -151,7 +157,7 @@ class Matcher:
         """The two sides of b, against a. They are sought only where something hints at them."""
         found, (_, unmatched, oddness) = self(*sorted((a, b))), self._usual
         if found is None or not (
-            (found.step and found.step.share > 0.18)
+            (found.step and found.step.share > 0.16)
             or found.unmatched > 0.1 + unmatched
             or abs(found.oddness) > 0.008 + 2 * oddness
         ):

@@ -89,6 +89,17 @@ def build_pyramid(section: np.ndarray, factors: list[int]) -> Pyramid:
     return Pyramid(section.shape, tuple(levels))
 
 
+def noise_share(section: np.ndarray, factor: int) -> float:
+    """Of the texture at one reduction. Signs that alternate cancel tissue, and keep white noise."""
+    grey = np.nan_to_num(section - np.nanmean(section, dtype=np.float32))
+    signs = np.outer(*(1 - 2 * (np.arange(n, dtype=np.float32) % 2) for n in grey.shape))
+    noise, whole = (
+        np.subtract(*(smooth(shrink(own, factor), sigma) for sigma in _BAND))[4:-4, 4:-4].var()
+        for own in (grey * signs, grey)
+    )
+    return float(noise / whole) if whole else 0
+
+
 def smooth(image: np.ndarray, sigma: float) -> np.ndarray:
     return blur(image[None], (0, sigma, sigma))[0]
 

@@ -19,6 +19,8 @@ _MOST_TURN = np.radians(15)
 _LEAST_JUMP = 2.5
 #: In a small field it jumps by more, so a seam that is neither dark nor light needs this.
 _LEAST_UNSEEN_JUMP_PX = 12
+#: In evidence, of two fits over one. A bend takes up much of a small fold.
+_LEAST_GAIN = 3.5
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,8 @@ class Sides:
     fits: tuple[Fit, Fit]
     #: By how much the seam is darker or lighter here than in the neighbour.
     blemish: float
+    #: The neighbour's grey, where each side's fit puts it.
+    expected: np.ndarray
 
     @property
     def seam(self) -> np.ndarray:
@@ -84,8 +88,9 @@ def _settled(own: Pyramid, other: Pyramid, transforms: tuple[np.ndarray, ...]) -
     seam = _seam_of(second) & (fixed.tissue > 0)
     if not seam.any():
         return None
-    there = max(abs(under(fixed, moving, t, moving.grey)[seam].mean()) for t in transforms)
-    return Sides(second, fits, float(abs(fixed.grey[seam].mean()) - there))
+    greys = [under(fixed, moving, t, moving.grey) for t in transforms]
+    blemish = abs(fixed.grey[seam].mean()) - max(abs(own[seam].mean()) for own in greys)
+    return Sides(second, fits, float(blemish), np.where(second, greys[1], greys[0]))
 
 
 def _seam_of(second: np.ndarray) -> np.ndarray:
@@ -147,5 +152,5 @@ def _is_better(fixed: Level, moving: Level, sides: Sides, whole: np.ndarray) -> 
         np.median(jumps) > max(_LEAST_JUMP * fixed.factor, unseen_px)
         and own[:, 1].min() > SURE_EVIDENCE
         and own[:, 0].min() > max(0.5 * own[:, 0].max(), 2 * max(crossed))
-        and np.sum(own[:, 1] - before) > 5
+        and np.sum(own[:, 1] - before) > _LEAST_GAIN
     )

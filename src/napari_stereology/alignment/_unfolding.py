@@ -26,7 +26,7 @@ def unfolded(own: Pyramid, sides: Sides) -> Fold:
         _field(fit, pose, own.shape, np.argwhere(part & (level.tissue > 0))[::7] * level.factor)
         for fit, part in zip(fits, (~second, second), strict=True)
     ]
-    outline, side = (_polygon(mask, level.factor) for mask in (_ribbon(level, sides.seam), second))
+    outline, side = (_polygon(mask, level.factor) for mask in (_ribbon(level, sides), second))
     return Fold(own.shape, outline, side, np.array(fields))
 
 
@@ -61,13 +61,17 @@ def _shares(flat: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     return (rows[:, :, None] * columns[:, None]).reshape(len(flat), -1)
 
 
-def _ribbon(level: Level, seam: np.ndarray) -> np.ndarray:
+def _ribbon(level: Level, sides: Sides) -> np.ndarray:
     """The seam, and what is as dark as a fold or as light as a tear along it."""
-    tone = smooth(level.grey, 1)
-    on_seam = np.median(tone[seam])
-    odd = ndimage.binary_opening(tone * np.sign(on_seam) > max(0.6 * abs(on_seam), 0.9), None, 2)
-    band = ndimage.binary_dilation(seam)
-    return ndimage.binary_fill_holes(ndimage.binary_propagation(band, mask=band | odd))
+    on_seam = np.median(smooth(level.grey, 1)[seam := sides.seam])
+    least = max(0.6 * abs(on_seam), 0.9)
+    here, there = (smooth(n, 1) * np.sign(on_seam) > least for n in (level.grey, sides.expected))
+    odd, band = ndimage.binary_opening(here, None, 2), ndimage.binary_dilation(seam)
+    # Myelin is as dark as a fold, but shows in the neighbour too. It does not widen the ribbon.
+    own = ndimage.binary_opening(odd & ~ndimage.binary_dilation(there), None, 2)
+    own = ndimage.binary_propagation(band, mask=band | own)
+    is_near = ndimage.distance_transform_edt(~own) <= own.sum() / seam.sum()
+    return ndimage.binary_fill_holes(ndimage.binary_propagation(band, mask=band | (odd & is_near)))
 
 
 def _polygon(mask: np.ndarray, factor: int) -> np.ndarray:

@@ -4,7 +4,7 @@ The raw layer's notes hold the alignment that is being worked on. The aligned la
 that it shows, and the work on it is carried along whenever that changes.
 """
 
-from collections.abc import Callable, Container
+from collections.abc import Callable, Container, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -53,13 +53,21 @@ class SectionSeries:
     def __init__(self, session: Session) -> None:
         """For the chosen stack, which may be the raw or the aligned one."""
         self._session, chosen = session, session.need_image()
-        self.raw = session.showing(notes(chosen).aligned_from) or chosen
+        raw = session.showing(notes(chosen).aligned_from) or chosen
+        images = session.layers(Image)
+        self._channels = [n for n in images if _are_channels(session, n, raw)]
+        # All channels have the alignment of the one that was aligned first.
+        leaders = [notes(n).aligned_from for n in images if not notes(n).channel_of]
+        self.raw = next((n for n in self._channels if notes(n).id in leaders), raw)
         self.data = layers.stack_data(self.raw)
 
     @property
     def aligned(self) -> Image | None:
+        return self._aligned_from(self.raw)
+
+    def _aligned_from(self, raw: Image) -> Image | None:
         images = self._session.layers(Image)
-        return next((n for n in images if notes(n).aligned_from == notes(self.raw).id), None)
+        return next((n for n in images if notes(n).aligned_from == notes(raw).id), None)
 
     @property
     def _stack(self) -> Notes:
@@ -200,16 +208,26 @@ class SectionSeries:
         session.alignment_changed.emit()
 
     def _put(self, alignment: Alignment, bricks: BrickPlan | None) -> Image:
-        data, layer, raw = alignment.apply(self.data), self.aligned, notes(self.raw)
+        aligned, chosen = self._show_on(self.raw, alignment, bricks=bricks), self._session.chosen
+        for raw in self._channels:
+            if raw is not self.raw:
+                self._show_on(raw, alignment, channel_of=notes(aligned).id)
+                self._session.choose(chosen)
+        return aligned
+
+    def _show_on(self, raw: Image, alignment: Alignment, **more: Any) -> Image:
+        data, layer = alignment.apply(layers.stack_data(raw)), self._aligned_from(raw)
         if layer is None:
-            options = layers.placed_like(self.raw, aligned_from=raw.id, known_um=raw.known_um)
-            limits = self.raw.contrast_limits
-            self.raw.visible = False
-            layer = Image(data, name=f"{self.raw.name} aligned", contrast_limits=limits, **options)
+            own = {"aligned_from": notes(raw).id, "known_um": notes(raw).known_um, **more}
+            look = {n: getattr(raw, n) for n in ("contrast_limits", "colormap", "blending")}
+            raw.visible = False
+            layer = Image(
+                data, name=f"{raw.name} aligned", **look, **layers.placed_like(raw, **own)
+            )
             everything = self._session.viewer.layers
-            everything.insert(everything.index(self.raw) + 1, layer)
-        warnings = (*raw.warnings, *alignment.warnings)
-        layers.annotate(layer, shows=alignment, warnings=warnings, bricks=bricks)
+            everything.insert(everything.index(raw) + 1, layer)
+        warnings = (*notes(raw).warnings, *alignment.warnings)
+        layers.annotate(layer, shows=alignment, warnings=warnings, **more)
         layer.data = data
         return layer
 
@@ -281,6 +299,19 @@ class SectionSeries:
         if layer.ndim == 2:  # They hold on every section, and each section moves in its own way.
             return lambda to, _: _on_every_section(shapes, to, drawn_on)
         return lambda to, _: [to.carry_points(shape, drawn_on=drawn_on) for shape in shapes]
+
+
+def _are_channels(session: Session, a: Image, b: Image) -> bool:
+    """Of one stack, as their file has them or as the user has said."""
+
+    def stack_of(image: Image) -> Any:
+        own = notes(session.first_channel(image))
+        part = own.file.part if own.file else None
+        if own.file and isinstance(part, Mapping) and "channel" in part:
+            return own.file.path, {**part, "channel": None}
+        return own.id
+
+    return stack_of(a) == stack_of(b) and layers.same_shape(a, b)
 
 
 def _on_every_section(
