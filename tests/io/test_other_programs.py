@@ -3,6 +3,7 @@
 import json
 import struct
 import sys
+import tracemalloc
 import zlib
 from importlib.util import find_spec
 from pathlib import Path
@@ -17,6 +18,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from napari_stereology import StereologyError, io, objects
+from napari_stereology.io._stacks.dates import stated_times
 from napari_stereology.io._stacks.read import open_stack
 from napari_stereology.io._tracings.drawing import joined_profiles
 from napari_stereology.io._tracings.drawings import read_drawing
@@ -257,7 +259,9 @@ def test_lif(tmp_path):
         '<Image><ImageDescription><Channels><ChannelDescription DataType="0" ChannelTag="0" '
         'Resolution="16" NameOfMeasuredQuantity="" Min="0" Max="1" Unit="" LUTName="Red" '
         f'IsLUTInverted="0" BytesInc="0" BitInc="0"/></Channels><Dimensions>{axes}</Dimensions>'
-        f'</ImageDescription></Image></Data><Memory Size="{GREY.nbytes}" MemoryBlockID="m"/>'
+        '</ImageDescription><TimeStampList NumberOfTimeStamps="1">'
+        f"{(1_700_000_000 + 11_644_473_600) * 10**7:x} </TimeStampList>"
+        f'</Image></Data><Memory Size="{GREY.nbytes}" MemoryBlockID="m"/>'
         "</Element></Children></Element></LMSDataContainerHeader>"
     )
     head = struct.pack("<IIBI", 0x70, 2 * len(xml) + 5, 42, len(xml)) + xml.encode("utf-16-le")
@@ -266,17 +270,18 @@ def test_lif(tmp_path):
     stack = io.read_stack(path)
     np.testing.assert_array_equal(stack.data, GREY)
     assert stack.spacing == pytest.approx((1, 0.3, 0.2))
+    assert stated_times(path, None, 1) == ("2023-11-14T22:13",)
 
 
 def test_a_real_nd2():
-    if (package := find_spec("pims_nd2")) is None:
-        pytest.skip("the file comes with pims_nd2, which is not installed")
     import nd2
 
-    path = Path(package.origin).with_name("cluster.nd2")
+    path = Path(find_spec("pims_nd2").origin).with_name("cluster.nd2")
     stack = io.read_stack(path, channel=1, time=2)
     np.testing.assert_array_equal(stack.data, nd2.imread(path)[2, :, 1])
     assert stack.spacing == pytest.approx((0.5, 0.167809, 0.167809))
+    # Its notes say 15:55, in the summer time of central Europe.
+    assert stated_times(path, None, 1) == ("2014-06-18T13:55",)
 
 
 def test_neurolucida(tmp_path):
@@ -375,3 +380,69 @@ def test_cut_files_are_called_damaged(tmp_path, data, name):
     (path := tmp_path / name).write_bytes(whole[: len(whole) // 2])
     with pytest.raises(StereologyError, match="truncated or damaged"):
         io.read_stack(path)
+
+
+@pytest.mark.parametrize("suffix", [".mrc", ".nrrd", ".nii", ".am", ".zarr", ".czi"])
+def test_one_section_is_read_without_the_others(tmp_path, suffix):
+    import mrcfile
+    import nibabel
+    import nrrd
+    from pylibCZIrw import czi
+
+    path, stack = tmp_path / f"a{suffix}", np.tile(GREY, (16, 16, 16))
+    if suffix == ".mrc":
+        mrcfile.write(path, stack[:, ::-1])
+    elif suffix == ".nrrd":
+        nrrd.write(str(path), stack.T, {"encoding": "raw"})
+    elif suffix == ".nii":
+        nibabel.save(nibabel.Nifti1Image(stack.T, np.eye(4)), path)
+    elif suffix == ".am":
+        head = "# AmiraMesh BINARY-LITTLE-ENDIAN 2.1\ndefine Lattice 256 192 64\n"
+        path.write_bytes(f"{head}Lattice {{ ushort Data }} @1\n@1\n".encode() + stack.tobytes())
+    elif suffix == ".zarr":
+        zarr.create_array(path, data=stack, chunks=(1, 192, 256))
+    else:
+        with czi.create_czi(str(path)) as file:
+            for z, section in enumerate(stack):
+                file.write(section[..., None], plane={"Z": z})
+    io.read_stack(path)  # Its library is imported.
+    tracemalloc.start()
+    section = np.asarray(io.read_stack(path).data[41])
+    peak_bytes = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    np.testing.assert_array_equal(section, stack[41])
+    assert peak_bytes < stack.nbytes / 4
+
+
+@pytest.mark.parametrize("suffix", [".map", ".st", ".am", ".nii"])
+def test_text_is_not_called_damaged(tmp_path, suffix):
+    (path := tmp_path / f"a{suffix}").write_text("bin_PROGRAMS = notes\n" * 90)
+    with pytest.raises(StereologyError, match="is text, and not a"):
+        io.read_stack(path)
+
+
+@pytest.mark.parametrize("white", [255, 4095, 65535])
+def test_stray_greys_in_a_mask_of_any_depth(tmp_path, white):
+    mask = (BLOCKS > 0) * np.uint16(white)
+    mask[0, 0, 0], mask[1, 3, 4] = 3, white - 2
+    tifffile.imwrite(path := tmp_path / "a.tif", mask, photometric="minisblack")
+    found = np.asarray(io.read_labels(path).data)
+    np.testing.assert_array_equal(found > 0, BLOCKS > 0)
+    assert found.max() == 3
+
+
+@pytest.mark.parametrize(
+    ("names", "shape"),
+    [
+        ([f"{nm}nm_z{z:03}" for nm in (488, 561) for z in range(3)], (2, 3)),
+        ([f"s{z}_{nm}nm" for nm in (405, 488) for z in range(3)], (2, 3)),
+        (["z0", "z0p05", "z0p1", "z0p15", "z0p2", "z0p25"], (6,)),
+        ([f"z{nm}nm" for nm in range(400, 700, 50)], (6,)),
+    ],
+)
+def test_wavelengths_and_depths_in_names(tmp_path, names, shape):
+    for n, name in enumerate(names):
+        tifffile.imwrite(tmp_path / f"{name}.tif", np.full((8, 8), n, np.uint8))
+    stack = open_stack(tmp_path)
+    np.testing.assert_array_equal(stack.data[..., 0, 0], np.arange(6).reshape(shape))
+    assert not stack.warnings

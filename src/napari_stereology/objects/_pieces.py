@@ -5,6 +5,9 @@ import numpy as np
 from .._blocks.kernels import kernel
 from ._runs import Runs, assemble
 
+#: In 8 to 16 bits, and in 8 bits shifted to 16.
+_WHITES = (*(2**bits - 1 for bits in (8, 10, 12, 14, 15, 16)), 255 << 8)
+
 
 def split_pieces(runs: Runs, *, corners: bool = True) -> Runs:
     """Number each connected piece of each object from 1.
@@ -30,14 +33,16 @@ def background_warning(runs: Runs) -> str:
 
 
 def without_stray_greys(runs: Runs) -> Runs | None:
-    """A mask of 255 alone, if that value has most of the voxels, in many pieces, beside others."""
-    if len(runs.values) < 2 or runs.values[-1] != 255 or 2 * runs.voxels[-1] < runs.voxels.sum():
+    """A mask of white alone, if that has most of the voxels, in many pieces, beside other greys."""
+    if len(runs.values) < 2 or 2 * runs.voxels[-1] < runs.voxels.sum():
+        return None
+    if (white := int(runs.values[-1])) not in _WHITES:
         return None
     # Strays lie singly or along rims. Classes are solid.
-    if runs.voxels[:-1].sum() > 2.5 * runs.offsets[-2] or not looks_like_a_mask(runs.only([255])):
+    if runs.voxels[:-1].sum() > 2.5 * runs.offsets[-2] or not looks_like_a_mask(runs.only([white])):
         return None
-    rows = runs.rows[runs.value_per_run >= 128]
-    return assemble(runs.shape, [(np.full(len(rows), 255, np.uint64), rows)])
+    rows = runs.rows[runs.value_per_run > white // 2]
+    return assemble(runs.shape, [(np.full(len(rows), white, np.uint64), rows)])
 
 
 @kernel()

@@ -34,6 +34,12 @@ def check_not_foreign(path: Path, start: bytes | None = None) -> None:
             raise unsupported(path, what, remedy)
 
 
+def check_not_text(path: Path, start: bytes, wanted: str) -> None:
+    """Other programs use the same endings for their notes and scripts."""
+    if len(start) >= 4 and not re.search(rb"[\0-\x08\x0e-\x1f]", start[:1024]):
+        raise StereologyError(f"{path.name} is text, and not {wanted}. Open the stack's own file.")
+
+
 def unsupported(path: Path, what: str, remedy: str = _BY_FIJI) -> StereologyError:
     return StereologyError(f"{path.name} is {what}, which is not supported here. {remedy}")
 

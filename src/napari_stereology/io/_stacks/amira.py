@@ -10,7 +10,7 @@ import numpy as np
 from ..._blocks.arrays import Array
 from ..._blocks.kernels import kernel
 from ..._blocks.lazy import lazy_sections
-from .._files.foreign import check_not_foreign, unsupported
+from .._files.foreign import check_not_foreign, check_not_text, unsupported
 from .._files.limits import MOST_BYTES, check_limit, check_shape
 from .._files.reading import Source, damaged, reading
 from .medical import stated_sides
@@ -20,6 +20,7 @@ from .voxels import Voxels, lazy_voxels
 
 _TYPES = {"byte": "u1", "short": "i2", "ushort": "u2", "int": "i4", "float": "f4", "double": "f8"}
 _FIELD = re.compile(r"Lattice\s*\{\s*(\w+)\s+(\w+)\s*\}\s*=?\s*@1(?:\((\w+),\s*(\d+)\))?")
+_DATA_MARK = re.compile(rb"\n@1 ?\r?\n")
 _MOST_HEADER_BYTES = 2**24
 
 
@@ -49,11 +50,12 @@ def read_amira(path: Path) -> Stack:
 def _header(path: Path) -> tuple[str, int]:
     """Its text, and where the first field's data starts."""
     with path.open("rb") as file:
-        raw = file.read(_MOST_HEADER_BYTES)
+        if not _DATA_MARK.search(raw := file.read(2**16)):
+            raw += file.read(_MOST_HEADER_BYTES)
     check_not_foreign(path, raw[:32])
-    if not re.match(rb"#\s*(AmiraMesh|Avizo|Amira)", raw) or not (
-        end := re.search(rb"\n@1 ?\r?\n", raw)
-    ):
+    if not (is_amira := re.match(rb"#\s*(AmiraMesh|Avizo|Amira)", raw)):
+        check_not_text(path, raw, "an Amira stack")
+    if not (is_amira and (end := _DATA_MARK.search(raw))):
         raise damaged(path, "it lacks Amira's header, or any data after it")
     return raw[: end.start()].decode("utf-8", "replace"), end.end()
 

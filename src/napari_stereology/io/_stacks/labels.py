@@ -56,7 +56,8 @@ def label_runs(
     runs = scan(data, progress=progress)
     if stack.objects is None and (mask := without_stray_greys(runs)) is not None:
         runs = mask
-        notes.append("This is a mask with stray greys. Those of 128 or more are taken as set.")
+        least = int(mask.values[0]) // 2 + 1
+        notes.append(f"This is a mask with stray greys. Those of {least} or more are taken as set.")
     if notes and split and looks_like_a_mask(runs):
         spacing = stack.spacing
         runs, bridged = (

@@ -19,6 +19,8 @@ _CHANNEL = re.compile(
     r"|red|green|blue|dapi|e?[cgry]fp|cy[357]|fitc|tritc|mcherry|tdtomato"
     r"|b?se2?|bsd|esb|inlens|etd|tld)(?![a-z\d])|c\d{1,3}(?=[zt]\d)"
 )
+#: It is a channel only where each has the same sections, as a depth may be written so too.
+_WAVELENGTH = re.compile(r"(?<![\d.])(?:[3-9]\d\d|1[0-3]\d\d)[_ ]?nm(?![a-z])")
 _DEPTH = re.compile(r"(?<![a-z])(?:z|depth)[=_ ]?(-?\d+(?:\.\d+)?)[_ ]?(um|µm|nm)(?![a-z])")
 _PLAIN_SIGN = r"(?<==)-|(?<![^_( ])-(?=\d+\.\d|\d+_?[uµn]m)"
 _MOST_CHANNELS, _MOST_SKIPPED = 8, 5
@@ -30,9 +32,9 @@ def natural_key(path: Path) -> Key:
 
 
 def _stem(path: Path) -> str:
-    """With its depth written plainly: no plus sign, and a decimal point for a comma."""
+    """With its depth written plainly: no plus sign, and a decimal point for a comma or a p."""
     stem = re.sub(r"(?<![^z=_( ])\+(?=\d)", "", path.stem.casefold())
-    return re.sub(r"(z[=_]?-?\d+),(?=\d)", r"\1.", stem)
+    return re.sub(r"(z[=_]?-?\d+)[,p](?=\d)", r"\1.", stem)
 
 
 def _key(stem: str, number: str) -> Key:
@@ -78,12 +80,16 @@ def pattern(path: Path, key: Key, *, any_channel: bool = False) -> tuple[str, ..
 
 def by_channel(files: Sequence[Path]) -> list[list[Path]]:
     """Each channel's sections, in the order given. Their names must be the same but for that."""
-    tokens = [_CHANNEL.findall(path.stem.casefold()) for path in files]
+    return max((_by(mark, files) for mark in (_CHANNEL, _WAVELENGTH)), key=len)
+
+
+def _by(mark: re.Pattern[str], files: Sequence[Path]) -> list[list[Path]]:
+    tokens = [mark.findall(path.stem.casefold()) for path in files]
     varying = [own for own in zip(*tokens, strict=False) if len(set(own)) > 1]
     if len(varying) != 1 or len(names := sorted(set(varying[0]))) > _MOST_CHANNELS:
         return [list(files)]
     groups = [[f for f, own in zip(files, varying[0], strict=True) if own == n] for n in names]
-    rests = {frozenset(_CHANNEL.sub("", n.stem.casefold()) for n in group) for group in groups}
+    rests = {frozenset(mark.sub("", n.stem.casefold()) for n in group) for group in groups}
     return groups if len(rests) == 1 and len(groups) < len(files) else [list(files)]
 
 
