@@ -43,7 +43,7 @@ class Partition:
         These are joined up, and go to the cell that has most of their border with cells.
         """
         for _ in range(3):
-            self._link(self._are_dark().all(axis=1), _WITHIN_ORGANELLES)
+            self._link(self._are_dark().sum(axis=1) == 2, _WITHIN_ORGANELLES)
             are_dark = self._are_dark()
             is_mixed = are_dark.sum(axis=1) == 1
             pairs, areas = self._pairs[is_mixed], self._areas[is_mixed]
