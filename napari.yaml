@@ -4,6 +4,9 @@ visibility: public
 categories: [Annotation, Measurement, Segmentation, Transformations]
 contributions:
   commands:
+    - id: napari-stereology.all_docks
+      title: All docks
+      python_name: napari_stereology.widgets._launch:AllDocks
     - id: napari-stereology.alignment
       title: Alignment
       python_name: napari_stereology.widgets:AlignmentDock
@@ -46,6 +49,9 @@ contributions:
     - id: napari-stereology.time_lapse
       title: Axons over time
       python_name: napari_stereology.widgets._files.samples:time_lapse
+    - id: napari-stereology.example_study
+      title: A study of two groups
+      python_name: napari_stereology.widgets._files.study_hook:example
     - id: napari-stereology.read_series
       title: Open a Reconstruct series
       python_name: napari_stereology.widgets._files.series_hook:get_reader
@@ -53,6 +59,8 @@ contributions:
       title: Save a stack with its voxel size
       python_name: napari_stereology.widgets._files.hooks:write_image
   widgets:
+    - command: napari-stereology.all_docks
+      display_name: All docks
     - command: napari-stereology.alignment
       display_name: Alignment
     - command: napari-stereology.segmentation
@@ -103,6 +111,9 @@ contributions:
     - command: napari-stereology.time_lapse
       key: time_lapse
       display_name: Axons over time
+    - command: napari-stereology.example_study
+      key: example_study
+      display_name: A study of two groups
   submenus:
     - {id: stereology_register, label: Stereology}
     - {id: stereology_segment, label: Stereology}

@@ -96,8 +96,8 @@ def figures() -> Iterator[tuple[str, str]]:
     yield "From such a click to the new table, count and colours", f"{found['settled_s']:.2f} s"
     yield "The window's longest pause during the clicks", f"{found['pause_s']:.2f} s"
     yield "For comparison, napari's own step to another section", f"{found['step_s']:.2f} s"
-    compiled = f"{cold['ready_s']:.1f} s; then the first click takes {cold['first_s']:.2f} s"
-    yield "Once after installing, compiling in the background until a click can grow", compiled
+    first = f"{cold['first_s']:.2f} s" + " MISSED" * (cold["first_s"] > without_s)
+    yield "From the first click after installing to the object on screen", first
 
 
 def _start(state: str) -> float:
@@ -184,16 +184,15 @@ def _work(folder: Path, is_brief: bool) -> dict[str, Any]:
     opening = partial(viewer.open, folder / "stack.tif", plugin=PLUGIN)
     found = {"open_s": window.drawn_after(opening, lambda: len(viewer.layers))}
     found["open_bytes"] = memory_bytes("VmHWM") - empty_bytes
-    from napari_stereology.widgets._bridge.warm_up import can_grow
+    from napari_stereology.widgets._bridge.warm_up import warm_up
 
-    began_s = time.perf_counter()
     dock = user.dock("Seeded segmentation")
-    found["ready_s"] = window.until(can_grow.is_set) - began_s
     seeds = json.loads((folder / "seeds.json").read_text())
     viewer.reset_view()
     found["first_s"] = window.click(dock.session, seeds[0])[1]
     if is_brief:
         return found
+    window.until(lambda: not warm_up().is_alive())
     viewer.layers.remove("Objects")
     began_s = time.perf_counter()
     dock.inputs.open_path(str(folder / "objects.zarr"))

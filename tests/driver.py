@@ -124,6 +124,8 @@ class Driver:
 
     def tab(self, tabs, title):
         n = [tabs.tabText(i) for i in range(tabs.count())].index(title)
+        if not tabs.isTabVisible(n):
+            self.press(tabs.more)
         QTest.mouseClick(tabs.tabBar(), LEFT, PLAIN, tabs.tabBar().tabRect(n).center())
         self.settle()
 

@@ -5,6 +5,7 @@ import tifffile
 from scipy import ndimage
 
 from napari_stereology import StereologyError, io
+from napari_stereology._blocks import kernels
 from napari_stereology._blocks.blur import blur
 from napari_stereology.segmentation import grow
 
@@ -144,3 +145,17 @@ def test_mammalian_synapses_stay_out_of_mitochondria(data, name, offset_um):
         at_10nm = (np.transpose(region.indices) * stack.spacing + offset_um) / 0.01 + 1e-6
         assert not mitochondria[tuple(at_10nm.astype(int).clip(0, (81, 383, 511)).T)].any()
         assert 0.001 < len(at_10nm) * np.prod(stack.spacing) < 0.01
+
+
+@pytest.mark.parametrize("kind", ["noisy", "clean", "bright", "leak"])
+def test_a_click_gives_the_same_before_its_kernels_are_compiled(neuropil, monkeypatch, kind):
+    clean = np.where(neuropil.labels > 0, 40, 200).astype(np.uint8)
+    image = {"clean": clean, "bright": ~neuropil.image}.get(kind, neuropil.image)
+    how = {"tolerance": 150, "max_size_um": 0.4} if kind == "leak" else {}
+    for seed in neuropil.synapses[["z", "y", "x"]].to_numpy()[:3]:
+        compiled = grow(image, seed, spacing=neuropil.spacing, **how)
+        with monkeypatch.context() as patch:
+            patch.setattr(kernels.being_compiled, "is_set", lambda: True)
+            plain = grow(image, seed, spacing=neuropil.spacing, **how)
+        np.testing.assert_array_equal(plain.indices, compiled.indices)
+        assert plain.leaked == compiled.leaked == (kind == "leak")

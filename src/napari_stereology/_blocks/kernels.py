@@ -2,10 +2,14 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from threading import Event
 from typing import Any
 
 import numba
 from numba.core.caching import FunctionCache
+
+#: While this is set, another process fills the cache, and plain code stands in where there is any.
+being_compiled = Event()
 
 
 class _OptionalCache(FunctionCache):
@@ -32,3 +36,18 @@ def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
         return dispatcher
 
     return compiled
+
+
+def or_meanwhile(compiled: Any, plain: Callable[..., Any]) -> Callable[..., Any]:
+    """A kernel that does not make its caller wait for the compiler."""
+
+    def call(*arguments: Any) -> Any:
+        return (plain if being_compiled.is_set() else compiled)(*arguments)
+
+    return call
+
+
+def is_on_disk(compiled: Any) -> bool:
+    with suppress(AttributeError, OSError):  # It has no cache, or numba's is laid out otherwise.
+        return bool(compiled._cache._cache_file._load_index())
+    return False

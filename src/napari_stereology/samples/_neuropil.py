@@ -12,7 +12,6 @@ from ._cells import Cells, pack_cells
 SPACING = (0.04, 0.007, 0.007)
 # Each section is the mean of two planes, which smears oblique membranes as real sections do.
 _FINE = (SPACING[0] / 2, SPACING[1], SPACING[2])
-_SYNAPSES_PER_UM3 = 2.2
 _CYTOPLASM, _MEMBRANE, _VESICLE, _DENSITY = 182.0, 80.0, 96.0, 42.0
 # How far the dense material reaches into the cells before and after the cleft.
 _THICKNESS_UM = {"asymmetric": (0.018, 0.045), "symmetric": (0.020, 0.022)}
@@ -42,8 +41,13 @@ class Neuropil:
     seed: int
 
 
-def neuropil(*, shape: tuple[int, int, int] = (44, 448, 448), seed: int = 0) -> Neuropil:
-    """Make a stack with membranes, vesicles, mitochondria and synapses of two classes."""
+def neuropil(
+    *, shape: tuple[int, int, int] = (44, 448, 448), seed: int = 0, per_um3: float = 2.2
+) -> Neuropil:
+    """Make a stack with membranes, vesicles, mitochondria and synapses of two classes.
+
+    There are ``per_um3`` synapses, as far as they find room.
+    """
     rng = np.random.default_rng(seed)
     cells = pack_cells((2 * shape[0], shape[1], shape[2]), _FINE, rng)
     grey = _membranes(cells, rng)
@@ -51,7 +55,7 @@ def neuropil(*, shape: tuple[int, int, int] = (44, 448, 448), seed: int = 0) -> 
     labels = np.zeros(grey.shape, np.uint16)
     rows = [
         _add_synapse(grey, labels, label, cells, site, rng)
-        for label, site in enumerate(_sites(cells, rng), start=1)
+        for label, site in enumerate(_sites(cells, per_um3, rng), start=1)
     ]
     image = _photograph(grey, rng)
     labels = np.maximum(labels[::2], labels[1::2])
@@ -95,9 +99,9 @@ def _spread_out(
     return chosen
 
 
-def _sites(cells: Cells, rng: np.random.Generator) -> list[np.ndarray]:
+def _sites(cells: Cells, per_um3: float, rng: np.random.Generator) -> list[np.ndarray]:
     mid_face = (cells.to_membrane_um < 0.004) & (cells.to_next_membrane_um > 0.13)
-    return _spread_out(mid_face, _SYNAPSES_PER_UM3, 0.55, rng)
+    return _spread_out(mid_face, per_um3, 0.55, rng)
 
 
 def _add_mitochondria(grey: np.ndarray, cells: Cells, rng: np.random.Generator) -> np.ndarray:

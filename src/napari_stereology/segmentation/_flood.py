@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._blocks.kernels import kernel
+from .._blocks.kernels import is_on_disk, kernel, or_meanwhile
+from . import _uncompiled
 from ._patches import SHIFT, Patches, fill_patch
+from ._uncompiled import AT_SIDE, FULL, MORE, WHOLE
 from ._window import Window
 
 _QUEUED, _TAKEN = 1, 2
-_MORE, _WHOLE, _FULL, _AT_SIDE = range(4)
 
 
 @dataclass(frozen=True)
@@ -48,10 +49,14 @@ def flood(
     level = sign * float(grey[tuple(seed)])
     given = (grey, is_done, np.float32(sign), walls.ravel(), start, level, float(top), most)
     steps = np.outer((-1, 1), (walls[0].size, walls.shape[2], 1))
-    order, levels, edges, level, ending = _flood(
+    order, levels, edges, level, ending = or_meanwhile(_flood, _uncompiled.flood)(
         window.patches, *given, steps.ravel(), open_sides.ravel()
     )
-    return Flood(order, levels, edges, np.inf if ending == _WHOLE else level, ending == _AT_SIDE)
+    return Flood(order, levels, edges, np.inf if ending == WHOLE else level, ending == AT_SIDE)
+
+
+def has_been_compiled() -> bool:
+    return is_on_disk(_flood)
 
 
 @kernel()
@@ -79,7 +84,7 @@ def _flood(
     reached = (np.int64(0), np.int64(0), np.int64(1), np.int64(0), np.int64(0), 0.0, level)
     while True:
         ending, patch, reached = _advance(image, queues, result, reached, top, open_sides)
-        if ending != _MORE:
+        if ending != MORE:
             n = reached[0]
             return order[:n], levels[:n], edges[:n], reached[-1], ending
         fill_patch(patches, patch[0], patch[1], patch[2])
@@ -93,12 +98,12 @@ def _advance(
     grey, shape, steps, is_done, sign, walls = image
     (below, above, state), (order, levels, edges) = queues, result
     n, next_below, n_below, n_above, faces, step_sum, level = reached
-    area, ending, patch = shape[1] * shape[2], _MORE, (0, 0, 0)
+    area, ending, patch = shape[1] * shape[2], MORE, (0, 0, 0)
     is_ready = n == 0 and is_done.all()
     while True:
         if next_below == n_below:
             if n_above == 0:
-                ending = _WHOLE
+                ending = WHOLE
                 break
             below[n_below] = _pop(above, n_above) & 0xFFFFFFFF
             level = float(sign * grey[below[n_below]])
@@ -111,9 +116,9 @@ def _advance(
         if not is_ready:
             patch = _lacking_patch(is_done, voxel, shape)
         for face in range(6):
-            ending = _AT_SIDE if open_sides[face] & (has >> face & 1 == 0) else ending
-        ending = _FULL if n == len(order) else ending
-        if ending != _MORE or patch[0] >= 0:
+            ending = AT_SIDE if open_sides[face] & (has >> face & 1 == 0) else ending
+        ending = FULL if n == len(order) else ending
+        if ending != MORE or patch[0] >= 0:
             break
         next_below, state[i] = next_below + 1, _TAKEN
         for face in range(6):

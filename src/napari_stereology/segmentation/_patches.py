@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._blocks.kernels import kernel
+from .._blocks.kernels import kernel, or_meanwhile
+from . import _uncompiled
 
 #: A patch is 2**5 pixels on a side, in one section.
 SHIFT = 5
@@ -34,11 +35,12 @@ def unfilled(
 ) -> Patches:
     (z, y, x), (wz, wy, wx) = corner, weights
     grid = [-(-n // _SIDE) for n in shape[1:]]
+    untouched = or_meanwhile(_untouched, _uncompiled.untouched)
     planes = (
-        _untouched(len(raw) if len(wz) > 1 else 0, *shape[1:]),
+        untouched(len(raw) if len(wz) > 1 else 0, *shape[1:]),
         np.zeros((len(raw), *grid), bool),
     )
-    blurred = _untouched(*shape), np.zeros((shape[0], *grid), bool)
+    blurred = untouched(*shape), np.zeros((shape[0], *grid), bool)
     return Patches(raw, (z, y, x), (wz, wy, wx), *planes, *blurred)
 
 

@@ -9,13 +9,16 @@ import numpy as np
 
 from .._blocks.arrays import Array, Box, Indices, box_between, box_start, box_stop, padded, read
 from .._blocks.blur import blur_radius, blur_weights
-from .._blocks.kernels import kernel
+from .._blocks.kernels import kernel, or_meanwhile
 from ..objects._gaps import crossable, gaps_of
+from . import _uncompiled
 from ._lost import lost_in
 from ._padding import black_patches, padding_in
 from ._patches import SHIFT, Patches, fill_patch, sampled, unfilled
 
 _SAMPLE_STEP = 4
+_fill_patch = or_meanwhile(fill_patch, _uncompiled.fill_patch)
+_sampled = or_meanwhile(sampled, _uncompiled.sampled)
 
 
 @dataclass(frozen=True)
@@ -48,12 +51,12 @@ class Window:
         firsts, lasts = box_start(box) >> shifts, (box_stop(box) - 1) >> shifts
         for patch in product(*map(range, firsts, lasts + 1)):
             if not self.patches.is_done[patch]:
-                fill_patch(self.patches, *patch)
+                _fill_patch(self.patches, *patch)
         return self.patches.blurred[box]
 
     @cached_property
     def _blurred_sample(self) -> np.ndarray:
-        return np.sort(sampled(self.patches, _SAMPLE_STEP), axis=None)
+        return np.sort(_sampled(self.patches, _SAMPLE_STEP), axis=None)
 
     def blurred_percentiles(self, percents: Sequence[float], sign: int = 1) -> np.ndarray:
         return _percentiles(self._blurred_sample, percents, sign)
@@ -61,7 +64,7 @@ class Window:
     def is_dark(self, blurred_grey: float) -> bool:
         """Whether a grey lies in the lower half of the window's range, without its extremes."""
         # A few voxels settle a clear case, and a clean image has no other use for the sample.
-        few = sampled(self.patches, 5 * _SAMPLE_STEP)
+        few = _sampled(self.patches, 5 * _SAMPLE_STEP)
         darker = np.mean(few < blurred_grey), np.mean(few <= blurred_grey)
         if few.size > 2000 and (darker[1] < 0.02 or darker[0] > 0.98):
             return bool(darker[1] < 0.02)
@@ -164,7 +167,8 @@ def stands_out_unblurred(window: Window, object_grey: float, background_grey: fl
     if object_grey == background_grey:
         return False
     ends = box_start(window.inner), box_stop(window.inner)
-    like_object, midway = _tally(window.outer, *ends, object_grey, background_grey)
+    tally = or_meanwhile(_tally, _uncompiled.tally)
+    like_object, midway = tally(window.outer, *ends, object_grey, background_grey)
     return bool(midway < 0.05 * like_object)
 
 

@@ -4,7 +4,8 @@ from pathlib import Path
 from typing import Any
 
 import napari
-from qtpy.QtWidgets import QApplication
+from qtpy.QtCore import QTimer
+from qtpy.QtWidgets import QApplication, QWidget
 
 PLUGIN = "napari-stereology"
 DOCKS = (
@@ -16,6 +17,7 @@ DOCKS = (
     "Boutons",
     "Study",
 )
+_FIRST = "Seeded segmentation"
 #: These have readers of their own, and the dock in which work on them starts.
 _STARTS = {".ser": "Dendrite per length", ".jser": "Dendrite per length", ".stereology": "Study"}
 
@@ -25,14 +27,37 @@ def add_docks(viewer: Any) -> list[Any]:
     return [viewer.window.add_plugin_dock_widget(PLUGIN, name, tabify=True) for name in DOCKS]
 
 
+def show_dock(viewer: Any, name: str) -> Any:
+    """Open a dock, or bring it to the front."""
+    frame, dock = viewer.window.add_plugin_dock_widget(PLUGIN, name, tabify=True)
+    frame.show()
+    frame.raise_()
+    return dock
+
+
+class AllDocks(QWidget):
+    """The Plugins menu can only open a widget. This one opens the docks, and then leaves."""
+
+    def __init__(self, napari_viewer: napari.Viewer) -> None:
+        super().__init__()
+        self._viewer = napari_viewer
+        QTimer.singleShot(0, self._make_way)
+
+    def _make_way(self) -> None:
+        # napari warns if a plugin's proxy of the viewer is used on its behalf.
+        viewer = getattr(self._viewer, "__wrapped__", self._viewer)
+        if self.parent() is not None:
+            viewer.window.remove_dock_widget(self)
+        add_docks(viewer)
+        show_dock(viewer, _FIRST)
+
+
 def open_docks(viewer: Any, stack: str | None) -> None:
     if stack is None:
         viewer.open_sample(PLUGIN, "neuropil")
-    opened = add_docks(viewer)
+    add_docks(viewer)
     suffix = Path(stack or "").suffix.lower()
-    frame, first = opened[DOCKS.index(_STARTS.get(suffix, "Seeded segmentation"))]
-    frame.show()
-    frame.raise_()
+    first = show_dock(viewer, _STARTS.get(suffix, _FIRST))
     if suffix in _STARTS:
         first.guarded(lambda: viewer.open(stack, plugin=PLUGIN))()
     else:

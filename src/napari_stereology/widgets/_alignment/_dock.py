@@ -36,7 +36,8 @@ class AlignmentDock(Dock):
                 "By hand": self.by_hand,
                 "Result": self.results,
                 "Calibrate": self.calibrating,
-            }
+            },
+            rare=("By hand", "Calibrate"),
         )
         self.tabs.currentChanged.connect(self.guarded(self._tab_changed))
         self.lay_out(self.inputs, self.tabs, stretch=self.tabs)

@@ -11,6 +11,7 @@ from ...io._results.boutons import write_boutons
 from ...io._results.figures import FIGURE_FORMATS, write_figure
 from ...io._tables.write import TABLE_FORMATS
 from ...study._analyses.boutons import Surveyed, exported_tables
+from ...study._steps import BOUTONS
 from .._dock.dock import Dock
 from .._parts.controls import WARNING_STYLE, Tabs, row, show_warnings, text
 from ._boutons import Boutons
@@ -29,6 +30,7 @@ _MOST_WARNINGS = 4
 
 class BoutonsDock(Dock):
     short_name = "Boutons"
+    route = BOUTONS
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
@@ -47,7 +49,8 @@ class BoutonsDock(Dock):
                 "Days": self.days,
                 "Noise": self.repeats,
                 "Weights": self.weights,
-            }
+            },
+            rare=("Noise", "Weights"),
         )
         self.warnings = text(style=WARNING_STYLE)
         tip = "Write the densities, rates, settings, profiles and every bouton."

@@ -49,7 +49,8 @@ class BrickDock(Dock):
                 "Marks": self.marking,
                 "Compare": self.comparing,
                 "Volume": self.volumes,
-            }
+            },
+            rare=("Sample", "Marks", "Compare", "Volume"),
         )
         self.tabs.currentChanged.connect(self.guarded(self._redrawing.start))
         self.lay_out(self.inputs, self.tabs, self.readout)

@@ -17,7 +17,8 @@ class Options:
         self.counting = dock.form(CountSettings(), partial(self._edit, "counting"))
         self.space = dock.form(ReferenceSpace(), partial(self._edit, "space"))
         rows = [row(title, self.space[name]) for name, title in PART_NAMES.items()]
-        guard = row(self.space["borders"], "Guard", self.space["guard_um"])
+        self.borders = self.space["borders"]
+        guard = row(self.borders, "Guard", self.space["guard_um"])
         self.masks = Fold("Region and masks", *rows, self.space["found_folds"], guard)
         dock.listen(self._session.inputs_changed, self._refresh)
         self._refresh()

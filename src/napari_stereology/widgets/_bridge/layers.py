@@ -1,5 +1,6 @@
 """napari's layers in the sample's terms. Only this module touches their metadata."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache
@@ -15,6 +16,11 @@ from ...objects._runs import as_labels, scan, whole_numbers
 from ...study._work import layers as held
 from ...study._work.notes import Notes, SourceFile
 
+_KIND_OF_FILE = re.compile(
+    r"(raw|image|img|stack|section|slice|volume|data|aligned|tiff?|png"
+    r"|label|seg|segmentation|mask|object|synapse)s?( \[\d+\])?",
+    re.IGNORECASE,
+)
 _NOTES = "stereology"
 #: These two concern the viewer alone, and are not saved.
 _OVERLAY, _TRUE_NAME = "stereology overlay", "stereology name"
@@ -64,10 +70,14 @@ def true_name(layer: Layer) -> str:
 
 
 def sample_name(layer: Layer) -> str:
-    """The layers of a Reconstruct series are named for what they hold, and not for their file."""
+    """A layer may be named for what it holds. Its file or folder then tells which sample it is."""
     file = notes(layer).series or notes(layer).file
     is_series = file is not None and (file is notes(layer).series or file.part == "series")
-    return file.path.stem if file and is_series else true_name(layer)
+    name = file.path.stem if file and is_series else true_name(layer)
+    if file and _KIND_OF_FILE.fullmatch(name):
+        folders = (own.name for own in file.path.parents if own.name)
+        return next((own for own in folders if not _KIND_OF_FILE.fullmatch(own)), name)
+    return name
 
 
 def disguise(layer: Layer, name: str | None) -> None:

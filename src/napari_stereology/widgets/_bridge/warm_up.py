@@ -1,23 +1,38 @@
 """Compile or load the kernels in the background, so that the first click need not."""
 
+import subprocess
+import sys
 from contextlib import suppress
 from functools import cache
-from threading import Event, Thread
+from threading import Thread
 
 import numpy as np
 
 from ... import counting, objects, segmentation
+from ..._blocks.kernels import being_compiled
 from ..._common.errors import StereologyError
+from ...segmentation._flood import has_been_compiled
 
 _SPACING = (0.05, 0.01, 0.01)
-#: Set once a click on an 8-bit stack needs no compiler.
-can_grow = Event()
+_MOST_S = 600
 
 
 @cache
 def warm_up() -> Thread:
-    (thread := Thread(target=use_every_kernel, daemon=True)).start()
+    if not has_been_compiled():
+        being_compiled.set()
+    (thread := Thread(target=_prepare, daemon=True)).start()
     return thread
+
+
+def _prepare() -> None:
+    if being_compiled.is_set():
+        # In this process the compiler would hold up the window, and napari's own kernels.
+        with suppress(OSError, subprocess.TimeoutExpired):
+            command = [sys.executable, "-m", __name__]
+            subprocess.run(command, capture_output=True, timeout=_MOST_S, check=False)
+        being_compiled.clear()
+    use_every_kernel()
 
 
 def use_every_kernel() -> None:
@@ -27,7 +42,6 @@ def use_every_kernel() -> None:
     clean = np.full_like(image, 200)
     clean[:, 4:12, 4:12] = 9
     segmentation.grow(clean, (1, 8, 8), spacing=_SPACING)
-    can_grow.set()
     labels = (image > 128).astype(np.uint32)
     objects.measure(labels, spacing=_SPACING)
     counting.count(labels, counting.tissue_box(image, spacing=_SPACING), spacing=_SPACING)

@@ -13,6 +13,7 @@ from ...dendrites._types import SHAFT, SPINE
 from ...io._results.dendrites import write_per_length
 from ...io._tables.write import TABLE_FORMATS
 from ...study._analyses.dendrites import PerLength, per_length_counts
+from ...study._steps import DENDRITES
 from ...study._work.settings import PerLengthSettings
 from .._dock.dock import Dock
 from .._dock.inputs import Inputs
@@ -37,6 +38,7 @@ _APART = {SPINE: "Spines", SHAFT: "Shaft synapses"}
 
 class DendriteDock(Dock):
     short_name = "Dendrite"
+    route = DENDRITES
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)

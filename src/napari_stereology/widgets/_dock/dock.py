@@ -11,13 +11,11 @@ from napari import Viewer
 from napari.layers import Image
 from qtpy.QtCore import QEvent, QSize, Qt, QTimer
 from qtpy.QtWidgets import (
-    QDockWidget,
     QFileDialog,
     QProgressBar,
     QPushButton,
     QScrollArea,
     QSizePolicy,
-    QTabBar,
     QWidget,
 )
 
@@ -34,10 +32,14 @@ from .._parts.controls import WARNING_STYLE, column, row, tamed, text
 from .._parts.dialogs import ask_save_path
 from .._parts.form import Form
 from .._parts.key_list import show_keys
+from .cures import Cures
+from .frames import frame_of, join_tabs, name_tab
+from .guide import Guide
 from .study_bar import StudyBar
 
 _ERROR_STYLE = "border-left: 3px solid #ff3b30; padding-left: 5px;"
 _CLICK_PIXELS = 4
+_GUIDE_MS = 150
 T = TypeVar("T")
 S = TypeVar("S", bound=Settings)
 
@@ -55,11 +57,18 @@ class Dock(QWidget):
     passes_clicks = False
     #: For its tab, as seven must fit side by side.
     short_name = ""
+    #: The way to a report that this dock is on, if it is only on one.
+    route: str | None = None
 
     def __init__(self, viewer: Viewer) -> None:
         super().__init__()
         self.session = session_of(viewer)
         self.jobs = Jobs()
+        #: Its controls for opening a stack and for its voxel size, if it has them.
+        self.opening: Any = None
+        #: Whether the user has asked for what it is doing, and should hear how that ends.
+        self._is_awaited = False
+        self._is_new, self._is_guide_stale = True, False
         self.keys = Keys(self.session)
         self.status = text()
         self._timers: list[QTimer] = []
@@ -67,6 +76,13 @@ class Dock(QWidget):
         self._on_close: list[Callable[[], object]] = [self.keys.release]
         self.session.docks.append(self)
         self.on_close(lambda: self.session.docks.remove(self))
+        self.guide, self.cures = Guide(self), Cures(self)
+        self._placing, self._curing = self.soon(self._take_place), self.soon(self.cures.refresh)
+        # Not one of the dock's timers, as no result waits for it.
+        self._guiding = QTimer(self, singleShot=True, interval=_GUIDE_MS)
+        self._guiding.timeout.connect(self._refresh_guide)
+        self.on_close(self._guiding.stop)
+        self.listen(self.session.work_changed, self._guiding.start)
         self.study = StudyBar(self)
         self.key_list = self.button("Keys", "List the keys of all docks.", lambda: show_keys(self))
         self.key_list.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Fixed)
@@ -111,8 +127,10 @@ class Dock(QWidget):
         scroll.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         scroll.setWidget(body)
         foot = row(self.status, self.key_list, self.study.save)
-        column(self.study.offer, self.study.question, scroll, self._busy_row, foot, on=self)
+        head = self.guide, self.study.offer, self.study.question
+        column(*head, scroll, self._busy_row, self.cures, foot, on=self)
         self.study.refresh()
+        self.guide.refresh()
         self.layout().setContentsMargins(4, 2, 4, 2)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
         self.setMinimumWidth(350)
@@ -124,6 +142,7 @@ class Dock(QWidget):
         warnings = list(warnings)
         self.status.setStyleSheet(WARNING_STYLE if warnings else "")
         self.status.setText(" ".join([message, *warnings]).strip())
+        self._repeat_in_front()
 
     def greet(self, when_empty: str, when_ready: str) -> None:
         """Say how to begin, until there is something else to say."""
@@ -139,6 +158,7 @@ class Dock(QWidget):
     def complain(self, message: str) -> None:
         self.status.setStyleSheet(_ERROR_STYLE)
         self.status.setText(message)
+        self._repeat_in_front()
 
     def _clear_complaint(self) -> None:
         if self.status.styleSheet() == _ERROR_STYLE:
@@ -163,7 +183,7 @@ class Dock(QWidget):
         button.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         button.setStyleSheet("font-weight: bold;" if main else "")
         button.clicked.connect(self._clear_complaint)
-        button.clicked.connect(self.guarded(action))
+        button.clicked.connect(lambda *_: self._asked_for(action))
         return button
 
     def listen(self, signal: Any, action: Callable[[], object]) -> None:
@@ -176,17 +196,20 @@ class Dock(QWidget):
         def pressed(*_: object) -> None:
             before = self.status.text()
             self.status.clear()
-            self.guarded(action)()
-            if self.status.text():
-                self._repeat_in_front()
-            else:
+            self._asked_for(action)
+            if not self.status.text():
                 self.status.setText(before)
 
         self.keys.bind(keys, pressed)
 
+    def _asked_for(self, action: Callable[[], object]) -> None:
+        self._is_awaited = True
+        self.guarded(action)()
+        self._is_awaited = self.jobs.busy
+
     def _repeat_in_front(self) -> None:
-        """A key belongs to one dock, but the user is looking at whichever is in front."""
-        for dock in self.session.docks:
+        """A key, a click or a job belongs to one dock, but the user sees the one in front."""
+        for dock in self.session.docks if self._is_awaited and self.status.text() else ():
             if dock.is_in_front and not self.is_in_front:
                 dock.status.setStyleSheet(self.status.styleSheet())
                 dock.status.setText(self.status.text())
@@ -239,7 +262,7 @@ class Dock(QWidget):
                 is_left &= np.abs(event.pos - start).max() <= _CLICK_PIXELS
                 yield
             if is_left and self._gets_clicks():
-                self.guarded(lambda: action(event))()
+                self._asked_for(lambda: action(event))
 
         callbacks = self.viewer.mouse_drag_callbacks
         callbacks.append(callback)
@@ -262,7 +285,15 @@ class Dock(QWidget):
     def paintEvent(self, event: Any) -> None:
         """A dock gets no other sign that its tab has come to the front."""
         self._catch_up()
+        if self._is_guide_stale:
+            self._is_guide_stale = False
+            self._guiding.start()
         super().paintEvent(event)
+
+    def _refresh_guide(self) -> None:
+        self._is_guide_stale = not self.is_in_front
+        if self.is_in_front and self.viewer is not None:
+            self.guide.refresh()
 
     def _gets_clicks(self) -> bool:
         """A click that is meant for a bouton must not also grow a synapse."""
@@ -279,18 +310,23 @@ class Dock(QWidget):
                 with suppress(ValueError):
                     self._on_close.pop()()
         if event.type() == QEvent.Type.Show and self.short_name:
-            self._name_tab()
+            self._placing.start()
         return super().event(event)
 
-    def _name_tab(self) -> None:
-        frame = self.parentWidget()
-        while frame is not None and not isinstance(frame, QDockWidget):
-            frame = frame.parentWidget()
-        if frame is not None:
-            frame.setWindowTitle(self.short_name)
-            direct = Qt.FindChildOption.FindDirectChildrenOnly
-            for bar in frame.window().findChildren(QTabBar, options=direct):
-                bar.setStyleSheet("QTabBar::tab { padding: 3px 2px; min-width: 0; }")
+    def _take_place(self) -> None:
+        if (frame := frame_of(self)) is not None:
+            if self._is_new:
+                join_tabs(frame, self.session.docks)
+            self._is_new = False
+            name_tab(frame, self.short_name)
+
+    def come_forward(self) -> None:
+        if (frame := frame_of(self)) is not None:
+            frame.show()
+            frame.raise_()
+
+    def text_changed(self) -> None:
+        self._curing.start()
 
     def undo(self) -> None:
         self.say("Undone." if self.jobs.withdraw_edit() else self.session.history.undo())
@@ -326,5 +362,6 @@ class Dock(QWidget):
         self._bar.setValue(done)
 
     def _jobs_ended(self) -> None:
+        self._is_awaited = False
         self._bar_timer.stop()
         self._busy_row.hide()

@@ -47,6 +47,7 @@ class Inputs(QWidget):
         """``no_labels`` words the empty choice of labels. With None, the dock takes no labels."""
         super().__init__()
         self._dock, self._session = dock, dock.session
+        dock.opening = self
         self.image = LayerChoice(dock, Image, "The stack of sections.")
         self.labels = LayerChoice(dock, Labels, "The segmented objects.", none=no_labels or "")
         self.image.activated.connect(lambda: self._session.choose_image(self.image.layer))

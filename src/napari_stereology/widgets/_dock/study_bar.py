@@ -8,10 +8,11 @@ from typing import Any, Protocol
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QPushButton, QSizePolicy
 
+from ..._common.errors import CancelledError
 from .._bridge.session import Session
 from .._files.open_study import ANSWERS, open_study_of
 from .._parts.controls import WARNING_STYLE, column, row, text
-from .._parts.dialogs import CancelledError, ask
+from .._parts.dialogs import ask
 
 _TIPS = (
     "Keep the work so far as its own sample in the study, and go on with this stack.",

@@ -7,13 +7,13 @@ from typing import Any
 
 from napari.layers import Layer
 
-from ..._common.errors import StereologyError
+from ..._common.errors import CancelledError, StereologyError
 from ...study import Protocol, Sample, Study
 from ...study._run import with_source_read
 from ...study._study import Source
 from .._bridge.restore import Restore
 from .._bridge.session import Session
-from .._parts.dialogs import CancelledError, ask_for_image
+from .._parts.dialogs import ask_for_image
 from .opening import file_layers
 
 _Opened = tuple[Callable[[Session], object], bool, tuple[str, ...]]

@@ -13,10 +13,11 @@ from psygnal import Signal
 from qtpy.QtCore import QTimer
 
 from ..._blocks.arrays import Progress
-from ..._common.errors import StereologyError
+from ..._common.errors import CancelledError, StereologyError
 from ...io._files.atomic import real_path
 from ...study import Protocol, Sample, Study, read_study, write_study
 from ...study._analyses.preparation import is_decided_on, standing_of
+from ...study._example import SYNAPSES_PER_UM3, example_study
 from ...study._file import BACKUP, stamp
 from ...study._listing import in_order, next_to_review
 from ...study._run import only_looked_at
@@ -27,8 +28,8 @@ from .._bridge.newcomers import leading_layer
 from .._bridge.saving import Saved, Saving, note_checksums, voxel_checksums, work_digest
 from .._bridge.session import Session
 from .._bridge.snapshot import kind_of
+from .._launch import show_dock
 from .._parts.dialogs import (
-    CancelledError,
     CloseGuard,
     ask,
     ask_to_save,
@@ -42,7 +43,6 @@ from .running import Running, run_of
 
 _AUTOSAVE_MS = 60_000
 _NOT_SHOWN = "This sample could not be shown whole, so it is kept as it was before."
-_REVIEW_DOCK = "napari-stereology", "Seeded segmentation"
 ANSWERS = ("New sample", "Same sample", "Replacement")
 #: By the kind of a new layer: what it may be, and what it would replace.
 _WORDS = {"image": ("image", "image"), "labels": ("mask", "objects"), "points": ("table", "work")}
@@ -227,9 +227,7 @@ class OpenStudy:
             elif not is_due:
                 more = " More may come, as the run goes on." * bool(self.running.left)
                 raise StereologyError(f"No other sample waits for review.{more}")
-        frame, _ = self._session.viewer.window.add_plugin_dock_widget(*_REVIEW_DOCK, tabify=True)
-        frame.show()
-        frame.raise_()
+        show_dock(self._session.viewer, "Seeded segmentation")
         self._session.review_asked.emit()
 
     def refresh(self) -> None:
@@ -405,6 +403,16 @@ class OpenStudy:
         self.path, self._stamp = None if path.suffix == BACKUP else path, found
         self._saved = () if has_moved else self._state()
         self.changed.emit()
+
+    def open_example(self) -> None:
+        self._leave()
+        study = self.wait("Making the sample study", example_study)
+        self._show(study, Path("The sample study"), is_new=True)
+        self.autosaved.discard()
+        self.path, self._stamp, self._saved = None, None, self._state()
+        self.changed.emit()
+        truth = " and ".join(f"{n:g} ({group})" for group, n in SYNAPSES_PER_UM3.items())
+        self.said.emit(f"Synthetic tissue with {truth} synapses per µm³. Press Report.", ())
 
     def recover(self) -> None:
         if (offer := self.offer) is not None:

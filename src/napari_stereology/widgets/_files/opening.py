@@ -8,7 +8,7 @@ from typing import Any
 from napari.utils.notifications import show_warning
 
 from ..._blocks.arrays import Progress
-from ..._common.errors import StereologyError
+from ..._common.errors import CancelledError, StereologyError
 from ...io import read_points, read_swc
 from ...io._files.reading import reading
 from ...io._stacks.folder import SECTION_SUFFIXES
@@ -21,6 +21,7 @@ from ...io._tracings.skeletons import SKELETON_SUFFIXES, is_neurolucida_xml
 from .._bridge.layers import annotate, notes
 from .by_napari import check_only_grey, has_negative_labels, napari_layers
 from .stacks import stack_layers
+from .viewer import read_aside
 
 #: For file dialogs.
 STACK_FORMATS = f"Stacks ({' '.join(f'*{suffix}' for suffix in STACK_SUFFIXES)});;All files (*)"
@@ -65,7 +66,9 @@ def dropped_layers(paths: str | list[str]) -> list[Any]:
         _check_ours(paths)
         check_only_grey(paths)
         work = prepare(paths)
-        found = [] if work is None else work(None)
+        found = [] if work is None else read_aside(work)
+    except CancelledError:
+        return []
     except StereologyError as error:
         # Damage is not passed on, as another reader might show half a file as if it were whole.
         if isinstance(error, NotAStackError) or has_negative_labels(paths):

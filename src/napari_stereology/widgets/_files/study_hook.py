@@ -1,7 +1,10 @@
 """napari's reader for a study that is dropped on the viewer."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from ..._common.errors import StereologyError
 from .viewer import opening_viewer
@@ -12,22 +15,43 @@ def get_reader(path: str | list[str]) -> Any:
 
 
 def _open(path: str | list[str]) -> list[Any]:
-    from qtpy.QtCore import QTimer
-
-    viewer, (name, *others) = opening_viewer(), path if isinstance(path, list) else [path]
+    name, *others = path if isinstance(path, list) else [path]
     if others:
         raise StereologyError("A window shows one study at a time. Open one of these.")
-    if not hasattr(viewer, "window"):
+    file = Path(name).absolute()
+    _in_study_dock(lambda study: study.open(file))
+    return [(None,)]
+
+
+def example() -> list[Any]:
+    """An entry of File > Open Sample, which must give a layer. That is gone at once."""
+    from .._bridge.layers import noted
+    from .._bridge.overlays import remove_overlay
+
+    viewer, role = opening_viewer(), "Sample study"
+
+    def open_example(study: Any) -> None:
+        remove_overlay(viewer, role)
+        study.open_example()
+
+    _in_study_dock(open_example)
+    return [(np.empty((0, 3)), {"name": role, **noted(overlay=role)}, "points")]
+
+
+def _in_study_dock(action: Callable[[Any], object]) -> None:
+    from qtpy.QtCore import QTimer
+
+    from .._launch import show_dock
+
+    if not hasattr(viewer := opening_viewer(), "window"):
         raise StereologyError(
             "A study opens in a dock, and this viewer has no window. "
             "Read it with napari_stereology.study."
         )
-    file = Path(name).absolute()
 
     def open_in_dock() -> None:
-        dock = viewer.window.add_plugin_dock_widget("napari-stereology", "Study", tabify=True)[1]
-        dock.guarded(lambda: dock.open_study.open(file))()
+        dock = show_dock(viewer, "Study")
+        dock.guarded(lambda: action(dock.open_study))()
 
     # A study replaces the layers, which cannot be done while napari is waiting to add some.
     QTimer.singleShot(0, open_in_dock)
-    return [(None,)]

@@ -28,6 +28,7 @@ from ...study._work.notes import SourceFile
 from .._bridge.layers import noted
 from .._parts.controls import choice, number, refill, row
 from .questions import Outcome, Question, VoxelSize, answered, calibrated_stack, extent_text
+from .viewer import read_aside
 
 #: For file dialogs.
 POINT_FORMATS = "Points (*.csv *.tsv *.txt *.xls *.xlsx *.xml);;All files (*)"
@@ -76,16 +77,22 @@ def by_section(points_um: np.ndarray, options: dict[str, Any]) -> Any:
 
 def _points(path: Path, parent: QWidget | None) -> pd.DataFrame | None:
     if path.suffix.lower() == ".xml":
-        markers = read_markers(path)
+        markers = read_aside(lambda _: read_markers(path))
         return answered(lambda: MarkerQuestion(parent, path, markers))
-    with suppress(StereologyError):
-        points = read_points(path)
-        if "sheet" not in points:
-            return points
-    sheets = read_sheets(path)
+    if (points := read_aside(lambda _: _plain_points(path))) is not None:
+        return points
+    sheets = read_aside(lambda _: read_sheets(path))
     if not any(sum(map(is_number, cells)) > 1 for sheet in sheets for _, cells in sheet.rows):
         raise StereologyError(f"{path.name} holds no table of coordinates. Choose another file.")
     return answered(lambda: TableQuestion(parent, path, sheets))
+
+
+def _plain_points(path: Path) -> pd.DataFrame | None:
+    """None if there is something to ask."""
+    with suppress(StereologyError):
+        if "sheet" not in (points := read_points(path)):
+            return points
+    return None
 
 
 def _dot_size_um(points_um: np.ndarray) -> float:

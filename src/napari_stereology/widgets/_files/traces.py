@@ -14,6 +14,7 @@ from ...study._work.notes import SourceFile
 from .._bridge.layers import noted
 from .._parts.controls import choice, row
 from .questions import Outcome, Question, VoxelSize, answered, extent_text
+from .viewer import read_aside
 
 
 def trace_layer(path: Path, nodes: pd.DataFrame) -> Any:
@@ -34,8 +35,9 @@ def trace_layer(path: Path, nodes: pd.DataFrame) -> Any:
 
 def asked_trace_layer(path: Path, parent: QWidget | None) -> Any:
     """LayerData, or None if the user cancels. The unit is asked if µm is in doubt."""
-    is_asked = is_doubtful(path)
-    nodes = answered(lambda: TraceQuestion(parent, path)) if is_asked else read_swc(path)
+    nodes = read_aside(lambda _: None if is_doubtful(path) else read_swc(path))
+    if nodes is None:
+        nodes = answered(lambda: TraceQuestion(parent, path))
     return None if nodes is None else trace_layer(path, nodes)
 
 

@@ -1,7 +1,11 @@
-"""For which viewer a file is being read."""
+"""For which viewer a file is being read, and the wait in which its window goes on drawing."""
 
 import sys
-from typing import Any
+import threading
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+T = TypeVar("T")
 
 
 def opening_viewer() -> Any:
@@ -12,7 +16,18 @@ def opening_viewer() -> Any:
     # napari does not tell a reader for whom it reads.
     frame: Any = sys._getframe()
     while frame := frame.f_back:
-        is_open = frame.f_code is ViewerModel.open.__code__
+        is_open = frame.f_code in (ViewerModel.open.__code__, ViewerModel.open_sample.__code__)
         if is_open or frame.f_code.co_name == "_add_layers_with_plugins":
             return frame.f_locals["self"]
     return napari.current_viewer()
+
+
+def read_aside(work: Callable[[Any], T]) -> T:
+    """Run work that takes a progress callback, off the GUI thread if there is a window."""
+    window = getattr(getattr(opening_viewer(), "window", None), "_qt_window", None)
+    if window is None or threading.current_thread() is not threading.main_thread():
+        return work(None)
+    from .._bridge.jobs import Jobs
+    from .._parts.dialogs import wait_for
+
+    return wait_for(window, Jobs(), "Opening", work)

@@ -103,9 +103,34 @@ def tick(label: str, tip: str, checked: bool = False) -> QCheckBox:
     return box
 
 
+class Text(QLabel):
+    """It tells the dock that it lies in whenever what can be read there changes."""
+
+    def setText(self, words: str) -> None:
+        if words != self.text():
+            super().setText(words)
+            self._tell()
+
+    def clear(self) -> None:
+        self.setText("")
+
+    def showEvent(self, event: QEvent) -> None:
+        self._tell()
+
+    def hideEvent(self, event: QEvent) -> None:
+        self._tell()
+
+    def _tell(self) -> None:
+        outer = self.parentWidget()
+        while outer is not None and not hasattr(outer, "text_changed"):
+            outer = outer.parentWidget()
+        if outer is not None:
+            outer.text_changed()
+
+
 def text(words: str = "", style: str = "") -> QLabel:
     """Wrapping text. Users' names in it are never taken for markup."""
-    label = QLabel(words)
+    label = Text(words)
     label.setTextFormat(Qt.TextFormat.PlainText)
     label.setWordWrap(True)
     label.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
@@ -118,9 +143,9 @@ def headline() -> QLabel:
     return text(style="font-size: 15px; font-weight: bold;")
 
 
-def row(*items: QWidget | str) -> QWidget:
+def row(*items: QWidget | str, on: QWidget | None = None) -> QWidget:
     """Controls side by side. Strings become captions; a first one has a common width."""
-    widget = QWidget()
+    widget = QWidget() if on is None else on
     layout = QHBoxLayout(widget)
     layout.setContentsMargins(0, 0, 0, 0)
     layout.setSpacing(4)
@@ -151,7 +176,8 @@ def column(*items: QWidget, on: QWidget | None = None) -> QWidget:
 class Tabs(QTabWidget):
     """Pages of controls. Each is as high as it needs to be, not as high as the highest."""
 
-    def __init__(self, pages: dict[str, QWidget]) -> None:
+    def __init__(self, pages: dict[str, QWidget], rare: Iterable[str] = ()) -> None:
+        """The ``rare`` ones, which a first study does not need, show once they are asked for."""
         super().__init__()
         self.setStyleSheet("QTabBar::tab { padding: 3px 4px; min-width: 0; }")
         for title, page in pages.items():
@@ -161,8 +187,21 @@ class Tabs(QTabWidget):
                 holder.layout().addStretch(1)
             self.addTab(holder, title)
         self._pages = list(pages.values())
+        self.more = QPushButton("More ▸", toolTip=f"Show the tabs {', '.join(rare)}.")
+        self.more.setStyleSheet("background: transparent; padding: 2px 4px;")
+        self.more.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+        self.more.clicked.connect(self._show_all)
+        for title in rare:
+            self.setTabVisible(list(pages).index(title), False)
+            self.setCornerWidget(self.more)
         self.currentChanged.connect(self._show_current)
         self._show_current()
+
+    def _show_all(self) -> None:
+        for n in range(self.count()):
+            self.setTabVisible(n, True)
+        self.setCornerWidget(None)
+        self.more.hide()
 
     def _show_current(self) -> None:
         for page in self._pages:
@@ -173,7 +212,14 @@ class Tabs(QTabWidget):
         return self._pages[self.currentIndex()]
 
     def open(self, page: QWidget) -> None:
+        if not self.isTabVisible(self._pages.index(page)):
+            self._show_all()
         self.setCurrentIndex(self._pages.index(page))
+
+    def open_holding(self, control: QWidget) -> None:
+        for page in self._pages:
+            if page is control or page.isAncestorOf(control):
+                self.open(page)
 
 
 def heading(words: str) -> QLabel:

@@ -9,7 +9,7 @@ from qtpy.QtCore import QEvent, QEventLoop, QObject, Qt, QTimer
 from qtpy.QtWidgets import QFileDialog, QMessageBox, QProgressDialog, QWidget
 
 from ..._blocks.arrays import Progress
-from ..._common.errors import StereologyError, first_few
+from ..._common.errors import CancelledError, StereologyError, first_few
 from ...study._file import BACKUP, SUFFIX
 from .._bridge.jobs import Jobs
 
@@ -17,11 +17,6 @@ STUDY_FORMATS = f"Studies (*{SUFFIX})"
 SAVED_STUDIES = f"{STUDY_FORMATS};;Earlier versions (*{SUFFIX}*{BACKUP})"
 _SAME_ENDINGS = {".tiff": ".tif", ".htm": ".html", ".txt": ".csv"}
 _Role = QMessageBox.ButtonRole
-
-
-class CancelledError(StereologyError):
-    def __init__(self) -> None:
-        super().__init__("Cancelled.")
 
 
 def ask(parent: QWidget, question: str, *answers: str, destroys: bool = False) -> int:

@@ -49,7 +49,8 @@ class SegmentationDock(Dock):
                 "Trace": self.tracing,
                 "Manage": self.managing,
                 "Views": self.viewing,
-            }
+            },
+            rare=("Manage", "Views"),
         )
         self.lay_out(self.inputs, self.tabs, self.classing, self.listing, stretch=self.listing)
         self.greet("Open a stack, or try File > Open Sample > Stereology.", "Click on a synapse.")

@@ -13,6 +13,7 @@ from ..._blocks.arrays import Array, Indices, Progress, read
 from ..._common.errors import StereologyError
 from ...objects import Runs
 from ...objects._classes import CLICKED
+from ...objects._gaps import cutting_sections, owners_across
 from ...objects._runs import as_labels, scan
 from ...objects._splitting import split_objects
 from ...segmentation import Region, grow
@@ -76,14 +77,15 @@ class Growing(QWidget):
         self.split = dock.button(
             "Split a mask", "Number each connected piece, in a new layer.", self._split
         )
+        self.copy = dock.button("Editable copy", "Copy labels that cannot be edited.", self._copy)
+        tip = "Merge objects that face each other across a section without labels."
+        self.join = dock.button("Join across lost sections", tip, self._join)
         self.options = Fold(
             "More options",
             row("Objects are", self.polarity),
             row("Size limit", self.max_size),
-            row(
-                dock.button("Editable copy", "Copy labels that cannot be edited.", self._copy),
-                self.split,
-            ),
+            row(self.copy, self.split),
+            self.join,
         )
         column(self.active, sliding, row("Stay within", self.region), self.options, on=self)
         dock.on_click(self._clicked)
@@ -261,6 +263,16 @@ class Growing(QWidget):
             self._dock.say("Each connected piece is an object in the new layer.", found[1])
 
         self._dock.jobs.submit("Splitting", work, show)
+
+    def _join(self) -> None:
+        objects = self._session.need_objects()
+        runs, spacing = objects.tracker.current_runs(objects.runs), layers.spacing_um(objects.layer)
+        owners = owners_across(runs, cutting_sections(runs, spacing), spacing)
+        pieces = [n for n in zip(runs.labels, owners.tolist(), strict=True) if n[0] != n[1]]
+        with self._session.history.step("joining across lost sections"):
+            for label, owner in pieces:
+                objects.merge(label, owner)
+        self._dock.say(f"Pieces that have joined another: {len(pieces)}. U undoes it.")
 
     def _add(self, source: Labels, features: Any, data: Array) -> None:
         source.visible = False

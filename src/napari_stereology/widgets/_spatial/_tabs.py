@@ -53,7 +53,8 @@ class Analyses(Tabs):
                 "Sizes": column(diameters, self.run["Sizes"]),
                 "Classes": column(*classes, self._pair, self.run["Classes"]),
                 "Samples": self._samples_page(),
-            }
+            },
+            rare=("Sizes", "Classes", "Samples"),
         )
         self.options = Fold(
             "More options",

@@ -1,8 +1,12 @@
 """The Study dock: samples, their protocol, the comparison of groups, and the report."""
 
+from collections.abc import Sequence
 from functools import partial
+from pathlib import Path
 
 from napari import Viewer
+from qtpy.QtCore import QUrl
+from qtpy.QtGui import QDesktopServices
 from qtpy.QtWidgets import QCheckBox
 
 from ..._common.errors import StereologyError
@@ -49,6 +53,9 @@ class StudyDock(Dock):
         self.hint, self.warnings = text(), text(style=WARNING_STYLE)
         tip = "Write results and methods as one HTML page, with the tables and figures beside it."
         self.report = self.button("Report…", tip, self._report, main=True)
+        self._page: Path | None = None
+        #: It has no place of its own: the message on a new report offers it.
+        self.show_report = self.button("Show", "Open the report in a browser.", self._show_page)
         formats = {"figures as SVG": "svg", "figures as PDF": "pdf"}
         self.figures = choice("The format of the figures, in a folder beside the page.", formats)
         self.lay_out(
@@ -145,5 +152,13 @@ class StudyDock(Dock):
             self.jobs.submit(
                 "Writing the report",
                 lambda progress: write_report(path, study, progress=progress, **how),
-                lambda written: self.say(f"Wrote {written[0].name} and {written[1].name}."),
+                self._reported,
             )
+
+    def _reported(self, written: Sequence[Path]) -> None:
+        self._page = written[0]
+        self.say(f"The report is written, as {written[0].name} and {written[1].name}.")
+
+    def _show_page(self) -> None:
+        if self._page is None or not QDesktopServices.openUrl(QUrl.fromLocalFile(str(self._page))):
+            raise StereologyError(f"No browser could be started. Open {self._page} in one.")
