@@ -1,6 +1,6 @@
 """Small controls with sound defaults. Each takes a tooltip."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from qtpy.QtCore import QEvent, QObject, Qt
@@ -176,7 +176,7 @@ def column(*items: QWidget, on: QWidget | None = None) -> QWidget:
 class Tabs(QTabWidget):
     """Pages of controls. Each is as high as it needs to be, not as high as the highest."""
 
-    def __init__(self, pages: dict[str, QWidget], rare: Iterable[str] = ()) -> None:
+    def __init__(self, pages: dict[str, QWidget], rare: Sequence[str] = ()) -> None:
         """The ``rare`` ones, which a first study does not need, show once they are asked for."""
         super().__init__()
         self.setStyleSheet("QTabBar::tab { padding: 3px 4px; min-width: 0; }")
@@ -187,20 +187,25 @@ class Tabs(QTabWidget):
                 holder.layout().addStretch(1)
             self.addTab(holder, title)
         self._pages = list(pages.values())
-        self.more = QPushButton("More ▸", toolTip=f"Show the tabs {', '.join(rare)}.")
+        self.more = QPushButton("More ▸", self, toolTip=f"Show the tabs {', '.join(rare)}.")
+        self.more.setVisible(bool(rare))
         self.more.setStyleSheet("background: transparent; padding: 2px 4px;")
         self.more.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self.more.clicked.connect(self._show_all)
         for title in rare:
             self.setTabVisible(list(pages).index(title), False)
-            self.setCornerWidget(self.more)
         self.currentChanged.connect(self._show_current)
         self._show_current()
+
+    def resizeEvent(self, event: QEvent) -> None:
+        super().resizeEvent(event)
+        # Under napari's style sheet a corner widget gets no room.
+        bar = self.tabBar().sizeHint()
+        self.more.setGeometry(bar.width(), 0, self.more.sizeHint().width(), bar.height())
 
     def _show_all(self) -> None:
         for n in range(self.count()):
             self.setTabVisible(n, True)
-        self.setCornerWidget(None)
         self.more.hide()
 
     def _show_current(self) -> None:
