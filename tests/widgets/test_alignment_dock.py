@@ -259,17 +259,44 @@ def test_a_voxel_size_reaches_the_raw_stack_through_a_wider_frame(user, neuropil
     assert {tuple(layer.scale) for layer in layers} == {(0.04, 0.007, 0.007)}
 
 
-def test_every_channel_follows_the_alignment(user, raw, tmp_path):
+@pytest.fixture
+def channels(user, raw, tmp_path):
+    """The dock, with two channels aligned on the second, and the first one chosen."""
     dock, layers = user.dock("Alignment"), user.viewer.layers
     both = np.stack([raw.data, raw.data // 2], axis=1)
     metadata = {"axes": "ZCYX", "spacing": 0.05, "unit": "um"}
     tifffile.imwrite(path := tmp_path / "a.tif", both, imagej=True, metadata=metadata)
     layers.clear()
     user.viewer.open(path, plugin="napari-stereology")
-    (opened := open_study_of(dock.session)).answer("Replacement")
+    open_study_of(dock.session).answer("Replacement")
     user.press(dock.automatic.run)
     assert not dock.session.newcomer
     user.choose(dock.inputs.image, "a channel 1 aligned")
+    return dock
+
+
+@pytest.mark.parametrize("deleted", ["", "a channel 2", "a channel 2 aligned"])
+def test_a_tracing_on_any_channel_stays_on_its_tissue(user, channels, deleted):
+    session = channels.session
+    cells = session.new_cells()
+    cells.paint(np.nonzero(np.pad(np.ones((1, 1, 1)), ((2, 0), (90, 0), (90, 0)))), 1)
+    before = np.asarray(session.image.data)[2, 85:96, 85:96]
+    if deleted:
+        user.viewer.layers.remove(deleted)
+    user.settle()
+    moved = SectionSeries(session).alignment
+    step = moved.transform(2) + np.outer((0, 10), np.eye(6)[0])
+    channels.show_alignment("Moving", lambda _: moved.with_transform(2, step))
+    user.settle()
+    (layer,) = (n for n in user.viewer.layers if n.name == "Cells")
+    ((z, y, x),) = np.argwhere(np.asarray(layer.data))
+    assert (z, y, x) == (2, 90, 80)
+    shown = next(n for n in user.viewer.layers[::-1] if n.name.startswith("a channel 1 aligned"))
+    assert np.asarray(shown.data)[z, 85:96, 75:86] == pytest.approx(before.astype(float), abs=3)
+
+
+def test_every_channel_follows_the_alignment(user, channels, tmp_path):
+    dock, layers, opened = channels, user.viewer.layers, open_study_of(channels.session)
     series = SectionSeries(dock.session)
     assert shift(dock, 3) == pytest.approx((0, -18), abs=0.2)
     series.edit(drop_section(series.alignment, 1), "a drop")

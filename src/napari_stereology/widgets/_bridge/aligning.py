@@ -53,11 +53,14 @@ class SectionSeries:
     def __init__(self, session: Session) -> None:
         """For the chosen stack, which may be the raw or the aligned one."""
         self._session, chosen = session, session.need_image()
-        raw = session.showing(notes(chosen).aligned_from) or chosen
         images = session.layers(Image)
+        sources = [notes(n).aligned_from for n in images if _are_channels(session, n, chosen)]
+        # Where a raw channel has been deleted, the aligned ones are all there is to start from.
+        is_whole = all(source and session.showing(source) for source in sources)
+        raw = session.showing(notes(chosen).aligned_from) if is_whole else chosen
         self._channels = [n for n in images if _are_channels(session, n, raw)]
         # All channels have the alignment of the one that was aligned first.
-        leaders = [notes(n).aligned_from for n in images if not notes(n).channel_of]
+        leaders = [notes(n).aligned_from for n in images if session.first_channel(n) is n]
         self.raw = next((n for n in self._channels if notes(n).id in leaders), raw)
         self.data = layers.stack_data(self.raw)
 
@@ -74,6 +77,12 @@ class SectionSeries:
         """Of the layer that has the bricks and the reference space."""
         return notes(self.aligned or self._session.first_channel(self.raw))
 
+    @property
+    def _stack_ids(self) -> set[str]:
+        """Of all channels that tracings may lie on."""
+        own = map(self._aligned_from, self._channels) if self.aligned else self._channels
+        return {self._stack.id, *(notes(channel).id for channel in own if channel is not None)}
+
     def need_aligned(self) -> Image:
         if self.aligned is None:
             raise StereologyError("There is no aligned stack yet. Press Align first.")
@@ -86,7 +95,9 @@ class SectionSeries:
     @property
     def alignment(self) -> Alignment:
         if (found := notes(self.raw).alignment) is None:
-            layers.annotate(self.raw, alignment=(found := Alignment.unaligned(self.data)))
+            layers.annotate(
+                self.raw, alignment=(found := self.shown or Alignment.unaligned(self.data))
+            )
         return found
 
     @property
@@ -113,30 +124,30 @@ class SectionSeries:
 
     def traced(self) -> list[Layer]:
         """The layers that were drawn on the aligned stack, or before there was one, on the raw."""
-        stack = self._stack
+        stack, ids = self._stack, self._stack_ids
         used = {*stack.space.parts.values()}
         # Objects from a file belong to the stack on which they have been counted.
-        if (labels := self._session.labels) and stack.bricks and self._fits(labels, stack):
+        if (labels := self._session.labels) and stack.bricks and self._fits(labels):
             used.add(notes(labels).id)
 
         for layer in self._session.layers(Points):
             if (
                 isinstance(role := notes(layer).role, DendritePaths)
-                and stack.id in notes(layer).belongs_to
+                and ids & notes(layer).belongs_to
             ):
                 sources = [own.source.layer for own in role.segments.values() if own.source]
                 wanted = map(self._session.showing, [*sources, role.synapses])
-                used |= {notes(n).id for n in wanted if n is not None and self._fits(n, stack)}
+                used |= {notes(n).id for n in wanted if n is not None and self._fits(n)}
 
         def is_traced(layer: Layer) -> bool:
             if notes(layer).id in used:
                 return layer.ndim == 3 or (isinstance(layer, Shapes) and bool(layer.data))
-            return layer.ndim == 3 and stack.id in notes(layer).belongs_to
+            return layer.ndim == 3 and bool(ids & notes(layer).belongs_to)
 
         return list(filter(is_traced, self._session.layers(TRACINGS)))
 
-    def _fits(self, labels: Labels, stack: Notes) -> bool:
-        on, is_free = self.aligned or self.raw, notes(labels).drawn_on in ("", stack.id)
+    def _fits(self, labels: Labels) -> bool:
+        on, is_free = self.aligned or self.raw, notes(labels).drawn_on in ("", *self._stack_ids)
         return is_free and layers.same_shape(labels, on) and layers.same_place(labels, on)
 
     @property
@@ -211,6 +222,7 @@ class SectionSeries:
         aligned, chosen = self._show_on(self.raw, alignment, bricks=bricks), self._session.chosen
         for raw in self._channels:
             if raw is not self.raw:
+                layers.annotate(raw, alignment=None)
                 self._show_on(raw, alignment, channel_of=notes(aligned).id)
                 self._session.choose(chosen)
         return aligned
@@ -257,6 +269,8 @@ class SectionSeries:
         # Undoing the first alignment leaves the aligned layer, which then shows the raw sections.
         own = {old: _moved_to(notes(old), stack, old) if is_first else notes(old)}
         own[new] = _moved_to(carried, stack, self.need_aligned())
+        if (channel := self._aligned_channel(notes(old).drawn_on)) is not None:
+            own[new] = replace(own[new], drawn_on=notes(channel).id)
 
         def swap(leaving: Layer, coming: Layer) -> None:
             session, shrinkage = self._session, notes(leaving).shrinkage
@@ -273,6 +287,14 @@ class SectionSeries:
 
         self._session.history.record("", partial(swap, new, old), partial(swap, old, new))
         swap(old, new)
+
+    def _aligned_channel(self, drawn_on: str) -> Image | None:
+        """The aligned layer of the channel that has this id, raw or aligned."""
+        for raw in self._channels:
+            aligned = self._aligned_from(raw)
+            if aligned is not None and drawn_on in (notes(raw).id, notes(aligned).id):
+                return aligned
+        return None
 
     def carrier(
         self, layer: Layer, drawn_on: Alignment | None
