@@ -102,6 +102,15 @@ def test_terminaux_are_counted_apart(tangle):
     assert counts["density_per_um"].tolist() == pytest.approx([2 / 66, 1 / 66], rel=0.02)
 
 
+def test_a_negative_time_counts_from_the_last(tangle):
+    followed = match(tangle, crossings=False, terminaux=[(1, (8, 12, 38))])
+    survey = boutons.Survey({"a": followed})
+    assert survey.density(-1) == survey.density(1)
+    assert survey.density(-1).count == pytest.approx(2, abs=0.1)
+    assert survey.has_boutons(-1)
+    assert survey.terminaux([-2, -1])["boutons"].tolist() == [0, 1]
+
+
 def test_the_papers_weight_adds_the_background(tangle):
     program, paper = (match(tangle, crossings=False, weight=n) for n in ("program", "paper"))
     axon, x_um = program.axons[0], np.array([10, 60])

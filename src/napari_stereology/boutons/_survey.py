@@ -66,6 +66,7 @@ class Survey:
 
     def density(self, time: int = 0, names: Iterable[str] | None = None) -> Density:
         """Boutons per µm at one time, from the weights that the changes rest on too."""
+        time = self._from_first(time)
         chosen = [self.axons[name] for name in names or self.axons]
         return density(
             replace(f.axons[time], boutons=self._judged(f.boutons[f.boutons["time"] == time]))
@@ -119,7 +120,7 @@ class Survey:
 
     def terminaux(self, times: Iterable[int]) -> pd.DataFrame:
         """As ``by_time``, for the marked boutons on stalks, at the times when they were sought."""
-        rows = [(time, *_counted(self._terminaux(time))) for time in times]
+        rows = [(time, *_counted(self._terminaux(time))) for time in map(self._from_first, times)]
         return pd.DataFrame(rows, columns=["time", *_COUNTED])
 
     def _terminaux(self, time: int) -> Density:
@@ -144,6 +145,10 @@ class Survey:
                 rates = called_rates(weights[:, before], weights[:, after], self.alpha, threshold)
                 rows[-1] |= dict(zip((*EVENTS, "turnover"), rates, strict=True))
         return pd.DataFrame(rows)
+
+    def _from_first(self, time: int) -> int:
+        """A negative time counts from the last, but the tables' column ``time`` holds none."""
+        return range(self.times)[time]
 
     def _judged(self, table: pd.DataFrame) -> pd.DataFrame:
         chances = probability(table["weight"], alpha=self.alpha, threshold=self.threshold)
