@@ -119,3 +119,16 @@ def test_a_study_never_mixes_the_two_means():
     assert (values[corrected], values[papers]) == ([mean.mean_um], [mean.kept_mean_um, 0.44])
     assert "is missing for saved" in pooled.warnings[0]
     assert "shorter in thinner stacks" in pooled.warnings[1]
+
+
+def test_a_pool_says_where_its_boxes_are_too_thin_for_the_distances():
+    rng, sides = np.random.default_rng(2), (1, 6, 7)
+    samples = [spatial.pattern(rng.random((60, 3)) * sides, ((0, 0, 0), sides)) for _ in range(3)]
+    assert not spatial.pool(samples, r=1).warnings
+    far = spatial.pool(samples, r=R)
+    # Pairs further apart in z than the box is deep are missed, which is 5/16 of this ball.
+    assert far.mean[-1] == pytest.approx(BALL_UM3[-1] * 11 / 16, rel=0.1)
+    (warning,) = far.warnings
+    assert warning.startswith("Beyond 1 µm")
+    named = [NamedPattern(str(n), own, "") for n, own in enumerate(samples)]
+    assert analyse("curves", named, Options("K", r_max_um=2)).warnings == (warning,)

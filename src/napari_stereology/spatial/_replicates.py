@@ -118,7 +118,8 @@ def pool(
     samples = as_patterns(patterns)
     estimator = Estimator.of(function, correction, r, samples)
     curve = _pool(estimator, samples, _names(animals, samples, "animals"), seed)
-    return replace(curve, warnings=curve.warnings + _step_warnings(samples))
+    warnings = curve.warnings + _step_warnings(samples) + estimator.warnings(samples)
+    return replace(curve, warnings=warnings)
 
 
 def _step_warnings(samples: Sequence[Pattern]) -> tuple[str, ...]:

@@ -196,7 +196,7 @@ def _curves(samples: Sequence[NamedPattern], options: Options, progress: Progres
     else:
         curve = pool(patterns, **chosen)
         pooled = {"observed" if len(samples) == 1 else "pooled": curve}
-        warnings, headline = curve.warnings + estimator.warnings(patterns), name
+        warnings, headline = curve.warnings, name
         summary = (
             f"With {CORRECTION_NAMES[estimator.correction]} edge correction. The dashed curve is "
             f"that of random points {where}. Only a test tells a difference from chance."
