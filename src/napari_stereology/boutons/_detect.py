@@ -174,7 +174,12 @@ def density(axons: Iterable[Axon]) -> Density:
     if not axons:
         raise StereologyError("There is no axon to count boutons on. Trace one first.")
     chances = [axon.boutons["probability"].to_numpy() for axon in axons]
-    counts, lengths = np.array([p.sum() for p in chances]), np.array([a.length_um for a in axons])
+    return density_of(chances, [axon.length_um for axon in axons])
+
+
+def density_of(chances: Sequence[np.ndarray], lengths_um: Sequence[float]) -> Density:
+    """For each axon: the probability of each of its boutons, and its length."""
+    counts, lengths = np.array([own.sum() for own in chances]), np.array(lengths_um)
     # Squares of vanishing probabilities underflow.
     low, high = count_interval(np.concatenate(chances).round(9), counts, lengths, whole=True)
     total_um = float(lengths.sum())

@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 
 from .._common.errors import StereologyError, first_few
-from ..counting._intervals import count_interval
 from ._chances import ALPHA, EVENTS, THRESHOLD, changes, probability
 from ._crossing import LEAST_BOUTONS
-from ._detect import Density, density, offset_warnings
+from ._detect import Density, density, density_of, offset_warnings
 from ._follow import Followed
 from ._over_days import changes_by_day, daily_rates, survival
 from ._turnover import called_rates, turnover
@@ -126,11 +125,8 @@ class Survey:
     def _terminaux(self, time: int) -> Density:
         """Over all that is traced, as they often lie at a branch point that is excluded."""
         marks = [own.terminaux.get("time", pd.Series()) for own in self.axons.values()]
-        counts = np.array([(own == time).sum() for own in marks], float)
-        lengths = np.array([own.axons[time].profile.length_um for own in self.axons.values()])
-        low, high = count_interval(np.ones(int(counts.sum())), counts, lengths, whole=True)
-        total_um = float(lengths.sum())
-        return Density(float(counts.sum()), total_um, (low / total_um, high / total_um))
+        lengths_um = [own.axons[time].profile.length_um for own in self.axons.values()]
+        return density_of([np.ones((own == time).sum()) for own in marks], lengths_um)
 
     def by_threshold(
         self, thresholds: Iterable[float] = THRESHOLDS, *, before: int = 0, after: int = -1
