@@ -10,7 +10,7 @@ from .._common.errors import StereologyError
 from ._chances import ALPHA, THRESHOLD
 from ._crossing import LEAST_BOUTONS, Scores, stands_out
 from ._days import as_days, by_visit, like_spans
-from ._turnover import checked_weights, turnover
+from ._turnover import checked_weights, turnovers
 
 #: If more than this share goes between two stacks, it cannot be told how soon.
 _MOST_LOST = 0.95
@@ -103,8 +103,9 @@ def _days_at_risk(boutons: np.ndarray, spans: np.ndarray, lost: float) -> tuple[
 def changes_by_day(weights: Any, days: Iterable[Any], **options: Any) -> pd.DataFrame:
     """The rows of :func:`turnover` for each later ``time`` against the first, with its ``day``."""
     times = by_visit(as_days(days, checked_weights(weights).shape[1]))
-    tables = {(n, times[n]): turnover(weights, after=n, **options) for n in range(1, len(times))}
-    return pd.concat(tables, names=["time", "day"]).reset_index()
+    later = range(1, len(times))
+    tables, keys = turnovers(weights, later, **options), [(n, times[n]) for n in later]
+    return pd.concat(list(tables), keys=keys, names=["time", "day"]).reset_index()
 
 
 def survival(

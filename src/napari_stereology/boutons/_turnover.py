@@ -1,5 +1,6 @@
 """How many boutons come, go, grow and shrink, and how many would seem to by chance."""
 
+from collections.abc import Iterable, Iterator
 from itertools import permutations
 from typing import Any
 
@@ -48,21 +49,53 @@ def turnover(
         ``corrected_boutons``, or 0 if that is negative. Its interval, ``corrected_low`` to
         ``corrected_high``, allows for differences between ``axons``, a name for each site.
     """
+    (table,) = turnovers(
+        weights,
+        [after],
+        before=before,
+        repeats=repeats,
+        alpha=alpha,
+        threshold=threshold,
+        seed=seed,
+        axons=axons,
+    )
+    return table
+
+
+def turnovers(
+    weights: Any,
+    later: Iterable[int],
+    *,
+    before: int = 0,
+    repeats: Any = None,
+    alpha: float = ALPHA,
+    threshold: float = THRESHOLD,
+    seed: int = 0,
+    axons: Any = None,
+) -> Iterator[pd.DataFrame]:
+    """:func:`turnover` up to each ``later`` time. These share the shuffles and the scores."""
     weights = checked_weights(weights)
-    first, last = weights[:, before], weights[:, after]
-    called, boutons = _tally(first, last, alpha, threshold)
-    if boutons[0] < LEAST_BOUTONS:
+    if probability(weights[:, before], alpha=alpha, threshold=threshold).sum() < LEAST_BOUTONS:
         raise StereologyError(
             "There are no boutons at the earlier time, so there are no rates. Trace more axons."
         )
+    control = weights if repeats is None else checked_weights(repeats)
+    a, b = np.transpose(list(permutations(range(control.shape[1]), 2)))
+    shuffled = called_rates(control[:, a], control[:, b], alpha, threshold)
+    scores = Scores(weights, alpha, threshold, axons)
+    for after in later:
+        first, last = weights[:, before], weights[:, after]
+        by_noise = _rates_of_noise((first + last) / 2, alpha, threshold, seed)
+        table = _certain(first, last, alpha, threshold).assign(shuffled=shuffled, noise=by_noise)
+        yield table.join(_corrected(scores, before, after))
+
+
+def _certain(first: np.ndarray, last: np.ndarray, alpha: float, threshold: float) -> pd.DataFrame:
+    called, boutons = _tally(first, last, alpha, threshold)
     expected = event_chances(first, last, alpha, threshold).sum(axis=1)
     low, high = np.transpose([gamma_interval(n, n) for n in called]) / boutons
     # Only additions can outnumber the boutons that they are a share of.
     high[1:] = np.minimum(high, np.maximum(called / boutons, 1))[1:]
-    control = weights if repeats is None else checked_weights(repeats)
-    pairs = np.array(list(permutations(range(control.shape[1]), 2)))
-    middle = (first + last) / 2
-    errors = np.random.default_rng(seed).normal(size=(2, _NOISE_DRAWS, len(middle)))
     columns = {
         "called": called,
         "expected": np.r_[expected, expected[:2].sum()],
@@ -70,13 +103,8 @@ def turnover(
         "rate": called / boutons,
         "low": low,
         "high": high,
-        "shuffled": called_rates(
-            control[:, pairs[:, 0]], control[:, pairs[:, 1]], alpha, threshold
-        ),
-        "noise": called_rates(*_noisy(middle, errors, alpha), alpha, threshold),
     }
-    table = pd.DataFrame(columns, pd.Index([*EVENTS, "turnover"], name="event"))
-    return table.join(_corrected(Scores(weights, alpha, threshold, axons), before, after))
+    return pd.DataFrame(columns, pd.Index([*EVENTS, "turnover"], name="event"))
 
 
 def _corrected(scores: Scores, before: int, after: int) -> pd.DataFrame:
@@ -102,9 +130,10 @@ def checked_weights(weights: Any) -> np.ndarray:
     return weights
 
 
-def _noisy(true: np.ndarray, errors: np.ndarray, alpha: float) -> tuple[np.ndarray, np.ndarray]:
+def _rates_of_noise(true: np.ndarray, alpha: float, threshold: float, seed: int) -> np.ndarray:
+    errors = np.random.default_rng(seed).normal(size=(2, _NOISE_DRAWS, len(true)))
     first, second = true + errors * np.sqrt(alpha * np.maximum(true, 0) / 2)
-    return first, second
+    return called_rates(first, second, alpha, threshold)
 
 
 def _tally(
