@@ -71,7 +71,9 @@ def _time(given: Any) -> Any:
 def by_visit(days: np.ndarray) -> np.ndarray:
     """In a series over days, repeats take the time of the first of them."""
     visits = days.copy()
-    for n in range(1, len(days) * (days[-1] >= 1)):
+    if days[-1] < 1:
+        return visits
+    for n in range(1, len(days)):
         visits[n] = visits[n - 1] if days[n] - visits[n - 1] <= REPEAT_DAYS else days[n]
     return visits
 

@@ -216,7 +216,7 @@ def _included(
     for ends in exclude:
         included &= (along < min(ends)) | (along > max(ends))
     if not included.all() and included.sum() * along[1] < SHORTEST_UM:
-        steep = f", as it dives at over {STEEP_DEGREES}°" * bool(profile.steep.mean() > 0.5)
+        steep = f", as it dives at over {STEEP_DEGREES}°" if profile.steep.mean() > 0.5 else ""
         raise StereologyError(
             f"Less than {SHORTEST_UM:g} µm of the axon is left{steep}. Exclude less, or trace more."
         )

@@ -24,6 +24,8 @@ from ._volume import Volume
 
 #: Tissue does not bend by so much (z, y, x) within so short a stretch.
 _STRAY_UM, _BEND_UM = np.array([2.0, 1.2, 1.2]), 60
+#: Ends wander by a few nodes in refinement, which is no loss.
+_WANDER_UM = 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -255,5 +257,9 @@ def _unshared(course: Course) -> list[tuple[float, float]]:
     start = max(warp.first_um[0] for warp in course.warps)
     stop = min(warp.first_um[-1] for warp in course.warps)
     length_um = course.profiles[0].length_um
-    # Ends wander by a few nodes in refinement, which is no loss.
-    return [(-1e9, start)] * bool(start > 0.6) + [(stop, 1e9)] * bool(stop < length_um - 0.6)
+    lacking = []
+    if start > _WANDER_UM:
+        lacking.append((-1e9, start))
+    if stop < length_um - _WANDER_UM:
+        lacking.append((stop, 1e9))
+    return lacking

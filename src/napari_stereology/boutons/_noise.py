@@ -61,7 +61,7 @@ def noise(weights: Any, detected: Any = None, *, seed: int = 0) -> Noise:
         len(sums),
         _agreement(weights, detected),
         seed,
-        (*[few] * (len(sums) < _RELIABLE_SITES), *checks.warnings),
+        (few, *checks.warnings) if len(sums) < _RELIABLE_SITES else tuple(checks.warnings),
         checks,
     )
 

@@ -73,7 +73,7 @@ def relate(boutons: pd.DataFrame, sizes: pd.DataFrame) -> Related:
     return Related(
         found.reset_index(drop=True),
         pd.DataFrame.from_dict(fits, "index", float, _FIT).rename_axis("size"),
-        (warning,) * bool(places),
+        (warning,) if places else (),
     )
 
 

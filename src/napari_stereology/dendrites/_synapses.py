@@ -48,7 +48,8 @@ def assign_synapses(
             contacts = {
                 k: n for k, n in contacts.items() if not _is_on_side(dendrites[k], points, toward)
             }
-            presynaptic += [int(label)] * (not any(map(len, contacts.values())))
+            if not any(map(len, contacts.values())):
+                presynaptic.append(int(label))
         key = max(contacts, key=lambda n: len(contacts[n]), default=None)
         if len(contacts.get(key, ())) and (place := _place(dendrites[key], contacts[key])):
             rows[label] = (key, *place)

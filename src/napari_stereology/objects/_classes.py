@@ -73,5 +73,8 @@ def outlines(table: pd.DataFrame, labels: pd.Index, otherwise: str) -> pd.Series
 def outlines_text(ways: pd.Series, is_mended: bool) -> str:
     """For the methods, which samples share, and so without numbers."""
     used = [words for way, words in _OUTLINED.items() if way in set(ways)]
-    listed = " or ".join(filter(None, [", ".join(used[:-1]), *used[-1:]]))
-    return f"Outlines were {listed}{', and some were mended by hand' * is_mended}. " * bool(used)
+    if not used:
+        return ""
+    listed = f"{', '.join(used[:-1])} or {used[-1]}" if len(used) > 1 else used[0]
+    mended = ", and some were mended by hand" if is_mended else ""
+    return f"Outlines were {listed}{mended}. "

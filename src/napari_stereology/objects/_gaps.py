@@ -46,7 +46,7 @@ def check_crossable(sections: Sequence[int], depth: int, spacing: Sequence[float
 
 def name_sections(sections: Iterable[int]) -> str:
     listed = sorted(sections)
-    return f"section{'s' * (len(listed) > 1)} {first_few(listed, 8)}"
+    return f"section{'s' if len(listed) > 1 else ''} {first_few(listed, 8)}"
 
 
 def bridging_note(sections: Iterable[int]) -> tuple[str, ...]:

@@ -76,8 +76,10 @@ def measure_surfaces(
         return _mesh_of(runs, label, voxel_um).area_um2, area_um2, holes, *corrected, *form
 
     names = ["surface_um2", "apposition_um2", "perforations"]
-    names += ["deprojected_volume_um3", "deprojected_apposition_um2"] * deproject
-    names += SHAPE_COLUMNS * shapes
+    if deproject:
+        names += ["deprojected_volume_um3", "deprojected_apposition_um2"]
+    if shapes:
+        names += SHAPE_COLUMNS
     return pd.DataFrame(list(in_threads(row, runs.labels.tolist(), progress)), runs.labels, names)
 
 

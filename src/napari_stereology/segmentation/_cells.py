@@ -231,6 +231,6 @@ def _meets_open_side(region: np.ndarray, box: Box, shape: Sequence[int]) -> bool
 def _doubts(leaked: bool, is_cut: bool, reach_um: float) -> tuple[str, ...]:
     stop = f"It stops {reach_um:.2g} µm from the click."
     if leaked:
-        doubt = "Unless it is a cell body, it has leaked through a membrane."
-        return (f"That is very large. {doubt} {stop * is_cut}".strip(),)
-    return (f"{stop} Click further on to add more.",) * is_cut
+        doubt = "That is very large. Unless it is a cell body, it has leaked through a membrane."
+        return (f"{doubt} {stop}" if is_cut else doubt,)
+    return (f"{stop} Click further on to add more.",) if is_cut else ()

@@ -82,15 +82,18 @@ class Detector:
         return "trees" if isinstance(self.model, Trees) else "network"
 
     def __str__(self) -> str:
-        stacks = f" in {self.stacks} stacks" * (self.stacks > 1)
-        examples = f"{self.examples} example" + "s" * (self.examples > 1)
-        return f"{self.learner.capitalize()}, from {examples}{stacks}"
+        return f"{self.learner.capitalize()}, from {self._learnt_from}"
+
+    @property
+    def _learnt_from(self) -> str:
+        examples = f"{self.examples} example{'s' if self.examples > 1 else ''}"
+        return f"{examples} in {self.stacks} stacks" if self.stacks > 1 else examples
 
     @property
     def in_words(self) -> str:
         """For the methods."""
         kind = "a classifier of trees" if self.learner == "trees" else "a convolutional network"
-        return f"{kind} that had learnt {str(self).partition(', ')[2]}"
+        return f"{kind} that had learnt from {self._learnt_from}"
 
     def propose(
         self,
@@ -173,7 +176,8 @@ class Detector:
         """Numbered from 1, the best first."""
         size = self.volume_um3 / np.prod(stack.voxel_um)
         rated = sorted(((_rating(peak, size), n) for n, peak in enumerate(found)), reverse=True)
-        parts, scores, flank = [], [], flank_of(self.outline) * (self.learner == "trees")
+        flank = flank_of(self.outline) if self.learner == "trees" else 0.0
+        parts, scores = [], []
 
         def outline(own: tuple[float, int]) -> np.ndarray | None:
             mask, box = full_size(found[own[1]], stack, flank)
@@ -192,10 +196,13 @@ class Detector:
         return runs, np.array(scores)
 
     def _warnings(self, stack: Reduced) -> tuple[str, ...]:
-        few = "With fewer than five examples the proposals are poor. Add more."
-        remedy = "Review some, and learn again with examples from this stack too."
-        strange = self._strangeness(stack)
-        return (*[few] * (self.examples < 5), *[f"{strange} {remedy}"] * bool(strange))
+        warnings = []
+        if self.examples < 5:
+            warnings.append("With fewer than five examples the proposals are poor. Add more.")
+        if strange := self._strangeness(stack):
+            remedy = "Review some, and learn again with examples from this stack too."
+            warnings.append(f"{strange} {remedy}")
+        return tuple(warnings)
 
     def _strangeness(self, stack: Reduced) -> str:
         # Finer voxels than it reads do no harm.

@@ -152,7 +152,8 @@ def _lessons(
             if runs.voxels.sum() > MOST_OF_THE_VOLUME * np.prod(runs.shape):
                 raise too_much("The examples fill the stack. Check that they are labels.")
         except StereologyError as error:
-            raise StereologyError(f"Stack {n}: " * (len(images) > 1) + str(error)) from None
+            which = f"Stack {n}: " if len(images) > 1 else ""
+            raise StereologyError(f"{which}{error}") from None
     spacings = [check_spacing(spacing) for spacing in spacings]
     pixel_um, lessons = working_pixel_um(list(zip(known, spacings, strict=True))), list[Lesson]()
     for image, runs, spacing, wrong, flagged in zip(

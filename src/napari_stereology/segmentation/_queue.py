@@ -35,14 +35,13 @@ def why_stop(table: pd.DataFrame, waiting: Sequence[int] = ()) -> str:
     It does if any of the ``waiting`` outscores the last few, as after the brick has been moved.
     """
     decisions = table.reindex(columns=["review", "decided"]).dropna()
-    recent = (
-        pd.to_numeric(decisions["decided"], errors="coerce").dropna().sort_values().index[-_RECENT:]
-    )
+    decided = pd.to_numeric(decisions["decided"], errors="coerce").dropna()
+    recent = decided.sort_values().index[-_RECENT:]
     new = int((decisions.loc[recent, "review"] == ACCEPTED).sum())
     scores = pd.to_numeric(table.reindex(columns=["score"])["score"], errors="coerce")
-    is_dry = len(recent) == _RECENT and new <= _FEW
-    is_dry = is_dry and not scores.reindex(waiting).max() > scores[recent].max()
-    return f"{'Only 1' if new else 'None'} of the last {_RECENT} was new." * is_dry
+    if len(recent) < _RECENT or new > _FEW or scores.reindex(waiting).max() > scores[recent].max():
+        return ""
+    return f"{'Only 1' if new else 'None'} of the last {_RECENT} was new."
 
 
 def renewed(

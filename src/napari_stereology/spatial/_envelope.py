@@ -93,7 +93,8 @@ def rank_test(
         )
     few = f"{count - 1} simulations cannot give a p-value of {alpha:g} or less. Use 999."
     results = (float(p_values[0]), r, curves[0], expected, low, high, functions, departure)
-    return EnvelopeTest(*results, null, count - 1, seed, alpha, (few,) * (count * alpha < 1))
+    warnings = (few,) if count * alpha < 1 else ()
+    return EnvelopeTest(*results, null, count - 1, seed, alpha, warnings)
 
 
 def repeat(

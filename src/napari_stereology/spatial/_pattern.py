@@ -160,7 +160,7 @@ def lattice_text(patterns: Sequence[Pattern]) -> str:
     own = [str(found.lattice) for found in patterns if found.lattice is not None]
     whose = "" if len(own) == len(patterns) else f" of {len(own)} of {len(patterns)} samples"
     kinds = list(dict.fromkeys(own))
-    listed = "; ".join(kinds[:3]) + "; and others" * (len(kinds) > 3)
+    listed = "; ".join([*kinds[:3], "and others"] if len(kinds) > 3 else kinds)
     return f"The coordinates{whose} lie on a lattice ({listed})." if own else ""
 
 

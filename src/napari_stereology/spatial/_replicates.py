@@ -95,7 +95,7 @@ def _pool(
     mean = estimator.finish(weighted_mean(values, weights))
     low, high = band(estimator, samples, values, weights)
     narrow = "The band of two animals or samples is only their range, and no 95% band."
-    warnings = (narrow,) * (len(values) == 2)
+    warnings = (narrow,) if len(values) == 2 else ()
     return PooledCurve(estimator.r, mean, low, high, curves, len(values), seed, warnings)
 
 

@@ -146,7 +146,8 @@ def _test(samples: Sequence[NamedPattern], options: Options, progress: Progress 
         f"many points in the same window, by "
         f"{' and '.join(_estimator_text(e, patterns) for e in estimators)}."
     )
-    method += " Curves were pooled over the samples in each round." * (len(patterns) > 1)
+    if len(patterns) > 1:
+        method += " Curves were pooled over the samples in each round."
     method = " ".join([method, *lattice_note(patterns)])
     return _test_report(f"Test of {NULLS[o.null]}", _kind(test, o.null), test, method)
 
@@ -390,10 +391,11 @@ def analyse(
     for sample in samples:
         for warning in (*sample.warnings, *sample.pattern.warnings):
             own.setdefault(warning, []).append(sample.name)
-    named = [f"{first_few(names, 5)}: " * (len(samples) > 1) + w for w, names in own.items()]
+    named = list(own)
     others = [warning for warning in report.warnings if warning not in own]
     method = " ".join([*map(provenance, samples), report.method])
     if len(samples) > 1:
+        named = [f"{first_few(names, 5)}: {warning}" for warning, names in own.items()]
         title, summary = f"{report.title}, pooled", f"{len(samples)} samples. {report.summary}"
         report = replace(report, title=title, summary=summary)
     return replace(report, method=method, warnings=(*others, *named))

@@ -56,7 +56,7 @@ def usable_diameters(diameters_um: Any) -> tuple[np.ndarray, tuple[str, ...]]:
         )
     usable = values[values > 0]
     lacking = f"{len(values) - len(usable)} of {len(values)} diameters are missing or zero"
-    return usable, (f"{lacking}, and were not used.",) * (len(usable) < len(values))
+    return usable, (f"{lacking}, and were not used.",) if len(usable) < len(values) else ()
 
 
 def lognormal_moments(mu: float, sigma: float) -> tuple[float, float]:

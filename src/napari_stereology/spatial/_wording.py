@@ -50,7 +50,7 @@ def verdict(curves: pd.DataFrame, null: str, p_value: float, rejects: bool) -> s
             "unnoticed."
         )
     sentences = [
-        f"They are {'also ' * bool(n)}more {kind} than expected: {', '.join(clauses)}."
+        f"They are {'also ' if n else ''}more {kind} than expected: {', '.join(clauses)}."
         for n, (kind, clauses) in enumerate(leanings(curves).items())
     ]
     return " ".join([f"The points depart from {null} ({p_text(p_value)}).", *sentences])
