@@ -8,13 +8,13 @@ from dataclasses import replace
 
 from .._common.errors import StereologyError
 from . import _transform as tf
-from ._geometry import BLANK, FOLDED, LOST, TWICE
+from ._geometry import BLANK, FOLDED, LOST, TWICE, check_section
 from ._series import Alignment
 
 
 def drop_section(alignment: Alignment, section: int) -> Alignment:
     """Without a section and its thickness, as for one that was imaged twice."""
-    alignment.transform(section)
+    check_section(alignment, section)
     others = [z for z in range(len(alignment)) if z != section]
     if all(alignment.sources[z] < 0 for z in others):
         raise StereologyError("The last section with an image cannot be dropped.")
@@ -25,7 +25,8 @@ def drop_section(alignment: Alignment, section: int) -> Alignment:
 
 
 def move_section(alignment: Alignment, section: int, to: int) -> Alignment:
-    alignment.transform(section), alignment.transform(to)
+    check_section(alignment, section)
+    check_section(alignment, to)
     if to == section:
         raise StereologyError(f"Section {section} is there already. Enter its new number.")
     order = list(range(len(alignment)))
@@ -55,21 +56,22 @@ def _unmatched(alignment: Alignment, section: int) -> Alignment:
 
 def mark_lost(alignment: Alignment, section: int, lost: bool = True) -> Alignment:
     """A lost section shows blank but keeps its thickness, and objects are followed across it."""
-    alignment.transform(section)
+    check_section(alignment, section)
     if not lost and alignment.sources[section] < 0:
         raise StereologyError(f"Section {section} has no image. Drop it if none was lost there.")
-    if lost or alignment.reasons.get(section) != LOST:
-        return replace(
-            alignment, reasons={**alignment.reasons, **({section: LOST} if lost else {})}
-        )
+    if lost:
+        return replace(alignment, reasons={**alignment.reasons, section: LOST})
+    if alignment.reasons.get(section) != LOST:
+        return replace(alignment)
     reasons = {z: why for z, why in alignment.reasons.items() if z != section}
     return _unmatched(replace(alignment, reasons=reasons), section)
 
 
 def insert_lost(alignment: Alignment, section: int) -> Alignment:
     """With a lost section, of which there is no image, put in so that it has this number."""
-    alignment.transform(like := min(section, len(alignment) - 1))
-    alignment.transform(max(section - 1, 0))
+    # It lies as the section that it displaces, or at the end as the last.
+    like = section - 1 if section >= len(alignment) else section
+    check_section(alignment, like)
     longer = _picked(alignment, [*range(section), like, *range(section, len(alignment))])
     sources = list(longer.sources)
     sources[section] = min(0, *sources) - 1

@@ -87,8 +87,7 @@ class Geometry:
         return self.transforms.tobytes(), tuple(self.shape), self.sources, folds
 
     def transform(self, section: int) -> np.ndarray:
-        if not 0 <= section < len(self):
-            raise StereologyError(f"There is no section {section}: they run to {len(self) - 1}.")
+        check_section(self, section)
         return self.transforms[section]
 
     def source_shape(self, section: int) -> tuple[int, ...]:
@@ -107,6 +106,11 @@ class Geometry:
         raw = as_points(points)
         flat = self.folds[section].to_flat(raw) if section in self.folds else raw
         return tf.apply_inverse(self.transform(section), flat)
+
+
+def check_section(alignment: Geometry, section: int) -> None:
+    if not 0 <= section < len(alignment):
+        raise StereologyError(f"There is no section {section}: they run to {len(alignment) - 1}.")
 
 
 def as_points(points: Any) -> np.ndarray:

@@ -14,7 +14,7 @@ from .._common.errors import StereologyError
 from . import _transform as tf
 from ._aligned import aligned_stack, fold_mask
 from ._fold import is_same_fold
-from ._geometry import Geometry
+from ._geometry import Geometry, check_section
 from ._render import render
 from ._sections import read_section, section_shapes
 from ._warnings import warnings_of
@@ -74,7 +74,7 @@ class Alignment(Geometry):
         sections = nearest_voxels(carried[:, 0])
         kept = [n for n, source in enumerate(old.sources) if source in self.sources]
         for z in np.unique(sections).tolist():
-            old.transform(z)
+            check_section(old, z)
             was = min(kept, key=lambda n: abs(n - z))
             now, own = self.sources.index(old.sources[was]), carried[sections == z, 1:]
             if is_same_fold(self.folds.get(now), old.folds.get(was)):
@@ -167,7 +167,7 @@ class Alignment(Geometry):
         return transform
 
     def with_lock(self, section: int, locked: bool = True) -> "Alignment":
-        self.transform(section)
+        check_section(self, section)
         return replace(self, locked=self.locked | {section} if locked else self.locked - {section})
 
     def common_frame(self, stack: Array | None = None, *, progress: Progress | None = None) -> Box:
