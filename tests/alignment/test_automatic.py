@@ -84,7 +84,8 @@ def test_a_long_series_does_not_drift():
         error = nudge("scale", 1.5 + np.sin(z / 70) + rng.normal(0, 1), shape)
         links.append(Link(z, z - 1, tf.compose(error, nudge("squeeze_top", 1, shape), shape)))
     transforms = solve_chain(links, np.ones(400, bool), shape, None)
-    areas = np.array([tf.area_ratio(t, shape) for t in transforms])
+    jacobians = [tf.jacobians(t, tf.grid(shape)) for t in transforms]
+    areas = 1 / np.abs(np.linalg.det(jacobians).mean(axis=1))
     assert np.abs(areas.reshape(-1, 50).mean(axis=1) - 1).max() < 0.01
 
 

@@ -137,11 +137,6 @@ def folds(transform: np.ndarray, shape: Sequence[int]) -> bool:
     return not (np.all(areas > 0.02) or np.all(areas < -0.02))
 
 
-def area_ratio(transform: np.ndarray, shape: Sequence[int]) -> float:
-    """Aligned area over raw area."""
-    return float(1 / abs(np.linalg.det(jacobians(transform, grid(shape))).mean()))
-
-
 def mirrored(transform: np.ndarray, source_shape: Sequence[int]) -> np.ndarray:
     """The transform to the same raw section, with its left and right exchanged."""
     return transform * [[1], [-1]] + affine(np.zeros((2, 2)), np.array([0, source_shape[1] - 1]))
