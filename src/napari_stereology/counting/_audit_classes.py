@@ -8,9 +8,7 @@ from ..objects._classes import UNCLASSIFIED, lineage
 from ._audit import Audit, bounds_of
 from ._count import count
 from ._intervals import widened
-from ._result import Count, class_per_label
-
-COLUMNS = ["count", "density_per_um3", "low_per_um3", "high_per_um3"]
+from ._result import CLASS_COLUMNS, Count, class_per_label
 
 
 def audited_classes(
@@ -32,7 +30,7 @@ def audited_classes(
         own, truth = (n.get(name, pd.Series(0.0, n.index)).to_numpy() for n in (before, after))
         total, low, high = _estimate(own, unknown, truth, found.count, drawn)
         rows[name] = total, *np.array([total, low, high]) / audit.automatic.volume_um3
-    return pd.DataFrame(rows.values(), pd.Index(rows, object, name="class"), COLUMNS)
+    return pd.DataFrame(rows.values(), pd.Index(rows, object, name="class"), CLASS_COLUMNS)
 
 
 def _by_tile(counted: Count, classes: np.ndarray) -> pd.DataFrame:

@@ -16,7 +16,7 @@ from ._intervals import count_interval, scatter_variance
 from ._space import Space
 
 Classes: TypeAlias = Mapping[int, str] | pd.Series | None
-_RESULT_COLUMNS = ["count", "density_per_um3", "low_per_um3", "high_per_um3"]
+CLASS_COLUMNS = ["count", "density_per_um3", "low_per_um3", "high_per_um3"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,7 +165,7 @@ def summarise(
         weights=pd.Series(weights, labels, name="weight"),
         classes=pd.Series(names, labels, name="class"),
         by_class=pd.DataFrame(
-            list(map(estimate, groups)), pd.Index(groups, name="class"), _RESULT_COLUMNS
+            list(map(estimate, groups)), pd.Index(groups, name="class"), CLASS_COLUMNS
         ),
         by_brick=pd.DataFrame({"count": counts, "volume_um3": sample.volumes_um3}),
         method=method,

@@ -36,8 +36,12 @@ def crossable(sections: Iterable[int], depth: int, spacing: Sequence[float]) -> 
     return [gap for gap in inner if len(gap) <= widest_gap(spacing)]
 
 
+def crossable_sections(sections: Iterable[int], depth: int, spacing: Sequence[float]) -> list[int]:
+    return [z for gap in crossable(sections, depth, spacing) for z in gap]
+
+
 def check_crossable(sections: Sequence[int], depth: int, spacing: Sequence[float]) -> None:
-    if others := set(sections).difference(*crossable(sections, depth, spacing)):
+    if others := set(sections).difference(crossable_sections(sections, depth, spacing)):
         raise StereologyError(
             f"Objects cannot be followed across {name_sections(others)}. Name sections from 1 to "
             f"{depth - 2}, at most {widest_gap(spacing)} in a row, and mark wider gaps as folds."

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from .._common.errors import StereologyError
-from ._gaps import bridging_note, crossable, cutting_sections, filled_across, joined_across
+from ._gaps import bridging_note, crossable_sections, cutting_sections, filled_across, joined_across
 from ._pieces import split_pieces
 from ._runs import Runs, as_labels, joined, renumbered, scan
 
@@ -20,7 +20,7 @@ def split_objects(
     """
     pieces = split_pieces(runs)
     lost = [*lost, *(cutting_sections(pieces, spacing) if find_lost else ())]
-    lost = [z for gap in crossable(lost, runs.shape[0], spacing) for z in gap]
+    lost = crossable_sections(lost, runs.shape[0], spacing)
     if not lost:
         return pieces, ()
     # Pieces of different labels were told apart by someone, and stay apart.

@@ -13,13 +13,12 @@ from ..objects import Runs, scan
 from ..objects._runs import as_labels, assemble, free_labels, joined, renumbered
 from ._detector import Detector, reads_finely
 from ._lesson import Lesson, drawn_examples, learnt_trees
-from ._network import check_installed
+from ._network import check_learner
 from ._outlining import fitting_outline, heights
 from ._proposals import MOST_OF_THE_VOLUME, Proposals, example_runs, too_much
 from ._reduced import Reduced, working_pixel_um
 from ._tissue import Tissue
 
-LEARNERS = ("trees", "network")
 # Shares of a typical object's score: for the best guess, and for the review queue.
 _LIKELY, _WORTH_A_LOOK = 0.83, 0.605
 _USUAL_SCORE = 0.8
@@ -103,12 +102,7 @@ def train(
     learner : "trees" or "network"
         The network takes longer, and outlines better. It needs the extra ``network``.
     """
-    if learner not in LEARNERS:
-        raise StereologyError(f"There is no learner {learner!r}. Choose 'trees' or 'network'.")
-    if seed < 0:
-        raise StereologyError("The seed must be 0 or more.")
-    if learner == "network":
-        check_installed()
+    check_learner(learner, seed)
     lessons = _lessons(*_by_stack(image, examples, spacing, rejected, suspect))
     rng, report = np.random.default_rng(seed), progress or no_progress
     if learner == "trees":

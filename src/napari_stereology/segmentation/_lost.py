@@ -6,7 +6,7 @@ import numpy as np
 
 from .._blocks.arrays import Array, Box, Indices, bounding_box, box_between, read, within
 from .._blocks.blur import shrink
-from ..objects._gaps import crossable, filled_across, gaps_of, without_sections
+from ..objects._gaps import crossable, crossable_sections, filled_across, gaps_of, without_sections
 from ..objects._runs import assemble, block_runs, run_voxels
 
 #: A blank section has less than this share of its neighbours' contrast.
@@ -26,7 +26,7 @@ def blank_sections(
         (first, *(middle - _PROBE // 2)), (stop, *(middle + _PROBE // 2)), image.shape
     )
     lost = lost_in(image, box, read(image, box), spacing)
-    return [z for gap in crossable(lost, image.shape[0], spacing) for z in gap]
+    return crossable_sections(lost, image.shape[0], spacing)
 
 
 def lost_in(

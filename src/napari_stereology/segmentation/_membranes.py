@@ -29,7 +29,7 @@ from ..objects._runs import run_voxels
 from ._features import features_in
 from ._fields import BACKGROUND, OBJECT, UNKNOWN, TracedField
 from ._forest import Forest, grown_forest, joined_forests
-from ._network import Network, check_installed
+from ._network import Network, check_learner
 from ._reduced import Reduced
 
 #: A membrane is about two such pixels wide.
@@ -139,8 +139,7 @@ def learn_membranes(
     ``cells`` are labels, whose profiles must be whole. All else is taken as unknown. ``learner``
     is "trees", which take seconds, or "network", which takes a minute and needs PyTorch.
     """
-    if learner not in ("trees", "network"):
-        raise StereologyError(f"There is no learner {learner!r}. Choose trees or network.")
+    check_learner(learner, seed)
     check_same_shape(cells, image)
     found, rng, report = (
         MembraneMap(image, spacing, None),
@@ -159,7 +158,6 @@ def learn_membranes(
     if learner == "trees":
         model = _trees(found.stack, boxes, targets, rng, report)
     else:
-        check_installed()
         from ._network_training import trained_network
 
         fields = [_field(found.stack, *own) for own in zip(boxes, targets, strict=True)]

@@ -33,6 +33,15 @@ SHAPES |= {f"{name}_bias": shape[:1] for name, shape in SHAPES.items()}
 _HALO, _BATCH_PIXELS = 24, 2**18
 
 
+def check_learner(learner: str, seed: int) -> None:
+    if learner not in ("trees", "network"):
+        raise StereologyError(f"There is no learner {learner!r}. Choose 'trees' or 'network'.")
+    if seed < 0:
+        raise StereologyError("The seed must be 0 or more.")
+    if learner == "network":
+        check_installed()
+
+
 def check_installed() -> None:
     if find_spec("torch") is None:
         raise StereologyError(
