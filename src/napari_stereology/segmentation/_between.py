@@ -23,7 +23,7 @@ from .._blocks.arrays import (
 from .._blocks.blur import blur, shrink
 from ..calibration._spacing import check_spacing
 from ..objects import scan
-from ._cells import joined
+from ._indices import joined
 
 #: Profiles are of one branch if it need lean no more than this, sideways over depth.
 _LEAN = 1.5

@@ -14,7 +14,6 @@ from .._blocks.arrays import (
     bounding_box,
     box_between,
     box_start,
-    box_stop,
     check_same_shape,
     no_progress,
     padded,
@@ -23,6 +22,7 @@ from .._blocks.arrays import (
 from .._blocks.extremes import highest
 from .._common.errors import StereologyError
 from ._grow import voxel_inside
+from ._indices import joined, mask_in
 from ._membranes import MembraneMap, Membranes
 from ._partition import Partition
 
@@ -87,12 +87,6 @@ def grow_cell(
     return Cell(joined([cell.indices, *tracer.followed(cell.indices, progress or no_progress)]))
 
 
-def joined(parts: Sequence[Indices]) -> Indices:
-    return (
-        tuple(map(np.concatenate, zip(*parts, strict=True))) if parts else (np.empty(0, int),) * 3
-    )
-
-
 @dataclass(frozen=True, eq=False)
 class Tracer:
     found: MembraneMap
@@ -152,8 +146,7 @@ class Tracer:
         stack = self.found.stack
         before = self.found.working((np.full(len(profile[0]), z), *profile[1:]))
         box = padded(bounding_box(before), (0, 48, 48), stack.shape)[0]
-        heights, prior = self.found.heights(box), np.zeros(box_stop(box) - box_start(box), bool)
-        prior[within(before, box)] = True
+        heights, prior = self.found.heights(box), mask_in(before, box)
         parts = self._parted(heights, 0.1)
         fitted = _fitted(prior, heights, parts.labels)
         cells = parts.merge_up_to(self.found.level + self.slack).absorb_enclosed(_ENCLOSED).labels

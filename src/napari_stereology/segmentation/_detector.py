@@ -26,9 +26,10 @@ from .._common.errors import StereologyError
 from ..calibration._spacing import check_spacing
 from ..objects import Runs, scan
 from ..objects._runs import assemble, block_runs
-from . import _lesson
 from ._classifier import Trees
 from ._fragments import with_fragments_joined
+from ._indices import inside
+from ._lesson import tree_scores
 from ._network import Network
 from ._outlining import flank_of
 from ._peaks import Peak, empty_map, full_size, peak_positions, peaks
@@ -142,7 +143,7 @@ class Detector:
         """From 0 to 255."""
         if isinstance(self.model, Trees):
             is_fine = reads_finely(self.pixel_um, self.spacing)
-            found = _lesson.tree_scores(self.model, is_fine, stack, box)
+            found = tree_scores(self.model, is_fine, stack, box)
         else:
             found = self.model.scores(stack, box)
         return np.rint(255 * found).astype(np.uint8)
@@ -264,5 +265,5 @@ class _Taken:
         for runs in self._known:
             near = np.all((runs.boxes[:, 0] < stop) & (runs.boxes[:, 1] > start), axis=1)
             for label in runs.labels[near]:
-                mask[_lesson.inside(runs.indices(label), box)] = True
+                mask[inside(runs.indices(label), box)] = True
         return mask

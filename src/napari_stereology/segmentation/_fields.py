@@ -9,7 +9,8 @@ from scipy import ndimage
 from .._blocks.arrays import Box, box_between, box_start, box_stop
 from .._blocks.extremes import highest
 from ._detector import Detector
-from ._lesson import Lesson, mask_in
+from ._indices import mask_in
+from ._lesson import Lesson
 from ._reduced import Reduced
 
 BACKGROUND, OBJECT, UNKNOWN = 0, 1, 2

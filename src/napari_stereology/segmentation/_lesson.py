@@ -25,6 +25,7 @@ from .._blocks.extremes import highest
 from ..objects import Runs
 from ._classifier import Classifier, Trees
 from ._features import FEATURES, features_in
+from ._indices import inside, mask_in
 from ._proposals import too_much
 from ._reduced import Reduced
 
@@ -68,18 +69,6 @@ def _at_most(voxels: Indices, rng: np.random.Generator) -> Indices:
         return voxels
     is_near = np.all(2 * np.abs(places - rng.choice(places)) <= _LARGEST, axis=1)
     return tuple(places[is_near].T)
-
-
-def inside(voxels: Indices, box: Box) -> Indices:
-    """Those in a box, counted from its corner."""
-    keep = is_inside(voxels, box)
-    return within(tuple(axis[keep] for axis in voxels), box)
-
-
-def mask_in(voxels: Indices, box: Box) -> np.ndarray:
-    mask = np.zeros(box_stop(box) - box_start(box), bool)
-    mask[inside(voxels, box)] = True
-    return mask
 
 
 def tree_scores(trees: Trees, is_fine: bool, stack: Reduced, box: Box) -> np.ndarray:

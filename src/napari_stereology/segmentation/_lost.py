@@ -4,10 +4,11 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from .._blocks.arrays import Array, Box, Indices, bounding_box, box_between, read, within
+from .._blocks.arrays import Array, Box, Indices, bounding_box, box_between, read
 from .._blocks.blur import shrink
 from ..objects._gaps import crossable, crossable_sections, filled_across, gaps_of, without_sections
 from ..objects._runs import assemble, block_runs, run_voxels
+from ._indices import mask_in
 
 #: A blank section has less than this share of its neighbours' contrast.
 _BLANK = 0.15
@@ -117,7 +118,5 @@ def is_stranger(plane: np.ndarray, before: np.ndarray, after: np.ndarray) -> boo
 def interpolated(indices: Indices, lost: Collection[int], shape: Sequence[int]) -> Indices:
     """An object's voxels, with those in lost sections drawn anew from the sections around."""
     box = bounding_box(indices)
-    mask = np.zeros([side.stop - side.start for side in box], bool)
-    mask[within(indices, box)] = True
-    runs = without_sections(assemble(shape, [block_runs(mask, box)]), lost)
+    runs = without_sections(assemble(shape, [block_runs(mask_in(indices, box), box)]), lost)
     return run_voxels(filled_across(runs, lost).rows)

@@ -8,7 +8,7 @@ from scipy import ndimage
 from .._blocks.arrays import Array, Box, Indices, bounding_box, box_start, padded, read
 from .._blocks.blur import blur
 from .._common.errors import StereologyError
-from ._lesson import mask_in
+from ._indices import mask_in
 
 _STEP_UM, _REACH_UM, _BLUR_UM = 0.008, 0.06, 0.015
 

@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from .._blocks.arrays import Array, Indices, Triple
 from ..objects._runs import Runs, assemble
 from ._between import blended
-from ._cells import joined
+from ._indices import joined
 
 #: The objects' column. It is empty for one that is not kept filled in.
 FILLED = "filled_sections"

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from .._blocks.arrays import box_between, box_start, box_stop, within
-from ._lesson import Example, mask_in
+from ._indices import mask_in
+from ._lesson import Example
 from ._peaks import full_size, peaks
 
 _SHARES = np.linspace(0.1, 0.55, 10)

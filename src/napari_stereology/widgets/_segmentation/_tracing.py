@@ -13,8 +13,9 @@ from ..._blocks.arrays import Indices, Progress, read
 from ..._common.errors import StereologyError, first_few
 from ...objects._classes import CLICKED
 from ...segmentation import Cell, Membranes, learn_membranes
-from ...segmentation._cells import Tracer, joined
+from ...segmentation._cells import Tracer
 from ...segmentation._grow import voxel_inside
+from ...segmentation._indices import joined
 from ...segmentation._membranes import MembraneMap
 from ...segmentation._outlines import as_drawn, sideways_gap_um
 from ...segmentation._pen import Canvas
