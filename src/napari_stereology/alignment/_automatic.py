@@ -83,10 +83,12 @@ def _matched(
     stack: Array, plan: Alignment, model: str, progress: Progress | None
 ) -> tuple[Matcher, tuple[str, ...]]:
     """Tissue that runs straight through looks like a fixed pattern, but leaves nothing to match."""
-    (plain := Matcher(stack, plan, model, progress)).match_neighbours()
+    plain = Matcher(stack, plan, model, progress)
+    plain.match_neighbours()
     if (pattern := plain.fixed_pattern()) is None:
         return plain, ()
-    (cleared := Matcher(stack, plan, model, progress, pattern)).match_neighbours()
+    cleared = Matcher(stack, plan, model, progress, pattern)
+    cleared.match_neighbours()
     seen = "All sections show the same pattern in the same place"
     if cleared.matched < plain.matched:
         return plain, (f"{seen}. If that is the detector's and not the tissue's, it hides drift.",)

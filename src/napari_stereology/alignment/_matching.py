@@ -34,9 +34,8 @@ def _section(
     if plan.reasons.get(z) == LOST:
         return np.zeros(plan.source_shape(z), np.uint8)
     raw = read(plan.sources[z])
-    return (raw if pattern is None else without_pattern(raw, pattern))[
-        :, :: -1 if plan.is_flipped(z) else 1
-    ]
+    section = raw if pattern is None else without_pattern(raw, pattern)
+    return section[:, ::-1] if plan.is_flipped(z) else section
 
 
 def _pyramid(section: Callable[[int], np.ndarray], factors: list[int], z: int) -> Pyramid:
@@ -74,11 +73,8 @@ class Matcher:
         self.folds: dict[int, Fold] = {}
         self._matches: dict[tuple[int, int], Match | None] = {}
         self._sides: dict[tuple[int, int], Sides | None] = {}
-        self._stack, self._section = (
-            stack,
-            partial(_section, sections_in_turn(stack), plan, pattern),
-        )
-        self._plan = plan
+        self._stack, self._plan = stack, plan
+        self._section = partial(_section, sections_in_turn(stack), plan, pattern)
         self._factors = level_factors(tuple(np.median(plan.source_shapes, axis=0)))
         self.pyramid = lru_cache(WIDEST_BRIDGE + 2)(partial(_pyramid, self._flat, self._factors))
 

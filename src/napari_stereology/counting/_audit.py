@@ -88,10 +88,8 @@ class Audit:
         runs, sample, drawn = scan(corrected), self.automatic._sample, self.sampled
         found = count(runs, self.tiles, spacing=sample.spacing, space=sample.space)
         frozen = self.automatic.by_brick["count"].to_numpy()
-        corrections, share = (
-            found.by_brick["count"].to_numpy() - frozen[drawn],
-            len(drawn) / len(frozen),
-        )
+        corrections = found.by_brick["count"].to_numpy() - frozen[drawn]
+        share = len(drawn) / len(frozen)
         total = float(frozen.sum() + corrections.sum() / share)
         seen = len(frozen) * float(corrections.var(ddof=1))
         unseen = _crowding(frozen, frozen[drawn] + corrections, sample.volumes_um3, drawn)
@@ -104,6 +102,7 @@ class Audit:
         volume_um3 = self.automatic.volume_um3
         volume_um3 *= 1 if spacing is None else float(np.prod(np.divide(spacing, sample.spacing)))
         detected = np.concatenate([self.automatic._per_brick[n][0] for n in drawn])
+        warnings = self.automatic.warnings + found.warnings + _warnings(total, len(drawn), share)
         return AuditedCount(
             count=total,
             volume_um3=volume_um3,
@@ -116,11 +115,7 @@ class Audit:
             advice=_advice(sampling, own, share),
             methods=self._methods(corrections.sum()),
             corrections=corrections,
-            warnings=tuple(
-                dict.fromkeys(
-                    self.automatic.warnings + found.warnings + _warnings(total, len(drawn), share)
-                )
-            ),
+            warnings=tuple(dict.fromkeys(warnings)),
         )
 
     def _methods(self, correction: float) -> str:

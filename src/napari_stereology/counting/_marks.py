@@ -48,9 +48,8 @@ def count_marks(
         weights = np.ones(len(items))
         if method != "disector":
             first, last = _spans(marks.iloc[items], voxels[items, 0])
-            weights = (np.minimum(last + 1, box[0].stop) - np.maximum(first, box[0].start)) / (
-                last + 1 - first
-            )
+            in_brick = np.minimum(last + 1, box[0].stop) - np.maximum(first, box[0].start)
+            weights = in_brick / (last + 1 - first)
             if (cut := (first <= 0) | (last >= shape[0] - 1)).any():
                 warnings.append(
                     "The stack's edge may cut off the fraction of "

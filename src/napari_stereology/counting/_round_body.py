@@ -29,10 +29,8 @@ def _ellipsoid(hits: np.ndarray) -> np.ndarray | None:
     """A matrix whose eigenvalues are the squared semi-axes, in grid steps."""
     if ndimage.label(hits)[1] > 1:
         return None
-    inside, is_near = (
-        np.argwhere(hits),
-        ndimage.binary_dilation(hits) & ~ndimage.binary_erosion(hits),
-    )
+    inside = np.argwhere(hits)
+    is_near = ndimage.binary_dilation(hits) & ~ndimage.binary_erosion(hits)
     size = inside.std(axis=0) + 0.1
     at = (np.argwhere(is_near) - inside.mean(axis=0)) / size
     terms = np.column_stack([at[:, _PAIRS[0]] * at[:, _PAIRS[1]], at, np.ones(len(at))])

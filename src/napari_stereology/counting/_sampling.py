@@ -87,10 +87,8 @@ def systematic_bricks(
     # Guard zones are taken to be like the rest, as the fractionator's height fraction does.
     sampled = space.voxels_in(box_between(low, high, shape)) / space.tissue_in(whole)
     bricks = tuple(brick_around(box, spacing, exclude) for box in boxes)
-    sizes = (tuple((n * voxel_um).tolist()) for n in (size, step, guard))
-    return Design(
-        bricks, float(np.prod(size / step) * sampled), next(sizes), next(sizes), next(sizes), seed
-    )
+    size_um, step_um, guard_um = (tuple((n * voxel_um).tolist()) for n in (size, step, guard))
+    return Design(bricks, float(np.prod(size / step) * sampled), size_um, step_um, guard_um, seed)
 
 
 def _check_grid(size: np.ndarray, step: np.ndarray, room: np.ndarray) -> None:

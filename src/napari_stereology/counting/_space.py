@@ -92,9 +92,8 @@ def reference_space(
     """
     if not 0 <= guard_um < 1e4:
         raise StereologyError(f"The guard zone must be 0 µm or more, not {guard_um}.")
-    hiding = (
-        [] if hidden is None else list(hidden) if isinstance(hidden, list | tuple) else [hidden]
-    )
+    hidden = [] if hidden is None else hidden
+    hiding = list(hidden) if isinstance(hidden, list | tuple) else [hidden]
     given: list[Any] = [part for part in (mask, region, *hiding) if part is not None]
     for part in given:
         check_same_shape(part, given[0], "masks")

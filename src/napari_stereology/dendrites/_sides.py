@@ -19,10 +19,8 @@ def toward_vesicles(image: Array, synapse: Indices, spacing: Triple) -> np.ndarr
     sides = np.array(spacing)
     box = padded(bounding_box(synapse), np.ceil(_FAR_UM / sides).astype(int), image.shape)[0]
     points = (np.transpose(synapse) - box_start(box)) * sides
-    middle, (spread, axes) = (
-        points.mean(axis=0),
-        np.linalg.eigh(np.cov(points.T) + np.diag(sides**2 / 12)),
-    )
+    middle = points.mean(axis=0)
+    spread, axes = np.linalg.eigh(np.cov(points.T) + np.diag(sides**2 / 12))
     grey = np.nan_to_num(read(image, box)).astype(np.float32)
     grain = _vesicle_grain(grey, sides)
     offsets = np.moveaxis(np.indices(grain.shape, np.float32), 0, -1) * sides - middle

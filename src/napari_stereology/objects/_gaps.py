@@ -72,10 +72,9 @@ def cutting_sections(runs: Runs, spacing: Sequence[float]) -> list[int]:
         runs.voxels < 0.01 * np.median(runs.voxels) if len(runs.values) else np.zeros(0, bool)
     )
     first, stop = runs.boxes[~is_speck, :, 0].T
-    ends = np.bincount(first, minlength=runs.shape[0] + 1) - np.bincount(
-        stop, minlength=runs.shape[0] + 1
-    )
-    is_empty = np.append(np.cumsum(ends)[:-1] == 0, True)
+    starting, stopping = (np.bincount(z, minlength=runs.shape[0] + 1) for z in (first, stop))
+    # The last place stands for what lies beyond either end of the stack.
+    is_empty = np.append(np.cumsum(starting - stopping)[:-1] == 0, True)
     # Objects that all begin and end at empty sections are layers, as in a test pattern.
     if np.all(is_empty[first - 1] & is_empty[stop]):
         return []

@@ -22,9 +22,9 @@ def shape_of(sheet: Sheet) -> tuple[float, float, str]:
 def _perimeter_um(sheet: Sheet) -> float:
     from skimage.measure import find_contours
 
-    total_um = 0.0
+    total_um, axes = 0.0, np.moveaxis(sheet.corners, -1, 0)
     for rim in find_contours(sheet.thickness, RIM):
-        places = [ndimage.map_coordinates(n, rim.T + 0.5, order=1) for n in sheet.corners.T.mT]
+        places = [ndimage.map_coordinates(n, rim.T + 0.5, order=1) for n in axes]
         total_um += np.linalg.norm(np.diff(places, axis=1), axis=0).sum()
     return float(total_um)
 

@@ -81,9 +81,8 @@ def spiny_dendrite(
         for end, before in (line[:2], line[:-3:-1]):
             inward = (before - end) * seen
             if cut and np.linalg.norm(centre - end) < 1.5 * radius:
-                inside &= (z - end[0]) * inward[0] + (y - end[1]) * inward[1] + (
-                    x - end[2]
-                ) * inward[2] >= 0
+                dz, dy, dx = z - end[0], y - end[1], x - end[2]
+                inside &= dz * inward[0] + dy * inward[1] + dx * inward[2] >= 0
         into[box][inside] = value
 
     for centre in [*line[::3], line[-1]]:

@@ -152,11 +152,11 @@ class _Branch:
             assert own is not None
             plane[self._box] |= own > own.max() * (2 * away) ** 2
             return
-        moved = (
+        first, last = (
             ndimage.shift(own, np.round(self._move * part), order=0, mode="nearest")
             for own, part in ((a, share), (b, share - 1))
         )
-        plane[self._box] |= (1 - share) * next(moved) + share * next(moved) > 0
+        plane[self._box] |= (1 - share) * first + share * last > 0
 
 
 def _signed_depth(mask: np.ndarray, sides_um: Sequence[float]) -> np.ndarray:

@@ -33,16 +33,16 @@ def neighbour_of(
     near = _near(runs, label, reach_um / np.array(spacing)).intersection(list(among))
     if sure := [other for other in near if faces(runs, label, other)]:
         return Neighbour(int(sure[0]), True)
-    tree = KDTree(np.transpose(runs.indices(label)) * spacing) if len(near) else None
-    gaps_um = {
-        other: tree.query(np.transpose(runs.indices(other)) * spacing, 1, 0, 2, reach_um)[0].min()
-        for other in near
-        if tree is not None
-    }
-    nearest = min(gaps_um, key=gaps_um.__getitem__, default=None)
-    return (
-        None if nearest is None or gaps_um[nearest] > reach_um else Neighbour(int(nearest), False)
-    )
+    if not len(near):
+        return None
+    tree = KDTree(np.transpose(runs.indices(label)) * spacing)
+
+    def gap_um(other: int) -> float:
+        points = np.transpose(runs.indices(other)) * spacing
+        return float(tree.query(points, distance_upper_bound=reach_um)[0].min())
+
+    least_um, nearest = min((gap_um(other), int(other)) for other in near)
+    return Neighbour(nearest, False) if least_um <= reach_um else None
 
 
 def _near(runs: Runs, label: int, reach: np.ndarray | int) -> pd.Index:

@@ -141,18 +141,13 @@ def learn_membranes(
     """
     check_learner(learner, seed)
     check_same_shape(cells, image)
-    found, rng, report = (
-        MembraneMap(image, spacing, None),
-        np.random.default_rng(seed),
-        progress or no_progress,
-    )
-    runs = scan(cells)
+    found, runs = MembraneMap(image, spacing, None), scan(cells)
+    rng, report = np.random.default_rng(seed), progress or no_progress
     boxes = _traced_tiles(found, runs, rng)
     targets = list(in_threads(lambda box: _target(found, runs, box), boxes, progress))
-    if (
-        min(sum(int(np.sum(n == kind)) for n in targets) for kind in (OBJECT, BACKGROUND))
-        < _FEWEST_PIXELS
-    ):
+    on_rims = sum(np.count_nonzero(own == OBJECT) for own in targets)
+    in_cells = sum(np.count_nonzero(own == BACKGROUND) for own in targets)
+    if min(on_rims, in_cells) < _FEWEST_PIXELS:
         raise StereologyError("Too little is traced to learn from. Outline a few more profiles.")
     model: Forest | Network
     if learner == "trees":
@@ -191,9 +186,8 @@ def _target(found: MembraneMap, runs: Runs, box: Box) -> np.ndarray:
     on_rim, near_rim = (
         ndimage.maximum_filter(labels, n) != ndimage.minimum_filter(labels, n) for n in (3, 5)
     )
-    return np.select([on_rim, (labels > 0) & ~near_rim], [OBJECT, BACKGROUND], UNKNOWN)[
-        inner[1:]
-    ].astype(np.uint8)
+    target = np.select([on_rim, (labels > 0) & ~near_rim], [OBJECT, BACKGROUND], UNKNOWN)
+    return target[inner[1:]].astype(np.uint8)
 
 
 def _trees(

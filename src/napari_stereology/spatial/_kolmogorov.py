@@ -84,8 +84,7 @@ def paper_curves(
         if model.diameters_um is None and pattern.lattice is None:
             curves = estimator.under_randomness([pattern])[None]
         else:
-            curves = simulated_curves([pattern], [model], [estimator], SIMULATIONS, seed, progress)[
-                1:
-            ]
+            curves = simulated_curves([pattern], [model], [estimator], SIMULATIONS, seed, progress)
+            curves = curves[1:]
         found[function] = PaperCurves(r, estimator.pooled([pattern]), curves)
     return found
