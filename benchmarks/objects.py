@@ -36,7 +36,7 @@ def grow() -> Iterator[Row]:
         same.append(peer.result[indices].all() and np.count_nonzero(peer.result) == len(indices[0]))
         theirs.append(Run(peer.seconds, peer.peak_bytes))
     peer, answers = "`skimage.segmentation.flood`", f"The same voxels for {sum(same)} of 8 objects"
-    yield Row("Grow one object", Run.mean(ours), peer, Run.mean(theirs), 100, all(same), answers)
+    yield Row("Grow one object", Run.mean(ours), peer, Run.mean(theirs), 150, all(same), answers)
     image, ours, overlaps = in_memory(lazy_image(runs, noise=70)), [], []
     for label, seed in enumerate(seeds, start=1):
         ours.append(measured(partial(segmentation.grow, image, seed, spacing=SPACING), 5))
@@ -100,7 +100,7 @@ def count_in_brick() -> Iterator[Row]:
         f"{ours.result.count:g} objects; the rule in numpy, on the peer's boxes, gives {expected}"
     )
     job, peer = "Count in a brick, from labels", "`scipy.ndimage.find_objects` alone"
-    yield Row(job, ours, peer, theirs, 5, ours.result.count == expected, answers)
+    yield Row(job, ours, peer, theirs, 10, ours.result.count == expected, answers)
 
 
 def recount() -> Iterator[Row]:

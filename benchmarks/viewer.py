@@ -17,7 +17,7 @@ from statistics import median
 from typing import Any
 
 DEPTH, OBJECTS, CLICKS = 750, 500, 10
-PLUGIN = "napari-stereology"
+PLUGIN, _STEP = "napari-stereology", "napari's own step"
 CORTEX = Path(__file__).resolve().parents[2] / "shared/data/em/cortex"
 
 
@@ -74,8 +74,21 @@ def cell_figures() -> Iterator[tuple[str, str]]:
     with tempfile.TemporaryDirectory() as folder:
         _write_cortex(Path(folder))
         step_s, shown_s = _in_window("cells", folder)
-    steps = f"{shown_s / step_s:.1f} times napari's own step{' MISSED' * (shown_s > 3 * step_s)}"
-    yield "From a click in a cell to its profile on screen", f"{shown_s:.2f} s, {steps}"
+    yield "From a click in a cell to its profile on screen", _against(shown_s, step_s, 3, _STEP)
+
+
+def _against(ours_s: float, theirs_s: float, most: int, peer: str) -> str:
+    missed = " MISSED" if ours_s > most * theirs_s else ""
+    return f"{ours_s:.2f} s, {ours_s / theirs_s:.1f} times {peer} (target {most}){missed}"
+
+
+def _read_by_zarr(path: Path) -> float:
+    import zarr
+
+    began_s, array = time.perf_counter(), zarr.open_group(path, mode="r")["0"]
+    for z in range(0, array.shape[0], array.chunks[0]):
+        array[z : z + array.chunks[0]]
+    return time.perf_counter() - began_s
 
 
 def figures() -> Iterator[tuple[str, str]]:
@@ -86,15 +99,19 @@ def figures() -> Iterator[tuple[str, str]]:
         _write_files(Path(folder))
         cache = {"NUMBA_CACHE_DIR": str(Path(folder) / "kernels")}
         cold, found = _in_window("brief", folder, **cache), _in_window("work", folder)
+        read_s = _read_by_zarr(Path(folder) / "objects.zarr")
     opening = f"{found['open_s']:.2f} s and {found['open_bytes'] / 2**20:.0f} MiB"
     yield f"Open a TIFF of {DEPTH}×1536×2048 (2,250 MiB)", opening
-    yield f"Open and measure {OBJECTS} saved objects", f"{found['objects_s']:.1f} s"
+    opened = _against(found["objects_s"], read_s, 2, "zarr's time to read their file")
+    yield f"Open and measure {OBJECTS} saved objects", opened
     added = f"{found['peak_bytes'] / 2**20:,.0f} MiB" + " MISSED" * (found["peak_bytes"] > 2**30)
     yield "Peak memory above an empty napari, with the stack, the objects and two docks", added
     yield "From the first click to the object on screen", f"{found['first_s']:.2f} s"
     yield "The same with the objects and both docks (median of ten)", f"{found['shown_s']:.2f} s"
     yield "From such a click to the new table, count and colours", f"{found['settled_s']:.2f} s"
     yield "The window's longest pause during the clicks", f"{found['pause_s']:.2f} s"
+    reviewed = _against(found["review_s"], found["review_step_s"], 2, _STEP)
+    yield "From a review key to the next proposal on screen", reviewed
     yield "For comparison, napari's own step to another section", f"{found['step_s']:.2f} s"
     first = f"{cold['first_s']:.2f} s" + " MISSED" * (cold["first_s"] > without_s)
     yield "From the first click after installing to the object on screen", first
@@ -203,7 +220,29 @@ def _work(folder: Path, is_brief: bool) -> dict[str, Any]:
     *times_s, pauses_s = zip(*(window.click(dock.session, seed) for seed in seeds), strict=True)
     assert len(dock.listing.table.frame) == OBJECTS + CLICKS
     found |= dict(zip(("step_s", "shown_s", "settled_s"), map(median, times_s), strict=True))
-    return found | {"pause_s": max(pauses_s), "peak_bytes": memory_bytes("VmHWM") - empty_bytes}
+    found |= {"pause_s": max(pauses_s), "peak_bytes": memory_bytes("VmHWM") - empty_bytes}
+    return found | _review(window, dock)
+
+
+def _review(window: _Window, dock: Any) -> dict[str, float]:
+    """A hundred of the objects are made proposals. Every second one is accepted."""
+    from qtpy.QtCore import Qt
+    from qtpy.QtTest import QTest
+
+    from napari_stereology.objects._classes import PROPOSED
+
+    user, dims, times_s, steps_s = window.user, window.viewer.dims, [], []
+    dock.session.objects.annotate(range(1, 101), review=PROPOSED, score=0.5)
+    user.tab(dock.tabs, "Review")
+    for key in (Qt.Key.Key_8, Qt.Key.Key_Q) * (CLICKS // 2):
+        before, press = dock.reviewing.current, partial(QTest.keyClick, user.canvas, key)
+        is_next = partial(lambda last: dock.reviewing.current not in (last, None), before)
+        times_s.append(window.drawn_after(press, is_next))
+        user.settle()
+        step = partial(dims.set_current_step, 0, (dims.current_step[0] + 1) % DEPTH)
+        steps_s.append(window.drawn_after(step))
+        user.settle()
+    return {"review_s": median(times_s), "review_step_s": median(steps_s)}
 
 
 def _cells(folder: Path) -> list[float]:

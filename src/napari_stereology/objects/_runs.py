@@ -34,6 +34,8 @@ from .._common.errors import StereologyError
 _NO_ROWS = np.empty((0, 4), np.int32)
 # Values below this index a table themselves. Larger ones are ranked first.
 _MOST_DIRECT_VALUE = 2**20
+# Stretches of a row that are passed over at once if they are empty.
+_WIDE, _NARROW = 256, 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -264,42 +266,49 @@ def block_runs(block: np.ndarray, box: Box) -> tuple[np.ndarray, np.ndarray]:
 def _find_runs(block: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     depth, height, width = block.shape
     values, rows = np.empty(4 * width, np.uint64), np.empty((4 * width, 4), np.int32)
-    n = 0
-    for z in range(depth):
-        for y in range(height):
-            if n + width > len(values):
-                values, rows = np.concatenate((values, values)), np.concatenate((rows, rows))
-            n = _row_runs(block[z, y], z, y, values, rows, n)
+    voxels, n, line = block.reshape(block.size), 0, 0
+    while line < depth * height:
+        values, rows = np.concatenate((values, values)), np.concatenate((rows, rows))
+        n, line = _lines_runs(voxels, block.shape, line, values, rows, n)
     return values[:n].copy(), rows[:n].copy()
 
 
 @kernel()
-def _row_runs(row: np.ndarray, z: int, y: int, values: np.ndarray, rows: np.ndarray, n: int) -> int:
-    if _is_empty(row):
-        return n
-    x, width = 0, len(row)
-    while x < width:
-        stretch_end = min(x + 128, width)
-        if _is_empty(row[x:stretch_end]):
-            x = stretch_end
-        while x < stretch_end:
-            first, value = x, row[x]
-            x += 1
-            if value != 0:
-                while x < width and row[x] == value:
+def _lines_runs(
+    voxels: np.ndarray, shape: tuple, line: int, values: np.ndarray, rows: np.ndarray, n: int
+) -> tuple[int, int]:
+    """The runs of as many lines as there is room for. Slices would count references all along."""
+    depth, height, width = shape
+    while line < depth * height and n + width <= len(values):
+        at, x = line * width, 0
+        while x < width:
+            if x + _WIDE <= width and _is_empty(voxels, at + x, _WIDE):
+                x += _WIDE
+                continue
+            stop = min(x + _WIDE, width)
+            while x < stop:
+                if x + _NARROW <= width and _is_empty(voxels, at + x, _NARROW):
+                    x += _NARROW
+                    continue
+                while x < width and voxels[np.uint64(at + x)] == 0:
                     x += 1
-                values[n] = value
-                rows[n, 0], rows[n, 1], rows[n, 2], rows[n, 3] = z, y, first, x
-                n += 1
-    return n
+                if x < width:
+                    first, value = x, voxels[np.uint64(at + x)]
+                    while x < width and voxels[np.uint64(at + x)] == value:
+                        x += 1
+                    values[n], rows[n, 0], rows[n, 1] = value, line // height, line % height
+                    rows[n, 2], rows[n, 3] = first, x
+                    n += 1
+        line += 1
+    return n, line
 
 
 @kernel(inline="always")
-def _is_empty(row: np.ndarray) -> bool:
+def _is_empty(voxels: np.ndarray, first: int, count: int) -> bool:
     # With no early exit this compiles to vector code, and runs at the speed of memory.
-    largest = row[0]
-    for x in range(len(row)):
-        largest = max(largest, row[x])
+    largest = voxels[np.uint64(first)]
+    for x in range(count):
+        largest = max(largest, voxels[np.uint64(first + x)])
     return largest == 0
 
 
@@ -322,8 +331,33 @@ def label_type(runs: Runs) -> type:
 
 def as_labels(runs: Runs) -> Array:
     labels = empty_labels(runs.shape, label_type(runs))
-    fill(labels, runs)
+    rows, values = runs.rows, runs.value_per_run
+    if (chunks := chunks_of(labels)) is None:
+        _draw(labels, (0, 0, 0), rows, values)
+        return labels
+
+    def write(own: np.ndarray) -> None:
+        chunk, (_, height, width) = np.zeros(chunks.size, chunks.dtype), chunks.size
+        for band in grouped(rows[own, 1] // height):
+            part, value = rows[own[band]], values[own[band]]
+            z, y = int(part[0, 0]), int(part[0, 1]) // height
+            for x in range(part[:, 2].min() // width, (part[:, 3].max() - 1) // width + 1):
+                if _draw(chunk, corner := (z, y * height, x * width), part, value):
+                    chunks.put((z, y, x), chunk)
+                    _draw(chunk, corner, part, np.zeros_like(value))
+
+    list(in_threads(write, grouped(rows[:, 0])))
     return labels
+
+
+@kernel()
+def _draw(block: np.ndarray, corner: tuple, rows: np.ndarray, values: np.ndarray) -> bool:
+    """Into a block that holds all of their rows, and some columns. False if it meets none."""
+    is_met = False
+    for n in range(len(rows)):
+        for x in range(max(rows[n, 2] - corner[2], 0), min(rows[n, 3] - corner[2], block.shape[2])):
+            block[rows[n, 0] - corner[0], rows[n, 1] - corner[1], x], is_met = values[n], True
+    return is_met
 
 
 def lazy_labels(runs: Runs) -> Array:

@@ -1,5 +1,6 @@
 """Keeps the runs and measures of a Labels layer in step with its voxels."""
 
+import weakref
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -10,12 +11,23 @@ from napari.layers import Labels
 from psygnal import Signal
 from qtpy.QtCore import QTimer
 
-from ..._blocks.arrays import Box, Progress, Triple
+from ..._blocks.arrays import Array, Box, Progress, Triple
 from ..._common.errors import StereologyError
 from ...objects import Runs, measure, scan
-from ...objects._runs import alike, assemble, rescan
+from ...objects._runs import alike, as_labels, assemble, rescan
 from .jobs import Jobs
 from .layers import spacing_or_voxels, spacing_um, stack_data
+
+#: By the id of labels that were made from runs, until a tracker takes those.
+_made_from: dict[int, Runs] = {}
+
+
+def tracked_labels(runs: Runs) -> Array:
+    """Editable labels, whose objects can be listed before they have been read again."""
+    labels = as_labels(runs)
+    _made_from[id(labels)] = runs
+    weakref.finalize(labels, _made_from.pop, id(labels), None)
+    return labels
 
 
 class Tracker:
@@ -37,6 +49,7 @@ class Tracker:
         self._spacing: Triple | None = None
         self._edited: list[Box] = []
         self._doubted = True
+        self._expected = _made_from.pop(id(layer.data), None)
         self._own_refresh = False
         self._shown = view()
         layer.events.data.connect(self._replace)
@@ -78,7 +91,7 @@ class Tracker:
             self._own_refresh = False
 
     def _replace(self) -> None:
-        self.runs = self.measures = None
+        self.runs = self.measures = self._expected = None
         self._doubted = True
         self._edited.clear()
         self._update()
@@ -114,10 +127,10 @@ class Tracker:
             spacing = spacing_um(self.layer)
         except StereologyError:
             spacing = None
-        runs, edited = self.runs, list(self._edited)
+        runs, edited = self.runs or self._expected, list(self._edited)
         measures = self.measures if spacing == self._spacing else None
         # An edit shows at once; a full check, which is slower, follows it.
-        whole = runs is None or (self._doubted and not edited)
+        whole = runs is None or (self._doubted and not edited and self.runs is not None)
 
         def work(progress: Progress) -> tuple[Runs, pd.DataFrame | None]:
             if whole or runs is None:
@@ -137,6 +150,7 @@ class Tracker:
         # Whoever edits may count on an announcement.
         is_news = bool(self._edited) or runs is not self.runs or measures is not self.measures
         self.runs, self.measures, self._spacing, self.problem = runs, measures, spacing, ""
+        self._expected = None
         self._edited.clear()
         self._doubted &= not whole
         if self._doubted:

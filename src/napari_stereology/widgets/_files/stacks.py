@@ -11,11 +11,11 @@ from ...io._files.limits import check_limit
 from ...io._stacks.axes import length, pick
 from ...io._stacks.dates import stated_times
 from ...io._stacks.labels import label_runs
-from ...objects._runs import as_labels as as_labels_array
 from ...study._work.images import fingerprint, grey_range, layer_data, looks_like_labels, open_part
 from ...study._work.layers import as_features
 from ...study._work.notes import SourceFile
 from .._bridge.layers import annotate, noted
+from .._bridge.tracker import tracked_labels
 
 _CHANNEL_COLOURS = ("green", "magenta", "cyan", "yellow", "red", "blue")
 _MOST_CHANNELS = 256
@@ -59,7 +59,7 @@ def _layer(
         return layer_data(stack), options, "labels"
     runs, mended = label_runs(stack, progress)
     annotate(options, warnings=stack.warnings + mended)
-    return as_labels_array(runs), options | {"multiscale": False}, "labels"
+    return tracked_labels(runs), options | {"multiscale": False}, "labels"
 
 
 def _options(stack: Stack, path: Path, part: dict[str, Any]) -> dict[str, Any]:
