@@ -1,3 +1,4 @@
+import json
 import re
 
 import numpy as np
@@ -60,3 +61,17 @@ def test_align_writes_a_calibrated_stack_and_its_transforms(tmp_path, neuropil, 
     np.testing.assert_array_equal(stack.data, fit.apply(raw))
     assert fit.to_source(2, (200, 200))[0] == pytest.approx((200, 214), abs=0.2)
     assert main(["align", str(tmp_path / "raw.tif"), "-o", str(tmp_path / "raw.tif")]) == 2
+
+
+def test_render_blends_no_labels_that_are_packed_in_colours(tmp_path):
+    colours = np.zeros((2, 40, 40, 3), np.uint8)
+    colours[:, 10:30, 10:20, 2], colours[:, 10:30, 24:34, 1] = 200, 1
+    tifffile.imwrite(tmp_path / "vast.tif", colours, photometric="rgb")
+    half_a_pixel = {"y": [0.5, 1, 0, 0, 0, 0], "x": [0.5, 0, 1, 0, 0, 0], "shape": [40, 40]}
+    section = half_a_pixel | {"quality": 1, "suspect": None, "locked": False}
+    head = {"format": "napari-stereology alignment", "version": 1, "model": "translation"}
+    saved = head | {"shape": [40, 40], "sections": [section] * 2}
+    (tmp_path / "fit.json").write_text(json.dumps(saved))
+    files = [str(tmp_path / name) for name in ("vast.tif", "fit.json", "aligned.tif")]
+    assert main(["render", *files[:2], "-o", files[2]]) == 0
+    assert np.unique(io.read_stack(files[2]).data.compute()).tolist() == [0, 200, 256]

@@ -28,7 +28,8 @@ def run(options: argparse.Namespace) -> None:
 
     stack, fit = open_stack(options.stack, options), io.read_alignment(options.transforms)
     warn(fit.warnings)
-    write_aligned(options.output, stack, fit, labels=options.labels or stack.objects is not None)
+    is_labels = options.labels or stack.is_labels or stack.objects is not None
+    write_aligned(options.output, stack, fit, labels=is_labels)
     print(f"Wrote {len(fit)} sections to {options.output}.")
 
 
