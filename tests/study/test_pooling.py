@@ -73,6 +73,16 @@ def test_an_animal_in_two_groups_is_never_guessed_at():
     assert row["p"] == pytest.approx(2 * stats.t.sf(2 * np.sqrt(3), 2))
 
 
+def test_cautions_know_an_animal_and_a_group_by_the_spellings_that_pooling_does():
+    def is_in_several(*names):
+        samples = tuple(sample(animal, group, 10, 1) for animal, group in names)
+        return any("several groups" in own for own in study.pool(study.Study(samples)).warnings)
+
+    # A name from a file on a Mac has its accent as a sign of its own.
+    assert is_in_several(("K\u00e4the", "WT"), ("Ka\u0308the", "KO"))
+    assert not is_in_several(("m1", "gel\u00e4hmt"), ("m1", "gela\u0308hmt"))
+
+
 def test_three_groups_get_holms_correction():
     third = tuple(sample(f"x{n}", "Het", n, 10) for n in (14, 19, 18))
     tests = study.pool(study.Study(two_groups().samples + third)).comparisons.sort_values("p")

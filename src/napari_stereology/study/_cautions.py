@@ -36,11 +36,13 @@ def unfinished(sample: Sample) -> Callable[[str], bool]:
 
 def cautions(
     study: Study,
+    spellings: pd.DataFrame,
     by_class: Comparable,
     samples: pd.DataFrame,
     groups: pd.DataFrame,
     factors: tuple[str, ...],
 ) -> tuple[str, ...]:
+    """``spellings`` has each sample's animal and group, as they are pooled."""
     names = [sample.name for sample in study.samples]
     cases = {
         **_of_results(study),
@@ -57,7 +59,7 @@ def cautions(
         "its objects.": far_off(samples),
         **_of_attributes(study),
         **_of_distances(study, groups),
-        **_of_names(study, groups),
+        **_of_names(study, spellings, groups),
         **_of_lacking(study),
     }
     found = (words.replace("{}", first_few(own, 6)) for words, own in cases.items() if own)
@@ -121,12 +123,8 @@ def _of_distances(study: Study, groups: pd.DataFrame) -> dict[str, list[str]]:
     }
 
 
-def _of_names(study: Study, groups: pd.DataFrame) -> dict[str, list[str]]:
-    homes: dict[str, set[str]] = {}
-    for sample in study.samples:
-        homes.setdefault(sample.animal.strip().casefold(), set()).add(
-            sample.group.strip().casefold()
-        )
+def _of_names(study: Study, spellings: pd.DataFrame, groups: pd.DataFrame) -> dict[str, list[str]]:
+    homes = spellings.groupby("animal", sort=False)["group"].nunique()
     uses = Counter(part for sample in study.samples for part in tissue_of(sample))
     most = groups.groupby("group", sort=False)["animals"].max()
     return {
@@ -138,7 +136,7 @@ def _of_names(study: Study, groups: pd.DataFrame) -> dict[str, list[str]]:
         ],
         "Animal {} is in several groups, which are therefore not compared. If these are different "
         "animals, name them apart. If not, tick 'Same animals in each group'.": [
-            name for name, own in homes.items() if name and len(own) > 1 and not study.paired
+            name for name, count in homes.items() if name and count > 1 and not study.paired
         ],
         "Group {} has a single animal, which allows no interval and no test.": [
             name for name, animals in most.items() if name and animals < 2

@@ -129,7 +129,8 @@ def pool(study: Study) -> Pooled:
         by_span([[n for finding in own.values() for n in finding.measures] for own in findings]),
         [n for n, own in enumerate(findings) if lacks_synapses(own.get("dendrite"))],
     )
-    samples, factors = _by_sample(study, by_class.measures)
+    names = names_of(study)
+    samples, factors = _by_sample(study, names, by_class.measures)
     animals = _by_animal(samples, [])
     by_group = animals.groupby([*_QUANTITY, "group"], sort=False)
     rows = [(*key, *group_mean(own, key[1])) for key, own in by_group]
@@ -139,7 +140,8 @@ def pool(study: Study) -> Pooled:
         for test in _pairs(own, "group", key[1], study.paired)
     ]
     groups = pd.DataFrame(rows, columns=[*_QUANTITY, "group", *MEANS])
-    warnings = (*cautions(study, by_class, samples, groups, factors), *of_boutons(study, animals))
+    warnings = cautions(study, names, by_class, samples, groups, factors)
+    warnings += tuple(of_boutons(study, animals))
     comparisons = pd.DataFrame(tests, columns=[*_QUANTITY, *TESTS])
     return Pooled(samples, animals, groups, comparisons, warnings, factors, study.paired)
 
@@ -164,8 +166,10 @@ def _spelt(words: Sequence[str]) -> list[str]:
     return [spellings.setdefault(a.casefold(), b.strip()) for a, b in zip(tidy, words, strict=True)]
 
 
-def _by_sample(study: Study, measures: list[Measures]) -> tuple[pd.DataFrame, tuple[str, ...]]:
-    names, rows = names_of(study), []
+def _by_sample(
+    study: Study, names: pd.DataFrame, measures: list[Measures]
+) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    rows = []
     for sample, own, words in zip(study.samples, measures, names.to_dict("records"), strict=True):
         waits = unfinished(sample)
         for measure in own.values():
