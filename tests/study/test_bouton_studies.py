@@ -72,6 +72,15 @@ def test_days_that_are_corrected_in_the_table_reach_the_results(whole):
     assert curves.loc["survival of first boutons", "mean"] == pytest.approx(1 - lost)
 
 
+@pytest.mark.parametrize(("days", "step"), [("0, 0.05, 0.5", 0.25), ("0, 4, 4.05", 4)])
+def test_the_step_between_stacks_is_that_which_the_rates_have(whole, folder, days, step):
+    source = whole.samples[1].source
+    source = replace(source, files={**source.files, "stack 3": folder / "a day4.tif"}, days=days)
+    alone = replace(whole, samples=(replace(whole.samples[1], source=source),))
+    facts = study.run(alone).samples[0].findings["turnover"].facts
+    assert facts["days between stacks"] == pytest.approx(step)
+
+
 def test_the_protocol_and_the_sizes_reach_the_report(whole, folder, capsys):
     assert not main(["study", "run", str(folder / "t.stereology")])
     assert re.search(r"Bouton turnover per day\n.* traced ", capsys.readouterr().out)

@@ -12,7 +12,7 @@ import pandas as pd
 from ..._blocks.arrays import Array, Progress, Triple, in_threads, no_progress
 from ..._common.errors import StereologyError
 from ...boutons import Followed, Noise, Registration, Related, Survey, noise, register, relate
-from ...boutons._days import REPEAT_DAYS, as_days
+from ...boutons._days import REPEAT_DAYS, as_days, by_visit
 from ...boutons._follow import Course, course, match
 from ...boutons._sizes import ZYX, size_columns
 from .._work.memory import Keyed, Memory
@@ -28,7 +28,7 @@ class OverDays:
     daily: pd.DataFrame
     changes: pd.DataFrame
     survival: pd.DataFrame
-    #: The mean time from one day's stack to the next.
+    #: The mean time from one visit to the next.
     step_days: float
 
 
@@ -141,15 +141,22 @@ def _days(timeline: Timeline, plan: Axons) -> np.ndarray:
 
 
 def _over_days(survey: Survey, plan: Axons, days: np.ndarray) -> OverDays:
-    own = days[_chosen_repeats(plan.repeats or (0, 0))]
-    if len(own) and np.ptp(own) < 1:
-        days = np.where(np.isin(days, own), own[0], days)
+    days = _with_repeats_as_one(days, plan.repeats)
     return OverDays(
         survey.daily_rates(days),
         survey.changes_by_day(days, repeats=plan.control, seed=plan.settings.seed),
         survey.survival(days),
-        float(days[-1] / max(np.count_nonzero(np.diff(days) > REPEAT_DAYS), 1)),
+        float(np.diff(np.unique(by_visit(days))).mean()),
     )
+
+
+def _with_repeats_as_one(days: np.ndarray, chosen: tuple[int, int] | None) -> np.ndarray:
+    """A person may choose repeats that lie further apart than ``by_visit`` allows."""
+    if chosen is None:
+        return days
+    own = days[_chosen_repeats(chosen)]
+    is_one_day = len(own) > 0 and np.ptp(own) < 1
+    return np.where(np.isin(days, own), own[0], days) if is_one_day else days
 
 
 def _sought(timeline: Timeline, plan: Axons) -> list[int]:
