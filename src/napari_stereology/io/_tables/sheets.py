@@ -13,7 +13,6 @@ from typing import Any, TypeAlias
 from ..._common.errors import StereologyError
 from .._files.limits import MOST_CELLS, check_limit
 from .._files.reading import reading
-from .._files.system import UnreadableError
 from .._files.text import decode, read_bytes
 from .headings import names_positions, parse_heading, unit_of
 from .numbers import is_missing, is_number
@@ -59,18 +58,6 @@ def read_sheets(path: Path) -> list[Sheet]:
     if not sheets:
         raise StereologyError(f"{path.name} is empty. Export the table again.")
     return sheets
-
-
-def looks_like_positions(path: Path) -> bool:
-    """From the start of a text file alone: whether a header names coordinates."""
-    with reading(path), path.open("rb") as file:
-        try:
-            text = decode(file.read(2**17), path)[0]
-        except UnreadableError:
-            raise
-        except StereologyError:
-            return False
-        return _header_row(_head(text, _separator(text))) is not None
 
 
 def _split(text: str, separator: str, *, strict: bool = False) -> Iterator[Row]:
