@@ -88,20 +88,16 @@ def unpacked_detector(path: Path, source: BinaryIO | None) -> Detector:
         numbers |= {name: float(index[name]) for name in (*_SHARES, *_SIZES)}
         numbers |= {name: as_triple(index[name]) for name in ("spacing", "sides_um")}
         look = Look(float(index["median"]), tuple(map(float, index["grain"])))
-        return _checked(Detector(model=_model(index, arrays), look=look, **numbers))
+        model = _trees(index, arrays) if index["learner"] == "trees" else _network(index, arrays)
+        return _checked(Detector(model=model, look=look, **numbers))
 
 
 def unpacked_membranes(path: Path, source: BinaryIO) -> Membranes:
     with open_archive(path, source, most_bytes=2**27) as archive:
         index, arrays = _unpacked(archive, path)
-        model: Forest | Network
-        if index["learner"] == "trees":
-            is_sound = (model := Forest(**arrays)).is_sound(FEATURES)
-        else:
-            is_sound = (model := Network(arrays, bool(index["reads_sideways"]))).is_sound()
+        model = _forest(arrays) if index["learner"] == "trees" else _network(index, arrays)
         pixel_um, median = float(index["pixel_um"]), float(index["median"])
-        if not (is_sound and 0 < pixel_um < 1e12 and 0.01 < median < 1):
-            raise ValueError("what it has learnt has the wrong form")
+        _check_form(0 < pixel_um < 1e12 and 0.01 < median < 1)
         return Membranes(model, pixel_um, median)
 
 
@@ -119,17 +115,27 @@ def _unpacked(archive: zipfile.ZipFile, path: Path) -> tuple[dict[str, Any], dic
     return index, arrays
 
 
-def _model(index: dict[str, Any], arrays: dict[str, np.ndarray]) -> Trees | Network:
-    model: Trees | Network
-    if index["learner"] == "trees":
-        model = Trees(arrays.pop("gate"), float(index["gate_least"]), Forest(**arrays))
-        is_sound = model.gate.shape == (FEATURES,) and model.forest.is_sound(FEATURES)
-    else:
-        model = Network(arrays, bool(index["reads_sideways"]))
-        is_sound = model.is_sound()
+def _trees(index: dict[str, Any], arrays: dict[str, np.ndarray]) -> Trees:
+    gate = arrays.pop("gate")
+    _check_form(gate.shape == (FEATURES,))
+    return Trees(gate, float(index["gate_least"]), _forest(arrays))
+
+
+def _forest(arrays: dict[str, np.ndarray]) -> Forest:
+    forest = Forest(**arrays)
+    _check_form(forest.is_sound(FEATURES))
+    return forest
+
+
+def _network(index: dict[str, Any], arrays: dict[str, np.ndarray]) -> Network:
+    network = Network(arrays, bool(index["reads_sideways"]))
+    _check_form(network.is_sound())
+    return network
+
+
+def _check_form(is_sound: bool) -> None:
     if not is_sound:
         raise ValueError("what it has learnt has the wrong form")
-    return model
 
 
 def _checked(detector: Detector) -> Detector:

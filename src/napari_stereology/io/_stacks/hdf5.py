@@ -10,12 +10,12 @@ import numpy as np
 
 from ..._blocks.arrays import Stored, shape_text
 from ..._blocks.lazy import lazy_stored
-from ..._common.errors import StereologyError, first_few
+from ..._common.errors import StereologyError
 from .._files.limits import MOST_BYTES, MOST_MEMBERS, MOST_NESTING, check_chunks, check_limit
 from .._files.reading import Source, damaged, reading
 from .axes import in_order, is_stack
 from .notes import checked_origin
-from .stack import NotAStackError, Stack, side_um
+from .stack import NotAStackError, Stack, chosen_dataset, side_um
 
 HDF5_SUFFIXES = (".h5", ".hdf5", ".hdf")
 _BLOCK_SIDE = 2048
@@ -77,13 +77,7 @@ def hdf5_datasets(path: Path) -> dict[str, tuple[int, ...]]:
 
 
 def read_hdf5(path: Path, dataset: str | None, first_rules: bool = False) -> Stack:
-    names = list(hdf5_datasets(path))
-    name = names[0] if dataset is None and len(names) == 1 else (dataset or "").strip("/")
-    if name not in names:
-        raise StereologyError(
-            f"{path.name} holds the stacks {first_few(names, 10)}. Choose one, as with "
-            f"dataset={names[0]!r}."
-        )
+    name = chosen_dataset(path, list(hdf5_datasets(path)), dataset and dataset.strip("/"))
     with reading(path), _open(path) as file:
         stored = file[name]
         _check_stored(stored, path)

@@ -12,12 +12,11 @@ import numpy as np
 
 from ..._blocks.lazy import cached
 from ..._blocks.windows import FIRST_PIXEL, Window, lazy_windows
-from ..._common.errors import StereologyError, first_few
 from .._files.foreign import check_not_foreign, library
 from .._files.limits import check_shape
 from .._files.reading import Source, reading
 from .axes import in_order
-from .stack import NotAStackError, Sides, Stack, as_grey, ome_side_um, side_um
+from .stack import NotAStackError, Sides, Stack, as_grey, chosen_dataset, ome_side_um, side_um
 
 
 @dataclass(frozen=True)
@@ -131,11 +130,7 @@ def light_datasets(path: Path) -> list[str]:
 def read_light(path: Path, dataset: str | None) -> Stack:
     if not (names := light_datasets(path)):
         raise NotAStackError(f"{path.name} holds no image.")
-    if (name := names[0] if dataset is None and len(names) == 1 else dataset or "") not in names:
-        raise StereologyError(
-            f"{path.name} holds the stacks {first_few(names, 10)}. Choose one, as with "
-            f"dataset={names[0]!r}."
-        )
+    name = chosen_dataset(path, names, dataset)
     with reading(path), _OPENERS[path.suffix.lower()](path) as images:
         source, sizes, sides = Source.of(path), images[name].sizes, images[name].known_um
     if others := [axis for axis, n in sizes.items() if n > 1 and axis not in "TCZYX"]:

@@ -24,6 +24,7 @@ from .stack import NO_ORIGIN, NotAStackError, Stack, ome_side_um
 
 _NOTES = "napari_stereology"
 UNFINISHED_KEY = "napari_stereology_unfinished"
+DESCRIPTIONS = (".zgroup", ".zarray", ".zattrs", ".zmetadata", "zarr.json")
 _NOT_PLAIN = {"multiscales", "bioformats2raw.layout", UNFINISHED_KEY}
 #: A file names the codecs that decode it, and some, such as "pickle", would run code from it.
 _SAFE_CODECS = {
@@ -78,7 +79,7 @@ def _node(path: Path, name: str = "") -> Any:
     if ".." in (steps := name.replace("\\", "/").split("/")):
         raise ValueError("it names an array outside its folder")
     folder = path.joinpath(*steps)
-    for file in (".zgroup", ".zarray", ".zattrs", ".zmetadata", "zarr.json"):
+    for file in DESCRIPTIONS:
         if is_file(folder / file):
             check_limit(path, (folder / file).stat().st_size, MOST_BYTES, f"bytes in {file}")
     if not any(steps):

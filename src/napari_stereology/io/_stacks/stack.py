@@ -1,5 +1,6 @@
 """What every stack reader returns, and what they share."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..._blocks.arrays import Array, Triple
-from ..._common.errors import StereologyError
+from ..._common.errors import StereologyError, first_few
 from ...calibration._spacing import NO_SHRINKAGE, to_um, um_per_unit
 
 #: (z, y, x) in µm, with None where a file does not say.
@@ -76,6 +77,18 @@ class Stack:
 
 class NotAStackError(StereologyError):
     """A sound file that holds something other than one grey 3D stack."""
+
+
+def chosen_dataset(path: Path, names: Sequence[str], wanted: str | None) -> str:
+    """Of the stacks that a file holds. None will do only if there is no choice."""
+    if wanted is None and len(names) == 1:
+        return names[0]
+    if wanted is None or wanted not in names:
+        raise StereologyError(
+            f"{path.name} holds the stacks {first_few(names, 10)}. Choose one, as with "
+            f"dataset={names[0]!r}."
+        )
+    return wanted
 
 
 def side_um(size: Any, unit: str | None) -> float | None:

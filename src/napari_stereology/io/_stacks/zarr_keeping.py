@@ -9,8 +9,8 @@ import numpy as np
 
 from ..._blocks.arrays import shape_text
 from ..._common.errors import StereologyError
+from .ome_zarr import DESCRIPTIONS
 
-_DESCRIPTIONS = (".zgroup", ".zarray", ".zattrs", ".zmetadata", "zarr.json")
 _CHUNK = re.compile(r"(c|\d+)(\.\d+)*(\.[0-9a-f]+\.partial)?")
 _OF_THE_OLD_IMAGE = ("multiscales", "image-label", "omero", "_ARRAY_DIMENSIONS")
 
@@ -39,7 +39,7 @@ def kept_of(path: Path, node: Any, shape: tuple[int, ...], dtype: np.dtype) -> K
     else:
         levels = _levels(images[0]) if images else []
         old = node.get(levels[0]) if levels else None
-        members = [own for own in path.iterdir() if own.name not in (*levels, *_DESCRIPTIONS)]
+        members = [own for own in path.iterdir() if own.name not in (*levels, *DESCRIPTIONS)]
         within = [own for level in levels for own in _besides_chunks(path / level)]
         if (members and not levels) or any(own.name[0] != "." for own in within):
             raise holds_other_data(path)
@@ -74,12 +74,12 @@ def _besides_chunks(array: Path) -> list[Path]:
     return [
         own
         for own in (array.iterdir() if array.is_dir() else ())
-        if own.name not in _DESCRIPTIONS and (not _CHUNK.fullmatch(own.name) or _is_node(own))
+        if own.name not in DESCRIPTIONS and (not _CHUNK.fullmatch(own.name) or _is_node(own))
     ]
 
 
 def _is_node(path: Path) -> bool:
-    return path.is_dir() and any((path / name).exists() for name in _DESCRIPTIONS)
+    return path.is_dir() and any((path / name).exists() for name in DESCRIPTIONS)
 
 
 def _check_labels(path: Path, shape: tuple[int, ...]) -> None:
