@@ -13,7 +13,7 @@ from ...boutons._sizes import ZYX
 from ...calibration._spacing import NO_SHRINKAGE
 from .._tables.points import read_points
 from .._tables.write import write_tables
-from .counts import _settings
+from .counts import settings_table
 
 _PROFILE_STRIDE = 4
 
@@ -44,7 +44,7 @@ def write_boutons(
     parts = {
         "density": survey.by_time(),
         "warning": pd.DataFrame({"name": list(survey.warnings)}),
-        "setting": _settings(
+        "setting": settings_table(
             "Gala et al. 2017", spacing, shrinkage, recorded | dict(settings or {})
         ),
         "axon": survey.by_axon(),

@@ -39,8 +39,8 @@ def write_count(
     parts = {
         "result": _results(result),
         "warning": pd.DataFrame({"name": [*result.warnings, *of_sizes]}),
-        "setting": _settings(result.method, result.spacing, shrinkage, settings or {}),
-        "brick": _bricks(result),
+        "setting": settings_table(result.method, result.spacing, shrinkage, settings or {}),
+        "brick": bricks_table(result),
         "object": _objects(result, objects),
     }
     write_tables(path, parts)
@@ -60,7 +60,7 @@ def write_audit(
     ``spacing`` is as for ``Audit.estimate``. ``by_class`` has further rows of results, by class.
     """
     spacing = audit.automatic.spacing if spacing is None else spacing
-    scale, tiles = np.divide(spacing, audit.automatic.spacing), _bricks(audit.automatic)
+    scale, tiles = np.divide(spacing, audit.automatic.spacing), bricks_table(audit.automatic)
     tiles["reference_volume_um3"] *= scale.prod()
     for axis, factor in zip("zyx", scale, strict=True):
         tiles[[f"start_{axis}_um", f"stop_{axis}_um"]] *= factor
@@ -77,13 +77,13 @@ def write_audit(
     parts = {
         "result": results,
         "warning": pd.DataFrame({"name": list(result.warnings)}),
-        "setting": _settings("audited", spacing, shrinkage, settings),
+        "setting": settings_table("audited", spacing, shrinkage, settings),
         "tile": tiles,
     }
     write_tables(path, parts)
 
 
-def _settings(
+def settings_table(
     method: str, spacing: Sequence[float], shrinkage: Sequence[float], more: Mapping[str, Any]
 ) -> pd.DataFrame:
     recorded = {
@@ -105,7 +105,7 @@ def _results(result: Count) -> pd.DataFrame:
     return table
 
 
-def _bricks(result: Count) -> pd.DataFrame:
+def bricks_table(result: Count) -> pd.DataFrame:
     table = result.by_brick.rename(columns={"volume_um3": "reference_volume_um3"})
     table["name"] = range(1, len(table) + 1)
     for field, column in (

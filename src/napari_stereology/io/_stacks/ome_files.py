@@ -16,7 +16,7 @@ from .._files.text import parse_xml, read_bytes
 from .axes import in_order
 from .pictures import picture_format
 from .stack import NotAStackError, Stack
-from .tiff import _Pages, ome_text, plain_pages
+from .tiff import Pages, ome_text, plain_pages
 from .tiff_metadata import ome_sides
 
 
@@ -33,7 +33,7 @@ class OmeFiles:
 
 @dataclass(frozen=True)
 class _Planes:
-    planes: tuple[tuple[_Pages, int], ...]
+    planes: tuple[tuple[Pages, int], ...]
 
     def __call__(self, number: int, window: Window) -> np.ndarray:
         pages, page = self.planes[number]
@@ -78,7 +78,7 @@ def read_ome_files(image: OmeFiles) -> Stack:
         shape = [int(pixels.get(f"Size{axis}")) for axis in axes]
         check_limit(path, prod(shape), MOST_SECTIONS, "sections")
         files = {file: plain_pages(file) for file in image.files}
-        planes: dict[int, tuple[_Pages, int]] = {}
+        planes: dict[int, tuple[Pages, int]] = {}
         for data in pixels.iterfind("{*}TiffData"):
             pages, page = files[_file(path, data)], int(data.get("IFD", 0))
             first = np.ravel_multi_index([int(data.get(f"First{a}", 0)) for a in axes], shape)

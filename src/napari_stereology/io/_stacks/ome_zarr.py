@@ -22,7 +22,7 @@ from .hdf5 import stated_placing
 from .notes import checked_origin, parse_notes
 from .stack import NO_ORIGIN, NotAStackError, Stack, ome_side_um
 
-_NOTES = "napari_stereology"
+NOTES_KEY = "napari_stereology"
 UNFINISHED_KEY = "napari_stereology_unfinished"
 DESCRIPTIONS = (".zgroup", ".zarray", ".zattrs", ".zmetadata", "zarr.json")
 _NOT_PLAIN = {"multiscales", "bioformats2raw.layout", UNFINISHED_KEY}
@@ -44,7 +44,7 @@ def zarr_description(path: Path) -> Path | None:
 
 def zarr_section(path: Path) -> Array:
     with reading(path):
-        section = _level(_node(path), path)
+        section = _level(zarr_node(path), path)
     if section.ndim != 2 or section.dtype.str[1:] not in ("u1", "u2"):
         raise NotAStackError(f"{path.name} is not a grey section of 8 or 16 bits.")
     return section
@@ -72,7 +72,7 @@ def _plain_stack(stored: Any, path: Path) -> Stack:
     return in_order(stack, axes.upper() if is_stack(axes.upper()) else "ZYX")
 
 
-def _node(path: Path, name: str = "") -> Any:
+def zarr_node(path: Path, name: str = "") -> Any:
     """A group or array in the folder. zarr would read descriptions of any size."""
     import zarr
 
@@ -84,7 +84,7 @@ def _node(path: Path, name: str = "") -> Any:
             check_limit(path, (folder / file).stat().st_size, MOST_BYTES, f"bytes in {file}")
     if not any(steps):
         return zarr.open(path, mode="r")
-    return _node(path)[name]
+    return zarr_node(path)[name]
 
 
 def _ome(group: Any) -> dict[str, Any]:
@@ -95,7 +95,7 @@ def _ome(group: Any) -> dict[str, Any]:
 def zarr_datasets(path: Path) -> list[str]:
     """The images in a folder, each followed by its label images. "" is the folder itself."""
     with reading(path):
-        root = _node(path)
+        root = zarr_node(path)
         if plain := _plain_arrays(root):
             return plain
         images = [""]
@@ -104,7 +104,9 @@ def zarr_datasets(path: Path) -> list[str]:
         found = []
         for image in images:
             labels = f"{image}/labels".lstrip("/")
-            names = _ome(_node(path, labels)).get("labels", []) if is_zarr(path / labels) else []
+            names = (
+                _ome(zarr_node(path, labels)).get("labels", []) if is_zarr(path / labels) else []
+            )
             found += [image, *(f"{labels}/{name}" for name in names)]
         return found or [""]
 
@@ -113,7 +115,7 @@ def level_folders(path: Path) -> list[Path]:
     """Where the voxels of the folder's first image lie."""
     with reading(path):
         name = zarr_datasets(path)[0]
-        images = _ome(_node(path, name)).get("multiscales", [])[:1]
+        images = _ome(zarr_node(path, name)).get("multiscales", [])[:1]
         levels = [path / name / level["path"] for image in images for level in image["datasets"]]
         return levels or [path / name]
 
@@ -121,7 +123,7 @@ def level_folders(path: Path) -> list[Path]:
 def read_ome_zarr(path: Path, dataset: str | None = None) -> Stack:
     with reading(path):
         name = zarr_datasets(path)[0] if dataset is None else dataset
-        group = _node(path, name)
+        group = zarr_node(path, name)
         if _is_plain_stack(group):
             return _plain_stack(group, path)
         images = _ome(group).get("multiscales")
@@ -133,13 +135,13 @@ def read_ome_zarr(path: Path, dataset: str | None = None) -> Stack:
             raise NotAStackError(f"{path.name} is not a stack: it lacks the axes z, y and x.")
         check_limit(path, len(image["datasets"]), MOST_NESTING, "levels")
         names = (f"{name}/{level['path']}".lstrip("/") for level in image["datasets"])
-        data, *levels = (_level(_node(path, inner), path) for inner in names)
+        data, *levels = (_level(zarr_node(path, inner), path) for inner in names)
         if any(level.ndim != len(axes) for level in (data, *levels)):
             raise ValueError("its arrays do not have the axes that it names")
         stack = Stack(data, levels=tuple(levels), **_placing(image, axes))
         if "image-label" in _ome(group):
             stack = replace(stack, objects=pd.DataFrame(index=pd.Index([], int, name="label")))
-        return in_order(replace(stack, **parse_notes(group.attrs.get(_NOTES), path)), axes)
+        return in_order(replace(stack, **parse_notes(group.attrs.get(NOTES_KEY), path)), axes)
 
 
 def _letter(axis: dict[str, str]) -> str:

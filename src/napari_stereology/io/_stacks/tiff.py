@@ -31,7 +31,7 @@ _SIMPLE_RATIO, _ANY_RATIO, _SMALL_BYTES = 5000, 10**6, 2**24
 
 
 @dataclass(frozen=True)
-class _Pages:
+class Pages:
     """Loads sections from a file, which is open only while one is read."""
 
     source: Source
@@ -99,7 +99,7 @@ def read_tiff(path: Path, first_rules: bool = False) -> Stack:
     return _with_pages(stack, pages, numbers, axes)
 
 
-def _with_pages(stack: Stack, pages: _Pages, numbers: np.ndarray, axes: str) -> Stack:
+def _with_pages(stack: Stack, pages: Pages, numbers: np.ndarray, axes: str) -> Stack:
     dtype = pages(0, FIRST_PIXEL).dtype
     data = lazy_windows(pages, numbers, pages.plane, dtype, partial(repr, (pages, numbers.shape)))
     return in_order(
@@ -117,7 +117,7 @@ def _scanimage_stack(path: Path) -> Stack | None:
     return _with_pages(Stack(None, sides, warnings), pages, numbers, "TCZ")
 
 
-def plain_pages(path: Path) -> _Pages:
+def plain_pages(path: Path) -> Pages:
     """Those that a file holds, whatever it says of a larger stack."""
     flags = dict.fromkeys(("is_ome", "is_imagej", "is_scanimage", "is_mmstack"), False)
     with reading(path), _opened(path, **flags) as file:
@@ -125,7 +125,7 @@ def plain_pages(path: Path) -> _Pages:
         return _pages(file, Source.of(path))
 
 
-def open_tiff(path: Path, *, is_section: bool = False) -> tuple[_Pages, Stack, dict[str, int]]:
+def open_tiff(path: Path, *, is_section: bool = False) -> tuple[Pages, Stack, dict[str, int]]:
     """A loader of pages, a Stack with all but the data, and the axes that the pages run along."""
     check_format(path, ("TIFF",))
     with reading(path):
@@ -214,7 +214,7 @@ def _is_page_by_page(file: tifffile.TiffFile) -> bool:
     return all(s.shape == first.shape and s.dtype == first.dtype for s in file.series)
 
 
-def _pages(file: tifffile.TiffFile, source: Source) -> _Pages:
+def _pages(file: tifffile.TiffFile, source: Source) -> Pages:
     series, path = file.series[0], source.path
     first = series.keyframe
     planar = first.axes.startswith("S")
@@ -238,7 +238,7 @@ def _pages(file: tifffile.TiffFile, source: Source) -> _Pages:
             raise damaged(path, "sections that it declares are not in it")
         offsets, shape = np.array([page.offset for page in pages]), first.shape
     warnings = _further_samples(first, path) if len(shape) > 2 else ()
-    return _Pages(source, tuple(offsets.tolist()), plain, shape, dtype, planar, warnings)
+    return Pages(source, tuple(offsets.tolist()), plain, shape, dtype, planar, warnings)
 
 
 def _further_samples(page: tifffile.TiffPage, path: Path) -> tuple[str, ...]:

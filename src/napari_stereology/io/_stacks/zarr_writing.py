@@ -12,7 +12,7 @@ from ..._blocks.arrays import Array, Progress, Triple, read, sliced
 from ..._blocks.chunks import Chunks, label_packing
 from .._files.atomic import link_or_copy
 from .._files.reading import reading
-from .ome_zarr import _NOTES, UNFINISHED_KEY, _node, is_zarr
+from .ome_zarr import NOTES_KEY, UNFINISHED_KEY, is_zarr, zarr_node
 from .resuming import write_resumably
 from .stack import NO_ORIGIN
 from .zarr_keeping import Kept, holds_other_data, kept_of
@@ -42,7 +42,7 @@ def write_ome_zarr(
     }
     images = [kept.image | image, *kept.further_images]
     kind = {"image-label": kept.colours | {"version": "0.4"}} if is_labels else {}
-    attributes = kept.attributes | {"multiscales": images, _NOTES: notes, **kind}
+    attributes = kept.attributes | {"multiscales": images, NOTES_KEY: notes, **kind}
     layout = _Group(shape, dtype, attributes, kept.members, count)
     write_resumably(path, data, dtype, layout, count, progress)
 
@@ -78,7 +78,7 @@ def _kept(path: Path, shape: tuple[int, ...], dtype: np.dtype) -> Kept:
     if not is_zarr(path):
         raise holds_other_data(path)
     with reading(path):
-        return kept_of(path, _node(path), shape, dtype)
+        return kept_of(path, zarr_node(path), shape, dtype)
 
 
 @dataclass

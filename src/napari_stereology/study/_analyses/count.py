@@ -27,7 +27,7 @@ from ...counting import (
 from ...counting._brick import brick_around, voxel_box
 from ...counting._placing import beyond_tissue
 from ...counting._result import members
-from ...io._results.counts import _bricks, origin_settings, with_features, write_count
+from ...io._results.counts import bricks_table, origin_settings, with_features, write_count
 from ...objects import Runs
 from ...objects._classes import UNCLASSIFIED, outlines_text
 from .._work.bricks import BrickPlan
@@ -266,7 +266,7 @@ def _finding(
     )
     objects = pd.concat([result.classes, result.weights], axis=1)
     tables = {
-        "Bricks": _bricks(result),
+        "Bricks": bricks_table(result),
         "Objects": objects if sizes is None else objects.join(sizes),
     }
     figures = {"Density by class, with 95% intervals": figure_file(lambda n: _draw(n, result))}
