@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 
 from .. import __version__
 from .._common.errors import StereologyError
-from .arrays import ON_WORKER, Array, Progress, in_threads
+from .arrays import ON_WORKER, Array, Progress, in_threads, no_progress
 from .lazy import ingredients, is_in_memory, zarr_folders
 
 T = TypeVar("T")
@@ -164,7 +164,7 @@ def _submitted(
 ) -> Iterator[Any]:
     from distributed import KilledWorker
 
-    report = progress or (lambda done, total: None)
+    report = progress or no_progress
     pending: deque[Any] = deque()
     with _explained():
         # As a task, unlike scattered data, this is made again if the worker that holds it dies.

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING
 from .._common.errors import StereologyError
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from .._blocks.arrays import Array, Progress, Triple
     from ..io import Stack
     from ..objects import Runs
@@ -36,19 +38,6 @@ def add_split(parser: argparse.ArgumentParser, verb: str) -> None:
     parser.add_argument("--background", type=int, metavar="N", help=tip)
     tip = "with --split, the sections to join pieces across, from 0 (default: those found blank)"
     parser.add_argument("--lost-sections", nargs="*", type=int, metavar="N", help=tip)
-
-
-def split(
-    runs: "Runs", spacing: "Triple", options: argparse.Namespace, image: "Array | None" = None
-) -> tuple["Runs", tuple[str, ...]]:
-    from ..objects._gaps import check_crossable
-    from ..objects._splitting import split_objects
-    from ..segmentation._lost import blank_sections
-
-    if options.lost_sections is None:
-        return split_objects(runs, spacing, () if image is None else blank_sections(image, spacing))
-    check_crossable(options.lost_sections, runs.shape[0], spacing)
-    return split_objects(runs, spacing, options.lost_sections, find_lost=False)
 
 
 def runs_on_cluster(
@@ -108,6 +97,31 @@ def read_objects(
         runs, notes = label_runs(stack, progress, split=split, background=background)
     warn(notes)
     return runs, notes
+
+
+def objects_as_asked(
+    stack: "Stack", spacing: "Triple", options: argparse.Namespace, image: "Array | None" = None
+) -> tuple["Runs", "pd.DataFrame | None", tuple[str, ...]]:
+    """By the options of :func:`add_split`: the objects, their table, and the printed warnings."""
+    runs, notes = read_objects(stack, split=not options.split, background=options.background)
+    if not options.split:
+        return runs, stack.objects, notes
+    pieces, bridged = _split(runs, spacing, options.lost_sections, image)
+    warn(bridged)
+    return pieces, None, notes + bridged
+
+
+def _split(
+    runs: "Runs", spacing: "Triple", lost: list[int] | None, image: "Array | None"
+) -> tuple["Runs", tuple[str, ...]]:
+    from ..objects._gaps import check_crossable
+    from ..objects._splitting import split_objects
+    from ..segmentation._lost import blank_sections
+
+    if lost is None:
+        return split_objects(runs, spacing, () if image is None else blank_sections(image, spacing))
+    check_crossable(lost, runs.shape[0], spacing)
+    return split_objects(runs, spacing, lost, find_lost=False)
 
 
 def origin_um(stack: "Stack", spacing: "Triple") -> list[float]:

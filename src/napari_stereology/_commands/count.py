@@ -13,11 +13,10 @@ from ._shared import (
     add_spacing,
     add_split,
     calibration,
+    objects_as_asked,
     open_stack,
     origin_um,
-    read_objects,
     runs_on_cluster,
-    split,
     warn,
 )
 
@@ -64,13 +63,7 @@ def run(options: argparse.Namespace) -> None:
         check_same_shape(stack.data, image)
         tissue = counting.tissue_box(image, spacing=spacing)
     brick = _brick(stack.data.shape, spacing, tissue, options)
-    (runs, notes), table = (
-        read_objects(stack, split=not options.split, background=options.background),
-        stack.objects,
-    )
-    bridged: tuple[str, ...] = ()
-    if options.split:
-        (runs, bridged), table = split(runs, spacing, options, image), None
+    runs, table, notes = objects_as_asked(stack, spacing, options, image)
     mask, folds = (
         io.read_stack(path).data if path else None for path in (options.mask, options.folds)
     )
@@ -85,7 +78,7 @@ def run(options: argparse.Namespace) -> None:
         unreviewed=unreviewed(table),
         include_unreviewed=options.include_unreviewed,
     )
-    warnings = bridged + result.warnings + beyond_tissue([brick], tissue)
+    warnings = result.warnings + beyond_tissue([brick], tissue)
     warn(warnings)
     print(result)
     if classes is not None:

@@ -9,12 +9,11 @@ from ._shared import (
     add_spacing,
     add_split,
     calibration,
+    objects_as_asked,
     open_stack,
     origin_um,
     progress_bar,
-    read_objects,
     runs_on_cluster,
-    split,
     warn,
 )
 
@@ -38,13 +37,7 @@ def run(options: argparse.Namespace) -> None:
 
     stack = open_stack(options.labels, options)
     spacing, _ = calibration(stack, options.labels, options.shrinkage)
-    runs, features = (
-        read_objects(stack, split=not options.split, background=options.background)[0],
-        stack.objects,
-    )
-    if options.split:
-        (runs, bridged), features = split(runs, spacing, options), None
-        warn(bridged)
+    runs, features, _ = objects_as_asked(stack, spacing, options)
     table = objects.measure(runs, spacing=spacing)
     warn(table.attrs["warnings"])
     if options.areas:

@@ -10,6 +10,7 @@ from ._shared import (
     calibration,
     open_stack,
     progress_bar,
+    read_objects,
     runs_on_cluster,
     warn,
 )
@@ -77,7 +78,6 @@ def _marked(path: str | None, shape: tuple[int, ...]) -> tuple["Runs", "pd.DataF
 
     from .. import io
     from ..objects._runs import assemble
-    from ._shared import read_objects
 
     if path is None:
         return assemble(shape, []), pd.DataFrame()

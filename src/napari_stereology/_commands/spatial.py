@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from .._common.errors import StereologyError, first_few
 from ._outputs import guard_files
-from ._shared import ZYX, progress_bar, warn
+from ._shared import ZYX, open_stack, progress_bar, read_objects, warn
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -97,8 +97,10 @@ def _check_files(options: argparse.Namespace) -> None:
 def _own(name: str, n: int, options: argparse.Namespace) -> Any:
     """An option's value for one sample. A corner of the box may serve all."""
     values = getattr(options, name)
-    if not values or (len(values) == 1 and name in ("start", "stop")):
-        return values[0] if values else None
+    if not values:
+        return None
+    if len(values) == 1 and name in ("start", "stop"):
+        return values[0]
     if len(values) != len(options.points):
         raise StereologyError(
             f"There are {len(options.points)} samples but {len(values)} of --{name}. "
@@ -144,7 +146,8 @@ def _sample(n: int, options: argparse.Namespace) -> "NamedPattern":
         only=options.only,
         for_pooling=len(options.points) > 1,
     )
-    origin += f" Only the class {options.only!r} was used." * bool(options.only)
+    if options.only:
+        origin += f" Only the class {options.only!r} was used."
     group, animal = (_own(name, n, options) or "" for name in ("groups", "animals"))
     return NamedPattern(path.name, found, origin, group, animal, warnings)
 
@@ -167,7 +170,6 @@ def _read_table(path: Path, options: argparse.Namespace) -> tuple[Any, Any, str,
 
 def _read_stack(path: str | Path, options: argparse.Namespace) -> tuple["Stack", "Triple"]:
     from ..calibration._spacing import check_spacing
-    from ._shared import open_stack
 
     # Without --spacing, --unit is meant for a table.
     unit = options.unit if options.spacing else None
@@ -181,7 +183,6 @@ def _read_labels(path: Path, options: argparse.Namespace) -> tuple[Any, Any, str
     from ..counting import default_brick
     from ..objects import measure
     from ..spatial._centroids import calibration_text, reviewed_centroids
-    from ._shared import read_objects
 
     stack, spacing = _read_stack(path, options)
     runs = read_objects(stack)[0]

@@ -57,10 +57,8 @@ def _add_protocol(group: Any) -> None:
     add_spacing(group)
     group.add_argument("--detector", metavar="FILE", help="search with this")
     for own in _settings():
-        flag, tip = (
-            f"--{own.name.replace('_', '-')}",
-            own.metadata["description"].replace("%", "%%"),
-        )
+        flag = f"--{own.name.replace('_', '-')}"
+        tip = own.metadata["description"].replace("%", "%%").replace("µm", "um")
         how: dict[str, Any] = {}
         if isinstance(own.default, bool):
             how = {"action": argparse.BooleanOptionalAction}
@@ -70,7 +68,7 @@ def _add_protocol(group: Any) -> None:
             how = {"type": float}
         elif "choices" in own.metadata:
             how = {"choices": list(own.metadata["choices"].values())}
-        group.add_argument(flag, help=tip.replace("µm", "um"), **how)
+        group.add_argument(flag, help=tip, **how)
 
 
 def _with_protocol(whole: "Study", options: argparse.Namespace) -> "Study":
