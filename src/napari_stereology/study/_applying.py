@@ -242,7 +242,7 @@ def _holds_only_proposals(work: Work, objects: Labels) -> bool:
 def _noted(work: Work, layer: Layer, **values: Any) -> Work:
     if all(getattr(layer.notes, name) == value for name, value in values.items()):
         return work
-    return work.with_layer(replace(layer, notes=replace(layer.notes, **values)))
+    return work.with_notes(layer, **values)
 
 
 def _close(a: Any, b: Any) -> bool:

@@ -17,7 +17,7 @@ from ..spatial._models import Model
 from ._analyses.count import DENSITY
 from ._analyses.points import chosen_layer, point_set
 from ._cautions import is_half_reviewed
-from ._study import Sample, Study
+from ._study import Sample, Study, measures_of
 
 _Curves = dict[str, dict[str, PaperCurves]]
 _AXES = {"G": "G", "F": "F", "K": "K (µm³)"}
@@ -98,11 +98,11 @@ def _pattern(sample: Sample, progress: Progress) -> Pattern:
 def _table_1(found: list[tuple[Sample, Pattern]]) -> pd.DataFrame:
     parts: list[tuple[Any, ...]] = []
     for sample, pattern in found:
-        measures = (n for own in sample.reported.values() for n in own.measures)
-        counted = [(n.count, n.size) for n in measures if n.quantity == DENSITY]
+        counted = [(n.count, n.size) for n in measures_of(sample) if n.quantity == DENSITY]
         near = nearest_neighbours(pattern)
         lengths = near["distance_um"][near["kept"]].to_numpy(), pattern.diameters_um
-        parts.append((*(counted or [(len(pattern), pattern.window.volume_um3)])[0], *lengths))
+        sums = counted[0] if counted else (len(pattern), pattern.window.volume_um3)
+        parts.append((*sums, *lengths))
     counts, volumes, distances, diameters = zip(*parts, strict=True)
     parts.append((sum(counts), sum(volumes), np.concatenate(distances), np.concatenate(diameters)))
     names = [*((n.name, n.animal, n.group) for n, _ in found), ("All samples", "", "")]

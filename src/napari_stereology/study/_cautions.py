@@ -12,7 +12,7 @@ from ._analyse import differences as corrected
 from ._analyses.sizes import OBJECTS, is_partly_scored
 from ._classes import Comparable
 from ._differences import differences, far_off
-from ._study import FAILED_RUN, Sample, Study
+from ._study import FAILED_RUN, Sample, Study, measures_of
 from ._table import tissue_of
 
 #: Findings that a sample need not have, or that follow from another.
@@ -106,8 +106,7 @@ def _of_attributes(study: Study) -> dict[str, list[str]]:
 
 def _of_distances(study: Study, groups: pd.DataFrame) -> dict[str, list[str]]:
     def has(sample: Sample, quantity: str) -> bool:
-        measures = (n for finding in sample.reported.values() for n in finding.measures)
-        return any(measure.quantity.startswith(quantity) for measure in measures)
+        return any(measure.quantity.startswith(quantity) for measure in measures_of(sample))
 
     return {
         "The edge-corrected distance is missing for {}. Open the sample, and press Measure in "

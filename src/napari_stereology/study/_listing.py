@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from ._study import Sample, Study
+from ._study import Sample, Study, measures_of
 
 
 def in_order(whole: Study) -> list[int]:
@@ -33,8 +33,9 @@ def _words(sample: Sample, whole: Study) -> list[str]:
 
 
 def _value(sample: Sample, quantity: str) -> float:
-    measures = (n for finding in sample.reported.values() for n in finding.measures)
-    return next((own.value for own in measures if own.quantity == quantity), float("nan"))
+    return next(
+        (own.value for own in measures_of(sample) if own.quantity == quantity), float("nan")
+    )
 
 
 def next_to_review(whole: Study) -> int | None:

@@ -208,7 +208,7 @@ def _with_axons(work: Work, source: Source) -> Work:
     if "em_sizes" in source.files:
         timeline, table = series_of(work).timeline, read_sizes(source.files["em_sizes"])
         plan = with_sizes(plan, timeline, len(timeline.frames) - 1, table)
-    return work.with_layer(replace(layer, notes=replace(layer.notes, role=plan)))
+    return work.with_notes(layer, role=plan)
 
 
 def with_days(work: Work, typed: str) -> Work:
@@ -218,7 +218,7 @@ def with_days(work: Work, typed: str) -> Work:
     (layer, plan), frames = work.axons, series_of(work).timeline.frames
     as_days(typed, len(frames))
     plan = replace(plan, days=dict(zip(frames, split_days(typed), strict=True)))
-    return work.with_layer(replace(layer, notes=replace(layer.notes, role=plan)))
+    return work.with_notes(layer, role=plan)
 
 
 def _with_dendrites(work: Work, labels: Labels, progress: Progress) -> Work:

@@ -20,7 +20,7 @@ from ._spans import cautions as of_boutons
 from ._statistics.mixed import EFFECTS, effects
 from ._statistics.pairs import MEANS, TESTS, compared, group_mean
 from ._statistics.planning import Variation, variation_of
-from ._study import Study
+from ._study import Study, measures_of
 
 _QUANTITY = ["quantity", "unit"]
 _NUMBERS = ["value", "low", "high", "count", "size", "error"]
@@ -124,10 +124,9 @@ class Pooled:
 
 def pool(study: Study) -> Pooled:
     """Pool each animal's samples as sum over sum, and compare groups of animals."""
-    findings = [sample.reported for sample in study.samples]
     by_class = comparable(
-        by_span([[n for finding in own.values() for n in finding.measures] for own in findings]),
-        [n for n, own in enumerate(findings) if lacks_synapses(own.get("dendrite"))],
+        by_span([measures_of(sample) for sample in study.samples]),
+        [n for n, own in enumerate(study.samples) if lacks_synapses(own.reported.get("dendrite"))],
     )
     names = names_of(study)
     samples, factors = _by_sample(study, names, by_class.measures)

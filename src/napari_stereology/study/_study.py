@@ -122,6 +122,11 @@ class Sample:
         return replace(self, work=packed, files=files)
 
 
+def measures_of(sample: Sample) -> list[Measure]:
+    """Those that are pooled."""
+    return [measure for finding in sample.reported.values() for measure in finding.measures]
+
+
 def _led_by_audit(findings: dict[str, Finding]) -> dict[str, Finding]:
     audit, count = findings["audit"], findings.get("count")
 

@@ -234,7 +234,7 @@ def _with_spatial_analyses(work: Work, finding: Finding | None) -> Work:
         for caption in finding.tables
     )
     chosen = replace(layer.notes.spatial, asked=tuple(asked))
-    return work.with_layer(replace(layer, notes=replace(layer.notes, spatial=chosen)))
+    return work.with_notes(layer, spatial=chosen)
 
 
 def _is_caption(caption: str, words: tuple[str, ...]) -> bool:

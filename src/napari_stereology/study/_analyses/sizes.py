@@ -1,6 +1,7 @@
 """Sizes, targets and shapes of the objects that a count has sampled, which favours none."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -93,14 +94,20 @@ def quantile(values: np.ndarray, weights: np.ndarray, share: float) -> float:
     return float(np.interp(share * weights.sum(), middles, values[order]))
 
 
+def mean_measure(quantity: str, unit: str, values: np.ndarray, weights: np.ndarray) -> Measure:
+    """It pools as sum over sum. A single value has no interval."""
+    mean, error, interval = weighted_mean(values, weights)
+    total = float(weights.sum())
+    measure = Measure(quantity, unit, mean, count=mean * total, size=total)
+    return replace(measure, interval=interval, error=error) if len(values) > 1 else measure
+
+
 def _size_measures(rows: pd.DataFrame) -> Iterator[Measure]:
     for column, (word, unit) in (SIZES | _FORMS).items():
         for name, own in by_class(rows) if column in rows and len(rows) else ():
             values, weights = own[column].to_numpy(float), own["weight"].to_numpy()
-            mean, error, interval = weighted_mean(values, weights)
-            of, total = f"{word}: {name}" if name else word, float(weights.sum())
-            sure: dict = {"interval": interval, "error": error} if len(own) > 1 else {}
-            yield Measure(f"Mean {of}", unit, mean, count=mean * total, size=total, **sure)
+            of = f"{word}: {name}" if name else word
+            yield mean_measure(f"Mean {of}", unit, values, weights)
             if column in SIZES:
                 yield Measure(f"Median {of}", unit, quantile(values, weights, 0.5))
 

@@ -9,7 +9,6 @@ from scipy.spatial import KDTree
 from ..._blocks.arrays import Progress, Triple
 from ..._common.errors import StereologyError
 from ..._common.finding import Finding, Measure
-from ...counting._ratios import weighted_mean
 from ...dendrites import from_labels, measure_spines
 from ...dendrites._spine_sizes import SPINE_SIZES
 from ...dendrites._types import FILOPODIUM, SPINE
@@ -17,7 +16,7 @@ from ...objects import Runs
 from .._work.layers import Labels
 from .._work.work import Work
 from .dendrites import per_length_counts
-from .sizes import sheet_row
+from .sizes import mean_measure, sheet_row
 from .traced_dendrites import SAME_ORIGIN_UM, shaft_of, touching_synapses
 
 TITLE = "Spines"
@@ -95,9 +94,7 @@ def _synapse_areas(work: Work, progress: Progress | None) -> dict[str, pd.Series
 def _measures(table: pd.DataFrame) -> Iterator[Measure]:
     for column, (quantity, unit) in _QUANTITIES.items():
         if len(values := table[column].dropna().to_numpy(float)):
-            mean, error, interval = weighted_mean(values, np.ones(len(values)))
-            sure: dict = {"interval": interval, "error": error} if len(values) > 1 else {}
-            yield Measure(quantity, unit, mean, count=float(values.sum()), size=len(values), **sure)
+            yield mean_measure(quantity, unit, values, np.ones(len(values)))
 
 
 def finding(work: Work, progress: Progress | None) -> Finding | None:

@@ -44,6 +44,9 @@ class Work:
     def with_layer(self, new: Layer) -> "Work":
         return replace(self, layers=tuple(new if n.id == new.id else n for n in self.layers))
 
+    def with_notes(self, layer: Layer, **values: Any) -> "Work":
+        return self.with_layer(replace(layer, notes=replace(layer.notes, **values)))
+
     def without_stand_ins(self) -> "Work":
         """What is made from an image that is missing is missing too, though it shows as black."""
         work = self
