@@ -68,10 +68,12 @@ def _names(runs: Runs, objects: pd.DataFrame) -> dict[int, str]:
     table = objects.reindex(runs.labels, columns=["name", "class", "review"]).astype(object)
     names = {}
     for label, name, kind, review in table.where(table.notna(), "").itertuples():
-        text = "proposed " * (review == "proposed") + str(name or f"{kind or 'object'} {label}")
+        text = str(name or f"{kind or 'object'} {label}")
+        if review == "proposed":
+            text = f"proposed {text}"
         names[label] = "_".join(text.replace(",", " ").split())
     is_twin = pd.Series(names, dtype=object).duplicated(keep=False)
-    return {label: name + f"_{label}" * bool(is_twin[label]) for label, name in names.items()}
+    return {label: f"{name}_{label}" if is_twin[label] else name for label, name in names.items()}
 
 
 def _colour(label: int) -> tuple[float, float, float]:
@@ -117,7 +119,7 @@ def _file(z: int) -> str:
 
 def _written_sections(wanted: Path, image: Array, progress: Progress | None) -> Path:
     """Always in a new folder, as another series may rest on an earlier one."""
-    names = (wanted.name + f"_{n}" * (n > 1) for n in count(1))
+    names = (f"{wanted.name}_{n}" if n > 1 else wanted.name for n in count(1))
     folder = next(n for n in map(wanted.with_name, names) if not n.exists())
     with replacing(folder) as partial:
         partial.mkdir()

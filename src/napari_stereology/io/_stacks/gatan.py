@@ -60,7 +60,8 @@ class _Tags:
             self._count += 1
             check_limit(self._path, self._count, 10 * MOST_MEMBERS, "tags")
             kind, name = self._number(1), self._bytes(self._number(2)).decode("latin-1")
-            self._bytes(8 * (self._width == 8))
+            if self._width == 8:
+                self._bytes(8)  # DM4 states each tag's size.
             found[name or place] = self.group(depth + 1) if kind == _GROUP else self._value()
         return found
 

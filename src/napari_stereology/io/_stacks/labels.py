@@ -34,7 +34,8 @@ def read_labels(
     Another ``background`` is recognised where that is plain, and so is a mask with stray greys.
     The stack's ``warnings`` say so. With a white background, black is an object.
     """
-    runs, notes = label_runs(stack := read_stack(path, **options), background=background)
+    stack = read_stack(path, **options)
+    runs, notes = label_runs(stack, background=background)
     return replace(stack, data=lazy_labels(runs), levels=(), warnings=stack.warnings + notes)
 
 
@@ -50,7 +51,8 @@ def label_runs(
     if data.dtype == bool and (stack.is_white_zero or background):
         data = data.astype(np.uint8) * np.uint8(255)
         background = background and 255
-    if ground := plain_background(replace(stack, data=data)) if background is None else background:
+    ground = plain_background(replace(stack, data=data)) if background is None else background
+    if ground:
         data = _with_zero_for(data, ground)
         notes.append(f"The value {ground} is taken for the background.")
     runs = scan(data, progress=progress)

@@ -68,7 +68,9 @@ def _lif(path: Path) -> Iterator[dict[str, _Image]]:
         # A file also holds the snapshots that were taken on the way.
         images = [n for n in images if {"Z", "T"} & {*n.sizes}] or images
         yield {
-            image.path + f" tile {tile}" * ("M" in image.sizes): described(image, tile)
+            f"{image.path} tile {tile}" if "M" in image.sizes else image.path: described(
+                image, tile
+            )
             for image in images
             for tile in range(min(image.sizes.get("M", 1), 10**4))
         }

@@ -142,20 +142,16 @@ def data_files(header: Header, path: Path) -> list[Path]:
 def _parts(header: Header, path: Path) -> list[Voxels]:
     if header.get("BinaryData") and not header.is_true("BinaryData"):
         raise NotAStackError(f"{path.name} holds its voxels as text. Save it as binary data.")
-    count, colours = (
-        prod(header.shape[:-2]),
-        int(header.get("ElementNumberOfChannels", default="1")),
-    )
+    count = prod(header.shape[:-2])
+    colours = int(header.get("ElementNumberOfChannels", default="1"))
     if not 1 <= colours <= 4 or colours == 2:
         raise NotAStackError(f"{path.name} has {colours} values in a voxel. Save one channel.")
     files = data_files(header, path)
     if not files or count % len(files) or 1 < len(files) < count / header.shape[-3]:
         raise damaged(path, f"it lists {len(files)} files for {count} sections")
-    shape = header.shape[-2:] + (colours,) * (colours > 1)
-    is_deflated, skipped = (
-        header.is_true("CompressedData"),
-        int(header.get("HeaderSize", default="0")),
-    )
+    shape = header.shape[-2:] + ((colours,) if colours > 1 else ())
+    is_deflated = header.is_true("CompressedData")
+    skipped = int(header.get("HeaderSize", default="0"))
     parts = []
     for source in map(Source.of, files):
         part = Voxels(source, 0, count // len(files), shape, header.dtype, is_deflated)
@@ -190,7 +186,8 @@ def _beside(header: Path, name: str) -> Path:
     """A data file in or below the header's folder. Of any other path, only the name counts."""
     stated = PurePosixPath(name.strip('"').replace("\\", "/"))
     is_below = not stated.is_absolute() and ".." not in stated.parts and ":" not in name
-    for place in [stated] * is_below + [stated.name.rpartition(":")[2]]:
+    bare = stated.name.rpartition(":")[2]
+    for place in (stated, bare) if is_below else (bare,):
         if is_file(header.parent / place):
             return header.parent / place
     raise StereologyError(

@@ -28,7 +28,7 @@ def read_mrc(path: Path, first_rules: bool = False) -> Stack:
         dtype = np.dtype(
             "u1" if mode == 0 and _is_unsigned(header, order) else order + _MODES[mode]
         )
-        shape = (int(header["ny"]), int(header["nx"])) + (3,) * (mode == _RGB)
+        shape = (int(header["ny"]), int(header["nx"])) + ((3,) if mode == _RGB else ())
         if header["nsymbt"] < 0:
             raise damaged(path, "its extended header has a negative size")
         start = _HEADER_BYTES + int(header["nsymbt"])

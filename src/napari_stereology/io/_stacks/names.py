@@ -119,7 +119,7 @@ def gaps(files: Sequence[Path], keys: dict[Path, Key]) -> tuple[str, ...]:
     counter = min(counters, key=lambda c: (len(set(c)) < len(c), _is_depth(c), abs(c[-1] - c[0])))
     steps = [round(b - a, 9) for a, b in pairwise(counter)]
     usual = Counter(sorted(steps)).most_common(1)[0][0]
-    slack = 0.4 * abs(usual) * _is_depth(counter)
+    slack = 0.4 * abs(usual) if _is_depth(counter) else 0
     after = [path.name for path, n in zip(files, steps, strict=False) if abs(n - usual) > slack]
     warning = (
         f"The section numbers have a gap or a repeat after {first_few(after, 5)}. A missing "

@@ -62,8 +62,8 @@ def ome_files(path: Path) -> OmeFiles | None:
             root = parse_xml(raw, other)
         images = [OmeFiles(path, pixels) for pixels in root.iterfind("{*}Image/{*}Pixels")]
         own = next((n for n in images if is_companion or path in n.files), None)
-        is_described_here = only is None and not is_companion
-        return own if own and len(own.files) > is_described_here else None
+        fewest_files = 2 if only is None and not is_companion else 1
+        return own if own and len(own.files) >= fewest_files else None
 
 
 def read_ome_files(image: OmeFiles) -> Stack:

@@ -76,7 +76,7 @@ def page_numbers(
         raise NotAStackError(f"{path.name} is a single 2D section. Open the whole series.")
     if slices <= 1:
         warning = f"{path.name} calls its pages time points. They are read as sections."
-        return numbers.T[None], (warning,) * (len(numbers) > 1)
+        return numbers.T[None], (warning,) if len(numbers) > 1 else ()
     is_fast = _count(settings, "hFastZ.enable", "fastZEnable", usual=0)
     whole = "numFramesPerVolumeWithFlyback", "hFastZ.numFramesPerVolume"
     flyback = _count(settings, "numDiscardFlybackFrames", "fastZNumDiscardFrames", usual=0)

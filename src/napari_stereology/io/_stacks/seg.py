@@ -142,7 +142,7 @@ def read_objects(archive: ZipFile, path: Path) -> tuple[list[SegObject], list[st
             objects.append(SegObject(int(vertex.state.get("Number", 0)), name, category, masks))
     untested = "Files of ESPINA 2 have not been tested. Compare a few objects with ESPINA's sizes."
     images = [vertex.name for vertex in vertices.values() if vertex.kind == "trapezium"]
-    return _with_distinct_labels(objects), images, [untested] * is_new
+    return _with_distinct_labels(objects), images, [untested] if is_new else []
 
 
 def _graph(text: str, path: Path) -> tuple[dict[int, _Vertex], dict[int, tuple[_Vertex, str]]]:

@@ -58,7 +58,7 @@ class Drawing:
             for own in closed
         )
         warning = f"{beyond} outlines of {self.path.name} lie beyond the stack, and are left out."
-        warnings = self.warnings + (warning,) * bool(beyond)
+        warnings = (*self.warnings, warning) if beyond else self.warnings
         return Stack(data, self.known_um, warnings, objects=names.rename_axis("label"))
 
 

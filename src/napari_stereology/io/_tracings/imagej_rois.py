@@ -38,7 +38,7 @@ def read_rois(path: Path) -> Drawing:
         raise StereologyError(f"{path.name} has ROIs of several time points. Save a set for each.")
     loose = [roi.name for roi in rois if not _section(roi, is_flat) and not _has_own_sections(roi)]
     warning = f"These ROIs name no section, and lie on the first section: {first_few(loose, 5)}."
-    return Drawing(path, contours, warnings=(warning,) * bool(loose))
+    return Drawing(path, contours, warnings=(warning,) if loose else ())
 
 
 def _section(roi: Any, is_flat: bool) -> int:
@@ -60,7 +60,7 @@ def _contours(number: int, roi: Any, is_flat: bool) -> Iterator[Contour]:
         z = np.full(len(xy), section - 1.0)
         if kind == POINTS and roi.counter_positions is not None and not roi.z_position:
             z = np.where(roi.counter_positions > 0, roi.counter_positions - 1.0, z)
-        voxels = np.column_stack([z, xy[:, ::-1] - 0.5 * (kind == CLOSED)])
+        voxels = np.column_stack([z, xy[:, ::-1] - (0.5 if kind == CLOSED else 0.0)])
         if not np.all(np.abs(voxels) < 1e9):
             raise ValueError("a coordinate is not a number")
         yield Contour(number, roi.name, kind, voxels)

@@ -53,7 +53,9 @@ def _image_folders(home: Path, stated: PureWindowsPath) -> list[Path]:
     if not stated.name:
         return [home]
     deeper = list(home.glob(f"*/{glob.escape(stated.name)}"))
-    found = [home, *picture_places(home, stated), *deeper * (len(deeper) == 1)]
+    found = [home, *picture_places(home, stated)]
+    if len(deeper) == 1:
+        found += deeper
     return [
         n for folder in dict.fromkeys(found) for n in (folder, folder / "scale_1") if is_folder(n)
     ]
@@ -107,7 +109,8 @@ def _unpacked(trace: Any) -> tuple[np.ndarray, bool, bool]:
     if isinstance(trace, dict):
         x, y, closed, negative = trace["x"], trace["y"], trace["closed"], trace.get("negative")
     else:
-        x, y, _, closed, negative, *_ = trace[isinstance(trace[0], str) :]
+        has_name = isinstance(trace[0], str)
+        x, y, _, closed, negative, *_ = trace[1:] if has_name else trace
     return checked(np.transpose([x, y]), 2), bool(closed), bool(negative)
 
 

@@ -207,6 +207,7 @@ def picture_places(folder: Path, source: PureWindowsPath) -> list[Path]:
 
     Another machine's drive or server is not tried.
     """
-    steps = source.parts[bool(source.anchor) :]
+    steps = source.parts[1:] if source.anchor else source.parts
     ends = [folder.joinpath(*steps[n:]) for n in range(len(steps) - 1)[-MOST_NESTING:]]
-    return [*ends[: not source.anchor], folder / source.name, *ends]
+    as_stated = [] if source.anchor else ends[:1]
+    return [*as_stated, folder / source.name, *ends]

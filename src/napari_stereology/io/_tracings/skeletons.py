@@ -49,10 +49,8 @@ def _snt(path: Path) -> tuple[list[Node], str]:
     ranges = {}
     for name, own in paths.items():
         if own.get("fittedversionof") is None:
-            shown, first = (
-                paths[own.get("fitted")] if own.get("usefitted") == "true" else own,
-                len(nodes),
-            )
+            shown = paths[own.get("fitted")] if own.get("usefitted") == "true" else own
+            first = len(nodes)
             for n, point in enumerate(shown.iterfind("point"), first):
                 x, y, z = (_coordinate(point, axis, spacing) for axis in "xyz")
                 kind, radius = int(own.get("swctype", 0)), float(point.get("r", "nan"))
@@ -100,9 +98,8 @@ def _asc(path: Path) -> Iterator[Node]:
     count = 0
     for section in cell.iter():
         parent = -1 if section.is_root else lasts[section.parent.id]
-        points = np.column_stack([section.points, section.diameters / 2])[
-            int(not section.is_root) :
-        ]
+        points = np.column_stack([section.points, section.diameters / 2])
+        points = points if section.is_root else points[1:]
         for x, y, z, radius in points.astype(str).astype(float).tolist():
             yield count, int(section.type), x, y, z, radius, parent
             parent, count = count, count + 1
