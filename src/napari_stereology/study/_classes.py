@@ -135,8 +135,10 @@ def _settle(found: Comparable, whole: str, parts: Measures) -> None:
         if is_exhaustive and scoring.unsorted:
             found.partly[n] = None
         own |= {name: _zero(like, own[whole]) for name, like in parts.items() if name not in own}
-        if whole.partition(": ")[0] == DENSITY and len(parts) > is_exhaustive:
-            total = scoring.total - is_exhaustive * scoring.unsorted
+        # The only class of all that are classed would have a share of 1.
+        has_shares = len(parts) > 1 or not is_exhaustive
+        if whole.partition(": ")[0] == DENSITY and has_shares:
+            total = scoring.total - scoring.unsorted if is_exhaustive else scoring.total
             own |= {m.quantity: m for m in _shares([own[name] for name in sorted(parts)], total)}
 
 

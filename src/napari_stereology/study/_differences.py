@@ -50,9 +50,10 @@ def _of_one(own: Standing, peers: list[Standing], protocol: Protocol | None) -> 
         usual = Counter(getattr(n, field) for n in peers).most_common(1)[0][0]
         wanted = value if protocol is None else getattr(protocol, field)
         wanted = first_given(wanted, value) if field == "spacing_um" else wanted
+        scatter = _USUAL_SCATTER if field == "spacing_um" else 0
         if _differs(value, wanted, 1e-4):
             yield f"The {name} of {{}} is {shown(value)}, and the protocol's is {shown(wanted)}."
-        elif _differs(value, usual, _USUAL_SCATTER * (field == "spacing_um") + 1e-4):
+        elif _differs(value, usual, scatter + 1e-4):
             yield f"The {name} of {{}} is {shown(value)}, and that of others is {shown(usual)}."
     sizes = own.spacing_um, np.divide(own.spacing_um, own.shrinkage)
     if all(_differs(size, first_given(own.stated_um, size), 0.02) for size in sizes):

@@ -90,7 +90,10 @@ def _stacks(folder: Path, depth: int) -> Iterator[Path]:
         return
     for path in entries:
         if path.is_dir():
-            yield from [path] if is_zarr(path) else _stacks(path, depth - 1) if depth else ()
+            if is_zarr(path):
+                yield path
+            elif depth:
+                yield from _stacks(path, depth - 1)
         elif suffix_of(path) in STACK_SUFFIXES and not (path in sections and _is_section(path)):
             yield path
 
@@ -146,7 +149,7 @@ def _offered(parts: list[list[str]]) -> dict[str, int]:
     for n, own in enumerate(parts):
         fitting = (k for k, look in _LOOKS.items() if all(re.fullmatch(look, w, re.I) for w in own))
         kind = next(fitting, "group" if len(set(own)) <= len(own) / 2 else "")
-        if kind in ("", "group") and (kind in found or not kind):
+        if not kind or (kind == "group" and kind in found):
             unnamed.append(n)
         else:
             found.setdefault(kind, n)

@@ -115,10 +115,8 @@ def _form(path: Path, stack: Stack, placement: Placement, notes: Notes, **more: 
 
 
 def _image(path: Path, part: dict, stack: Stack, placement: Placement, notes: Notes) -> Image:
-    file, times = (
-        known_file(path, part or None, stack.data),
-        stated_times(path, None, length(stack, "T")),
-    )
+    file = known_file(path, part or None, stack.data)
+    times = stated_times(path, None, length(stack, "T"))
     return Image(
         **_form(path, stack, placement, notes, file=file, times=times),
         dtype=np.dtype(stack.data.dtype).str,

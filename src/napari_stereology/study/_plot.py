@@ -20,10 +20,8 @@ def draw_groups(axes: Any, pooled: Pooled, quantity: str, factor: str = "") -> N
     if factor:
         samples, animals = samples[samples[factor] != ""], own.cells(factor)
         means = own.levels[own.levels["factor"] == factor].rename(columns={"level": factor})
-    groups, levels = (
-        list(samples["group"].unique()),
-        list(samples[factor].unique()) if factor else [""],
-    )
+    groups = list(samples["group"].unique())
+    levels = list(samples[factor].unique()) if factor else [""]
     width = 0.9 / len(groups) if factor else 1
     for n, group in enumerate(groups):
         for at, level in enumerate(levels):
@@ -70,15 +68,20 @@ def _draw_cell(
 
 def comparison_text(pooled: Pooled, quantity: str) -> list[str]:
     own = pooled.comparisons[pooled.comparisons["quantity"] == quantity]
-    return [
+    return [_comparison(row, is_one_of_several=len(own) > 1) for row in own.itertuples()]
+
+
+def _comparison(row: Any, *, is_one_of_several: bool) -> str:
+    text = (
         f"{row.group} minus {row.minus}: {row.difference:.3g} {_unit(row.unit)}(95% interval "
         f"{row.low:.3g} to {row.high:.3g}); p = {row.p:.2g} by {row.test}"
-        + (f", {row.p_holm:.2g} after Holm's correction" if len(own) > 1 else "")
-        + f". By ranks, p = {row.p_rank:.2g}."
-        + f" Chi-square on pooled counts gives {row.p_chi_square:.2g}, but ignores the animals."
-        * bool(row.p_chi_square >= 0)
-        for row in own.itertuples()
-    ]
+    )
+    if is_one_of_several:
+        text += f", {row.p_holm:.2g} after Holm's correction"
+    text += f". By ranks, p = {row.p_rank:.2g}."
+    if not np.isnan(chi_square := row.p_chi_square):
+        text += f" Chi-square on pooled counts gives {chi_square:.2g}, but ignores the animals."
+    return text
 
 
 def _unit(unit: str) -> str:

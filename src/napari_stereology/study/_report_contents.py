@@ -179,8 +179,9 @@ def _add_boutons(found: Contents, study: Study) -> None:
     found.tables["Boutons by day"] = curves
     found.sections.append(Section("Boutons over days", tables={"Means of animals": curves}))
     for curve, own in curves.groupby("curve", sort=False):
-        chance = " Events are those over 95% certain, and dashes are the level of noise."
-        caption = "Means of animals with 95% intervals." + chance * int(own["chance"].notna().any())
+        caption = "Means of animals with 95% intervals."
+        if own["chance"].notna().any():
+            caption += " Events are those over 95% certain, and dashes are the level of noise."
         found.draw(f"Boutons by day {curve}", caption, *single(draw_curve, own, colours))
 
 

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import cache, partial
+from itertools import chain
 from pathlib import Path
 from weakref import WeakKeyDictionary
 
@@ -163,11 +164,8 @@ def run_sample(
     progress: Progress = no_progress,
 ) -> Sample:
     """The steps before one that fails are kept."""
-    sample, protocol, problems = (
-        replace(sample, source=_source(sample)),
-        protocol or Protocol(),
-        list[str](),
-    )
+    sample, protocol = replace(sample, source=_source(sample)), protocol or Protocol()
+    problems: list[str] = []
     with _caught(problems):
         sample = with_source_read(sample, protocol, progress)
         work = before = sample.read_work()
@@ -184,11 +182,11 @@ def run_sample(
             work, last = with_days(work, days), replace(last, days=days)
     sample = sample if work is before else sample.with_work(work)
     sample = replace(sample, findings=findings_of(work, progress))
-    last = replace(last, work=_work_digest(sample) * is_untouched, inputs="")
+    last = replace(last, work=_work_digest(sample) if is_untouched else "", inputs="")
     if problems:
         return failed(replace(sample, last_run=last), problems[0])
     is_whole = not any(finding.problem for finding in sample.findings.values())
-    inputs = _inputs(sample, protocol, detector) * is_whole
+    inputs = _inputs(sample, protocol, detector) if is_whole else ""
     return replace(sample, last_run=replace(last, protocol=own, search=search, inputs=inputs))
 
 
@@ -236,13 +234,12 @@ def only_looked_at(before: Sample, after: Sample) -> Sample:
 
 
 def _labels_digest(source: Source) -> str:
+    paths = [path for role, path in source.files.items() if role != "stack"]
     sums = []
-    for file in (
-        n for role, path in source.files.items() if role != "stack" for n in _files_in(path)
-    ):
+    for file in chain.from_iterable(map(_files_in, paths)):
         with reading(file), file.open("rb") as content:
             sums.append(hashlib.file_digest(content, "sha256").hexdigest())
-    return digest(sums) * bool(sums)
+    return digest(sums) if sums else ""
 
 
 def _exists(source: Source | None) -> bool:

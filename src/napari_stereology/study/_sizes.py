@@ -18,14 +18,12 @@ _NUMBERS = ["objects", "mean", "sd", "lower_quartile", "median", "upper_quartile
 
 def counted_objects(study: Study) -> pd.DataFrame:
     """A row for each counted object of each sample whose review is finished."""
-    parts = [
-        table.reset_index().assign(**words)
-        for sample, words in zip(
-            study.samples, names_of(study)[_NAMES].to_dict("records"), strict=True
-        )
-        if "sizes" in sample.reported and not is_half_reviewed(sample)
-        if len(table := sample.reported["sizes"].tables.get(OBJECTS, pd.DataFrame()))
-    ]
+    names, parts = names_of(study)[_NAMES].to_dict("records"), []
+    for sample, words in zip(study.samples, names, strict=True):
+        if "sizes" in sample.reported and not is_half_reviewed(sample):
+            table = sample.reported["sizes"].tables.get(OBJECTS, pd.DataFrame())
+            if len(table):
+                parts.append(table.reset_index().assign(**words))
     if not parts:
         return pd.DataFrame(columns=[*_NAMES, "weight", "class", *ATTRIBUTES])
     rows, spellings = pd.concat(parts, ignore_index=True), dict[str, str]()

@@ -105,7 +105,9 @@ class Sample:
         )
         if is_traced and self.standing and self.standing.state == "opened":
             return "traced"
-        return self.standing.state if self.standing else "new" * (self.work is None)
+        if self.standing:
+            return self.standing.state
+        return "new" if self.work is None else ""
 
     @property
     def reported(self) -> dict[str, Finding]:

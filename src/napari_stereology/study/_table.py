@@ -102,7 +102,8 @@ def samples_in(table: pd.DataFrame, home: Path, row_word: str) -> list[Sample]:
     rows, samples = table.set_axis(_columns(list(table.columns)), axis=1), []
     for line, row in zip(rows.index, rows.astype(object).to_dict("records"), strict=True):
         try:
-            samples += [_sample(row, home)] if any(map(as_word, row.values())) else []
+            if any(map(as_word, row.values())):
+                samples.append(_sample(row, home))
         except StereologyError as error:
             raise StereologyError(f"{row_word} {line} of the table: {error}") from None
     if not samples:
@@ -123,9 +124,7 @@ def _sample(row: Mapping[str, Any], home: Path) -> Sample:
     channel = _number(row, "channel")
     if channel % 1:
         raise StereologyError(f"channel is {channel}. Give a whole number, counted from 1.")
-    is_remark = [
-        name for name in words if _key(name) in _REMARKS or _key(name).startswith("unnamed")
-    ]
+    remarks = [name for name in words if _key(name) in _REMARKS or _key(name).startswith("unnamed")]
     first = next(iter(files.values()), Path())
     source = Source(files, sides_um, int(channel) - 1 if channel else None, days)
     return Sample(
@@ -133,7 +132,7 @@ def _sample(row: Mapping[str, Any], home: Path) -> Sample:
         words.get("animal", ""),
         words.get("group", ""),
         files=tuple(files.values()),
-        factors={name: word for name, word in words.items() if name not in (*_KNOWN, *is_remark)},
+        factors={name: word for name, word in words.items() if name not in (*_KNOWN, *remarks)},
         source=source if files else None,
     )
 

@@ -31,7 +31,7 @@ def density_words(result: Surveyed, time: int) -> tuple[str, str]:
     return (
         f"{row['density_per_um']:.3g} boutons per µm",
         f"95% interval {row['low']:.3g} to {row['high']:.3g}. {row['boutons']:.1f} boutons on "
-        f"{row['length_um']:.0f} µm of {axons} axon{'s' * (axons > 1)}{when}.{apart}",
+        f"{row['length_um']:.0f} µm of {axons} axon{'s' if axons > 1 else ''}{when}.{apart}",
     )
 
 
@@ -57,7 +57,9 @@ def method_of(result: Surveyed) -> str:
         kind: sum(len(getattr(a, kind)) for a in plan.axons)
         for kind in ("add", "remove", "exclude", "keep", "terminaux")
     }
-    crossings = ", and those that other axons seemed to cross or join," * settings.exclude_crossings
+    crossings = ""
+    if settings.exclude_crossings:
+        crossings = ", and those that other axons seemed to cross or join,"
     return (
         f"Boutons were measured after Gala et al. (2017). {sampling} {offset} was subtracted. "
         "Traces were refined onto the "

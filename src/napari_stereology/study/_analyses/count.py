@@ -206,10 +206,8 @@ def export_count(path: Path, work: Work, more: Mapping[str, Any], progress: Prog
     else:
         objects = work.need_objects()
         features = objects.table.drop(columns=["outline", "mended"], errors="ignore")
-        table, settings["labels"] = (
-            with_features(object_rows(work, objects), features),
-            objects.name,
-        )
+        table = with_features(object_rows(work, objects), features)
+        settings["labels"] = objects.name
     shrinkage = work.stack.notes.shrinkage
     write_count(path, found.count, objects=table, shrinkage=shrinkage, settings=settings)
     return found.count
@@ -260,7 +258,7 @@ def _finding(
         measures.append(Measure("Total number", "objects", found.total.value))
     method = (
         f"Objects were counted by {_RULES[result.method]}, in {len(result.bricks)} "
-        f"brick{'s' * (len(result.bricks) > 1)}, with gamma intervals. "
+        f"brick{'s' if len(result.bricks) > 1 else ''}, with gamma intervals. "
         f"{outline_text(sizes, result.weights.index[result.weights > 0])}"
         f"{_settings_text(found.settings)}{calibration_text(result.spacing, shrinkage)}"
     )

@@ -53,7 +53,7 @@ def stack_of(work: Work, layer: Points | Labels) -> Voxels | None:
     """The stack that a layer lies on, with its brick and its reference space."""
     notes, is_points = layer.notes, isinstance(layer, Points)
     marked = notes.role.stack if isinstance(notes.role, Marks) else ""
-    chosen = (work.image_id, work.objects_id * is_points)
+    chosen = (work.image_id, work.objects_id if is_points else "")
     for wanted in (notes.spatial.stack, notes.drawn_on, marked, *chosen):
         stack = work.find(Voxels, wanted)
         is_stack = stack is not None and stack.ndim == 3 and stack.placement.is_calibrated
@@ -181,7 +181,7 @@ class PointSet:
             sentences.append(f"Only the class {settings.only!r} was used.")
         if settings.diameter_column:
             factor = self._diameter_shrinkage
-            shrunk = f", divided by {factor:.3g} for shrinkage" * (factor != 1)
+            shrunk = f", divided by {factor:.3g} for shrinkage" if factor != 1 else ""
             column = settings.diameter_column
             sentences.append(f"Any diameters are from the column {column!r}{shrunk}.")
         if (mask := self._mask()) is not None:

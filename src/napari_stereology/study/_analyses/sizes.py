@@ -125,7 +125,7 @@ def _attribute_measures(rows: pd.DataFrame, column: str, volume_um3: float) -> I
     for name, own in by_class(scored) if len(scored) else ():
         for value in ATTRIBUTES[column] if "/" not in name else ():
             hits, total = own["weight"][own[column] == value].sum(), own["weight"].sum()
-            among = f", among {name}" * bool(name)
+            among = f", among {name}" if name else ""
             yield proportion(f"Proportion: {column} {value}{among}", hits, total)
     if len(scored) and (share := scored["weight"].sum() / rows["weight"].sum()) >= SORTED:
         size = share * volume_um3
@@ -151,7 +151,7 @@ def _fractions(work: Work, progress: Progress | None) -> Iterator[Measure]:
             f"{FRACTION}: {name}" if name else FRACTION,
             "of the reference",
             *(total / size, None, total, size),
-            part_of=FRACTION * bool(name),
+            part_of=FRACTION if name else "",
             unsorted=0 if name else unsorted,
             error=float(np.linalg.norm(own["inside"])) / size,
         )

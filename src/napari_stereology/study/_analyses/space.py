@@ -81,4 +81,4 @@ def space_text(work: Work, stack: Voxels) -> str:
         "empty borders": space.borders,
     }
     left_out = ", ".join(name for name, is_used in names.items() if is_used)
-    return f" The reference space left out: {left_out}." * bool(left_out)
+    return f" The reference space left out: {left_out}." if left_out else ""

@@ -35,7 +35,8 @@ def cell_summary(runs: Runs, spacing: Triple) -> str:
     volume = f"Volume: {runs.voxels.sum() * np.prod(spacing):.3g} µm³"
     sections = np.unique(runs.rows[:, 0])
     if gaps := np.sum(np.diff(sections) - 1):
-        volume += f", without the {gaps} empty section{'s' * int(gaps > 1)} between its outlines"
+        empty = "empty sections" if gaps > 1 else "empty section"
+        volume += f", without the {gaps} {empty} between its outlines"
     try:
         found = from_labels(runs, spacing=spacing)
     except StereologyError:
@@ -114,5 +115,5 @@ def finding(work: Work, progress: Progress | None) -> Finding | None:
         "its apposition surface.",
         tuple(_measures(table)),
         {"Spines": table},
-        warnings=(warning,) * bool(lacking),
+        warnings=(warning,) if lacking else (),
     )

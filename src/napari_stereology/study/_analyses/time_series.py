@@ -72,7 +72,7 @@ class TimeSeries:
     def stacks(self, work: Work) -> list[Keyed[Array]]:
         def stack(image: Image, index: int) -> Keyed[Array]:
             pixels, fixed = work.pixels(image), {"t": index, "c": self.channel}
-            axes = self.axes + "c" * image.is_rgb
+            axes = f"{self.axes}c" if image.is_rgb else self.axes
             return Keyed((pixels.key, axes, fixed), _Stack(pixels.value, axes, fixed))
 
         return [stack(*frame) for frame in self.frames]

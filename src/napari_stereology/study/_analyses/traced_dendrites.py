@@ -121,12 +121,15 @@ def traced_dendrites(work: Work) -> list[TracedDendrite]:
             f"{marked.name!r} and {paths.name!r} differ in scale or offset. "
             "Undo the change to one of them."
         )
-    tables = table_of(paths, NODE), table_of(marked, ORIGIN)
+    nodes, origins = table_of(paths, NODE), table_of(marked, ORIGIN)
     return [
-        TracedDendrite(name, segment, nodes, origins, spacing)
+        TracedDendrite(name, segment, _rows_of(name, nodes), _rows_of(name, origins), spacing)
         for name, segment in role.segments.items()
-        for nodes, origins in [[table[table["dendrite"] == name] for table in tables]]
     ]
+
+
+def _rows_of(dendrite: str, table: pd.DataFrame) -> pd.DataFrame:
+    return table[table["dendrite"] == dendrite]
 
 
 def shaft_in(runs: Runs, source: SegmentedShaft, spacing: Triple) -> Dendrite:
@@ -246,7 +249,8 @@ def touching_synapses(
         source = dendrite.segment.source
         if source and (labels := work.find(Labels, source.layer)):
             synapses.check_grid(labels)
-            own += [source.label] * (labels.id == synapses.id)
+            if labels.id == synapses.id:
+                own.append(source.label)
             shafts[dendrite.name] = shaft_of(work, source, labels)
     if not shafts:
         raise StereologyError(

@@ -27,7 +27,7 @@ DAYS, STEPS, EVERY = "days", "steps", "days between stacks"
 
 def turnover_words(result: Surveyed, rates: pd.DataFrame) -> tuple[str, str]:
     row, called, (span, unit) = rates.loc["turnover"], rates["called"], _span(result)
-    days = f" ({span:.3g} days)" * (unit == DAYS)
+    days = f" ({span:.3g} days)" if unit == DAYS else ""
     certain = (
         f"Between times {result.before} and {result.after}{days}, {called['added']} were surely "
         f"added and {called['eliminated']} eliminated, of {rates['boutons'].iloc[0]:.1f} boutons."
@@ -59,20 +59,19 @@ def chance_words(result: Surveyed) -> str:
 
 def noise_words(noise: Noise) -> dict[str, str]:
     """A sentence for each of ``NOISE_PLOTS`` that has a test."""
-    checks, (_, *names) = noise.checks, figures.NOISE_PLOTS
+    checks, (_, bias, normality, variance) = noise.checks, figures.NOISE_PLOTS
     shifts = [
         f"{n.ratio - 1:+.0%} ({n.low - 1:+.0%} to {n.high - 1:+.0%})"
         for n in checks.bias.itertuples()
     ]
-    sentences = (
-        f"Repeats differ from the first by {', '.join(shifts)}." * bool(shifts),
-        f"That differences are normal: p = {checks.p_normal:.2g}." * (checks.p_normal >= 0),
-        f"That one α fits all weights: p = {checks.p_proportional:.2g}."
-        * (checks.p_proportional >= 0),
-    )
-    return {
-        n: own or "Too few boutons for a test." for n, own in zip(names, sentences, strict=True)
-    }
+    words = dict.fromkeys((bias, normality, variance), "Too few boutons for a test.")
+    if shifts:
+        words[bias] = f"Repeats differ from the first by {', '.join(shifts)}."
+    if not np.isnan(checks.p_normal):
+        words[normality] = f"That differences are normal: p = {checks.p_normal:.2g}."
+    if not np.isnan(checks.p_proportional):
+        words[variance] = f"That one α fits all weights: p = {checks.p_proportional:.2g}."
+    return words
 
 
 def alpha_words(result: Surveyed) -> str:
@@ -162,6 +161,7 @@ def _method(result: Surveyed) -> str:
     corrected = sum(
         len(getattr(axon, kind)) for axon in plan.axons for kind in ("pins", "links", "apart")
     )
+    apart = f", {span:.3g} days apart" if unit == DAYS else ""
     shuffled = "this series, true changes included" if plan.control is None else "repeated stacks"
     daily = (
         ""
@@ -174,7 +174,7 @@ def _method(result: Surveyed) -> str:
         f"axon, with {corrected} corrections by hand. A missing peak took the profile's value. "
         "Later stacks were brought to the scale of the first by the shaft's brightness at the same "
         "places. Events with a probability above 0.95 were counted between times "
-        f"{result.before} and {result.after}{f', {span:.3g} days apart' * (unit == DAYS)}, per "
+        f"{result.before} and {result.after}{apart}, per "
         "bouton at the former, with Poisson intervals. Turnover is additions and eliminations over "
         f"the boutons of both times. Chance levels come from shuffling the weights of {shuffled}, "
         f"and from simulated noise (seed {plan.settings.seed}). Corrected rates count all "

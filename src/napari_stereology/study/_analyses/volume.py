@@ -49,7 +49,7 @@ class Volume:
             f"That is {self.volume_fraction:.2%} (CE {self.volume_fraction_ce:.1%}) of a reference "
             f"of {self.reference_volume_um3:.3g} µm³ (CE {self.reference_ce:.1%}): "
             f"{self.points_on_structure} of {self.points_on_reference} points."
-        ) + left_out * bool(self.points_left_out)
+        ) + (left_out if self.points_left_out else "")
 
     @property
     def table(self) -> pd.DataFrame:
@@ -135,7 +135,7 @@ def finding(work: Work, progress: Progress | None) -> Finding | None:
         return None  # What was not looked for is missing, not zero.
     found, stack = volume(work, progress), work.stack
     share = (found.volume_um3, found.reference_volume_um3)
-    where = ", within the reference space" * bool(found.points_left_out)
+    where = ", within the reference space" if found.points_left_out else ""
     return Finding(
         TITLE,
         f"{found.headline}. {found.details}",

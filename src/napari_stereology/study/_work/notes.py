@@ -116,7 +116,7 @@ class Notes:
     def analysed_labels(self) -> list[str]:
         """The ids of the layers that analyses read on account of this one."""
         masks = [*self.space.parts.values(), self.spatial.mask]
-        return [*masks, self.counting.surface, self.id * self.spatial.is_replicate]
+        return [*masks, self.counting.surface, self.id if self.spatial.is_replicate else ""]
 
     @property
     def belongs_to(self) -> set[str]:
