@@ -17,7 +17,7 @@ NOT_GIVEN = (0.0, 0.0, 0.0)
 
 @dataclass(frozen=True)
 class Protocol(Settings):
-    """What :func:`run` does to each sample. Triples are z, y and x. docs/studies.md has each."""
+    """What :func:`run` does to each sample. Triples are z, y and x. docs/study-dock.md has each."""
 
     spacing_um: Triple = setting(
         NOT_GIVEN,
