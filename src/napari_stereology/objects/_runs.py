@@ -62,7 +62,7 @@ class Runs:
     @cached_property
     def boxes(self) -> np.ndarray:
         """Each object's first voxel and the one past its last, shape (n, 2, 3)."""
-        return _boxes(self.rows, self.offsets)
+        return _boxes(self.rows, self.offsets) if len(self.rows) else np.empty((0, 2, 3), np.int64)
 
     @cached_property
     def voxels(self) -> np.ndarray:
@@ -185,6 +185,7 @@ def _replaced(runs: Runs, leaving: np.ndarray, new: Runs) -> Runs:
     ]
     offsets = np.concatenate([[0], np.cumsum(stops - starts)])
     result = Runs(runs.shape, values[order], offsets, np.concatenate([_NO_ROWS, *parts]))
+    # Filling the cached property spares a pass over all runs.
     vars(result)["boxes"] = np.concatenate([runs.boxes[kept], new.boxes])[order]
     return result
 
@@ -192,6 +193,8 @@ def _replaced(runs: Runs, leaving: np.ndarray, new: Runs) -> Runs:
 def assemble(shape: Sequence[int], parts: Sequence[tuple[np.ndarray, np.ndarray]]) -> Runs:
     """Sort (values, rows) from any blocks by object, and join the runs that blocks have cut."""
     values, rows = _together(parts)
+    if not len(values):  # A new layer must not wait for the compiler.
+        return Runs(tuple(shape), values, np.zeros(1, np.int64), rows)
     if (highest := int(values.max(initial=0))) < min(_MOST_DIRECT_VALUE, 8 * len(values)):
         kinds, places = np.arange(highest + 1, dtype=np.uint64), values.astype(np.int64)
     else:

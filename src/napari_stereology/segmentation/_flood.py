@@ -76,9 +76,13 @@ def _flood(
     """Patches are blurred out here: a call inside the loop would count references at each voxel."""
     room = min(6 * most + 1, len(walls))
     # Voxels at or below the level need no sorting, and a plain queue spreads evenly over them.
-    below, above = np.empty(room, np.int64), np.empty(room, np.int64)
+    # After one large block, the allocator keeps a click's pages for the next. After several it
+    # gives them back, and fetching them anew takes longer than the flood.
+    block = np.empty(3 * room + 3 * most, np.int32)
+    above, below = block[: 2 * room].view(np.int64), block[2 * room : 3 * room]
     below[0], state = start, np.zeros(len(walls), np.uint8)
-    order, levels, edges = np.empty(most, np.int64), np.empty(most), np.empty(most, np.float32)
+    order, numbers = block[3 * room :][:most], block[3 * room + most :].view(np.float32)
+    levels, edges = numbers[:most], numbers[most:]
     image = (grey.ravel(), grey.shape, steps, is_done, sign, walls)
     queues, result = (below, above, state), (order, levels, edges)
     reached = (np.int64(0), np.int64(0), np.int64(1), np.int64(0), np.int64(0), 0.0, level)
@@ -86,7 +90,8 @@ def _flood(
         ending, patch, reached = _advance(image, queues, result, reached, top, open_sides)
         if ending != MORE:
             n = reached[0]
-            return order[:n], levels[:n], edges[:n], reached[-1], ending
+            taken = order[:n].astype(np.int64)
+            return taken, levels[:n].astype(np.float64), edges[:n].copy(), reached[-1], ending
         fill_patch(patches, patch[0], patch[1], patch[2])
 
 
@@ -108,7 +113,7 @@ def _advance(
             below[n_below] = _pop(above, n_above) & 0xFFFFFFFF
             level = float(sign * grey[below[n_below]])
             n_below, n_above = n_below + 1, n_above - 1
-        i = below[next_below]
+        i = np.int64(below[next_below])
         z, rest = np.uint32(i) // np.uint32(area), np.uint32(i) % np.uint32(area)
         y, x = rest // np.uint32(shape[2]), rest % np.uint32(shape[2])
         voxel = (np.int64(z), np.int64(y), np.int64(x))

@@ -277,7 +277,8 @@ class _Grower:
         )
         indices = tuple(axis + side.start for axis, side in zip(local, self.box, strict=True))
         indices, notes = self._across_lost(indices) if self.window.lost else (indices, ())
-        notes += (_CUT_OFF,) * self.window.borders_on_lacking(local)
+        if self.window.borders_on_lacking(local):
+            notes += (_CUT_OFF,)
         return Region(
             indices=indices,
             seed=tuple(self.seed.tolist()),

@@ -10,7 +10,7 @@ import numpy as np
 from .._blocks.arrays import Array, Box, Indices, box_between, box_start, box_stop, padded, read
 from .._blocks.blur import blur_radius, blur_weights
 from .._blocks.kernels import kernel, or_meanwhile
-from ..objects._gaps import crossable, gaps_of
+from ..objects._gaps import crossable_sections, gaps_of
 from . import _uncompiled
 from ._lost import lost_in
 from ._padding import black_patches, padding_in
@@ -119,7 +119,7 @@ def read_window(
     raw = np.array(raw, np.uint8 if raw.dtype == np.uint8 else np.float32, order="C")
     local = tuple(click - box_start(outer))
     found = lost_in(image, outer, raw, spacing, suspect)
-    lost = [z for gap in crossable(found, image.shape[0], spacing) for z in gap]
+    lost = crossable_sections(found, image.shape[0], spacing)
     sound = [z - outer[0].start for z in range(outer[0].start, outer[0].stop) if z not in found]
     # Around a clean bright object, or under a saturated one, black is part of the picture.
     black_too = bool((sign > 0 or sigmas.any()) and raw[local] != 0)

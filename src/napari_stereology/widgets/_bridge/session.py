@@ -284,8 +284,11 @@ class Session(SampleLayers):
 
     def fly_to_world(self, world: np.ndarray) -> None:
         dims = self.viewer.dims
-        dims.set_point(range(dims.ndim - len(world), dims.ndim), world.tolist())
-        self.viewer.scene.camera.center = tuple(dims.point[axis] for axis in dims.displayed)
+        point = (*dims.point[: dims.ndim - len(world)], *world.tolist())
+        # All at once, and as the sliders would round it. Each change has every layer sliced anew.
+        steps = zip(point, dims.range, strict=True)
+        dims.current_step = tuple(round((at - n.start) / (n.step or 1)) for at, n in steps)
+        self.viewer.scene.camera.center = tuple(point[axis] for axis in dims.displayed)
 
     def fly_to_object(self, label: int) -> None:
         objects = self.need_objects()

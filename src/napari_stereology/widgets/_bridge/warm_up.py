@@ -51,5 +51,15 @@ def use_every_kernel() -> None:
     segmentation.grow(image.astype(np.float32), (1, 8, 8), spacing=_SPACING)
 
 
+def _use_napari_s_kernel() -> None:
+    """Not in a thread beside a viewer: it is parallel, and two calls at once may abort."""
+    from napari.layers import Labels
+
+    from .colours import colour_table
+
+    Labels(np.ones((2, 8, 8), np.uint32), colormap=colour_table({}))
+
+
 if __name__ == "__main__":
+    _use_napari_s_kernel()
     use_every_kernel()
