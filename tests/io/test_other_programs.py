@@ -16,6 +16,7 @@ import zarr
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
+from scipy import ndimage
 
 from napari_stereology import StereologyError, io, objects
 from napari_stereology.io._stacks.dates import stated_times
@@ -414,11 +415,19 @@ def test_one_section_is_read_without_the_others(tmp_path, suffix):
     assert peak_bytes < stack.nbytes / 4
 
 
-@pytest.mark.parametrize("suffix", [".map", ".st", ".am", ".nii"])
-def test_text_is_not_called_damaged(tmp_path, suffix):
-    (path := tmp_path / f"a{suffix}").write_text("bin_PROGRAMS = notes\n" * 90)
+@pytest.mark.parametrize("suffix", [".map", ".st", ".am", ".nii", ".tif", ".dm3", ".lif", ".nrrd"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_text_is_not_called_damaged(tmp_path, suffix, encoding):
+    (path := tmp_path / f"a{suffix}").write_text("bin_PROGRAMS = notes\n" * 90, encoding)
     with pytest.raises(StereologyError, match="is text, and not a"):
         io.read_stack(path)
+
+
+@pytest.mark.parametrize("white", [255, 4095, 65535])
+def test_a_real_mask_with_soft_rims_in_any_depth(tmp_path, vnc, white):
+    soft = ndimage.gaussian_filter((vnc[1] > 0).astype(np.float32), (0, 0.5, 0.5))
+    tifffile.imwrite(path := tmp_path / "a.tif", (soft * white).round().astype(np.uint16))
+    assert np.asarray(io.read_labels(path).data).max() == 50
 
 
 @pytest.mark.parametrize("white", [255, 4095, 65535])
@@ -437,6 +446,9 @@ def test_stray_greys_in_a_mask_of_any_depth(tmp_path, white):
         ([f"{nm}nm_z{z:03}" for nm in (488, 561) for z in range(3)], (2, 3)),
         ([f"s{z}_{nm}nm" for nm in (405, 488) for z in range(3)], (2, 3)),
         (["z0", "z0p05", "z0p1", "z0p15", "z0p2", "z0p25"], (6,)),
+        ([f"z{nm}nm_ch{c}" for c in (1, 2) for nm in (300, 350, 400)], (2, 3)),
+        ([f"z1p{n}" for n in range(5, 35, 5)], (6,)),
+        ([f"depth{n}um" for n in ("0p05", "0p1", "0p15", "0p2", "0p25", "0p3")], (6,)),
         ([f"z{nm}nm" for nm in range(400, 700, 50)], (6,)),
     ],
 )
@@ -446,3 +458,9 @@ def test_wavelengths_and_depths_in_names(tmp_path, names, shape):
     stack = open_stack(tmp_path)
     np.testing.assert_array_equal(stack.data[..., 0, 0], np.arange(6).reshape(shape))
     assert not stack.warnings
+
+
+def test_labels_beside_pieces_of_white_are_no_mask(tmp_path):
+    labels = np.concatenate([BLOCKS, (BLOCKS > 0) * np.uint16(65535)])
+    tifffile.imwrite(path := tmp_path / "a.tif", labels, photometric="minisblack")
+    np.testing.assert_array_equal(io.read_labels(path).data, labels)

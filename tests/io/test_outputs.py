@@ -115,3 +115,8 @@ def test_a_command_runs_again_over_its_own_output(command):
     Path("out").touch()
     for _ in range(2):
         assert main(command.split()) == 0
+
+
+def test_a_table_named_tsv_has_tabs(tmp_path):
+    io.write_tables(tmp_path / "a.tsv", {"a": pd.DataFrame({"x": [1], "y": [2]})})
+    assert pd.read_csv(tmp_path / "a.tsv", sep="\t").to_dict("list") == {"x": [1], "y": [2]}

@@ -130,7 +130,7 @@ def test_a_sample_that_is_not_classed_yet_does_not_pool_as_zero():
 
 
 def test_dendrites_on_which_only_spines_were_marked_do_not_pool_as_without_shaft_synapses():
-    def traced(name, spines, on_shaft):
+    def traced(name, spines, on_shaft, group="WT"):
         counts = {"origins": spines + on_shaft, "spine": spines, "shaft synapse": on_shaft}
         measures = tuple(
             study.Measure(
@@ -141,7 +141,7 @@ def test_dendrites_on_which_only_spines_were_marked_do_not_pool_as_without_shaft
             for kind, count in counts.items()
             if count
         )
-        return study.Sample(name, name, "WT", {"dendrite": study.Finding("", "", "", measures)})
+        return study.Sample(name, name, group, {"dendrite": study.Finding("", "", "", measures)})
 
     samples = traced("whole", 40, 10), traced("spines", 40, 0), traced("short", 5, 0)
     pooled = study.pool(study.Study(samples))
@@ -150,3 +150,6 @@ def test_dendrites_on_which_only_spines_were_marked_do_not_pool_as_without_shaft
     assert set(values["Per length: origins"].index) == {"whole", "short"}
     assert values["Per length: spine", "spines"] == 2
     assert any("dendrites of spines" in n for n in pooled.warnings)
+    few = traced("one", 40, 1, "KO"), traced("none", 40, 0, "KO")
+    groups = study.pool(study.Study(samples + few)).only("Per length: shaft synapse").groups
+    assert groups.set_index("group").loc["KO", "mean"] == pytest.approx(0.025)

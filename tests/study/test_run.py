@@ -365,9 +365,20 @@ def test_a_mask_is_split_again_once_its_voxel_size_is_known(tmp_path, is_worked_
     if is_worked_on:
         work = whole.samples[0].read_work()
         assert len(work.objects.runs.labels) == 6
-        noted = replace(work.objects, features=pd.DataFrame({"index": [6], "class": "symmetric"}))
+        classes = ["unclassified", "symmetric"]
+        noted = replace(work.objects, features=pd.DataFrame({"index": [3, 6], "class": classes}))
         whole = replace(whole, samples=(whole.samples[0].with_work(work.with_layer(noted)),))
     whole = study.run(replace(whole, protocol=replace(QUICK, spacing_um=(0.02, 0.01, 0.01))))
     counts = study.pool(whole).samples.set_index("quantity")["count"]
     assert counts["Density"] == 3
     assert counts.get("Density: symmetric", 0) == is_worked_on
+    whole = study.run(replace(whole, protocol=replace(QUICK, spacing_um=(0.06, 0.01, 0.01))))
+    objects = whole.samples[0].read_work().objects
+    assert (len(objects.runs.labels), objects.runs.voxels.sum()) == (6, mask.sum())
+    assert not any("followed across" in warning for warning in objects.notes.warnings)
+
+
+def test_a_thickness_that_can_be_read_in_two_ways_is_refused(tmp_path):
+    io.write_stack(tmp_path / "a.tif", np.zeros((3, 8, 8), np.uint8), spacing=None)
+    with pytest.raises(StereologyError, match="two ways"):
+        study.from_table(pd.DataFrame({"stack": [tmp_path / "a.tif"], "z_nm": "1,000"}))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._blocks.kernels import kernel
-from ._runs import Runs, assemble
+from ._runs import Runs, assemble, renumbered
 
 #: In 8 to 16 bits, and in 8 bits shifted to 16.
 _WHITES = (*(2**bits - 1 for bits in (8, 10, 12, 14, 15, 16)), 255 << 8)
@@ -34,12 +34,18 @@ def background_warning(runs: Runs) -> str:
 
 def without_stray_greys(runs: Runs) -> Runs | None:
     """A mask of white alone, if that has most of the voxels, in many pieces, beside other greys."""
-    if len(runs.values) < 2 or 2 * runs.voxels[-1] < runs.voxels.sum():
-        return None
-    if (white := int(runs.values[-1])) not in _WHITES:
+    if len(runs.values) < 2 or (white := int(runs.values[-1])) not in _WHITES:
         return None
     # Strays lie singly or along rims. Classes are solid.
-    if runs.voxels[:-1].sum() > 2.5 * runs.offsets[-2] or not looks_like_a_mask(runs.only([white])):
+    if runs.voxels[:-1].sum() > 2.5 * runs.offsets[-2]:
+        return None
+    if white > 255:
+        # As the eye sees it. In more bits a soft rim reaches further, both out and in.
+        greys = np.round(runs.values * (255 / white)).astype(np.uint64)
+        seen = renumbered(runs.only(runs.values[greys > 0]), greys[greys > 0])
+        mask = seen if looks_like_a_mask(seen) else without_stray_greys(seen)
+        return None if mask is None else renumbered(mask, [white])
+    if 2 * runs.voxels[-1] < runs.voxels.sum() or not looks_like_a_mask(runs.only([white])):
         return None
     rows = runs.rows[runs.value_per_run > white // 2]
     return assemble(runs.shape, [(np.full(len(rows), white, np.uint64), rows)])

@@ -52,9 +52,8 @@ def cautions(
         "Not all that is counted in {} has a class or type. Results by class are then up to a "
         "tenth too low.": [names[n] for n in by_class.partly],
         "No synapse has been assigned or marked on the dendrites of {}, so its origins and shaft "
-        "synapses per length are left out. Its spines are pooled.": [
-            names[n] for n in by_class.spines_alone
-        ],
+        "synapses per length are left out. Its spines are pooled. If there truly are none, open "
+        "the sample and press 'No more synapses'.": [names[n] for n in by_class.spines_alone],
         "The density of {} is five times the usual, or a fifth of it. Check its voxel size and "
         "its objects.": far_off(samples),
         **_of_attributes(study),

@@ -31,7 +31,9 @@ class Comparable:
     spines_alone: list[int] = field(default_factory=list)
 
 
-def comparable(samples: Sequence[Sequence[Measure]], unassigned: Sequence[int] = ()) -> Comparable:
+def comparable(
+    samples: Sequence[Sequence[Measure]], groups: Sequence[str], unassigned: Sequence[int]
+) -> Comparable:
     """``unassigned``: the positions of samples on whose dendrites no synapse was looked for."""
     spellings: dict[str, str] = {}
     uses = Counter(measure.quantity for own in samples for measure in own)
@@ -43,7 +45,7 @@ def comparable(samples: Sequence[Sequence[Measure]], unassigned: Sequence[int] =
         for measure in own.values():
             if measure.part_of:
                 parts[_whole(measure, own)].setdefault(measure.quantity, measure)
-    unassigned = sorted({*unassigned, *_without_shaft_synapses(found.measures)})
+    unassigned = sorted({*unassigned, *_without_shaft_synapses(found.measures, groups)})
     for whole in sorted(parts, key=len):
         _settle(found, whole, parts[whole])
     for n in unassigned if _ON_SHAFTS in uses else ():
@@ -53,17 +55,20 @@ def comparable(samples: Sequence[Sequence[Measure]], unassigned: Sequence[int] =
     return found
 
 
-def _without_shaft_synapses(samples: list[Measures]) -> list[int]:
-    """The positions of those that have none marked, where the others' share would give several."""
-    marked = [own for own in samples if _ON_SHAFTS in own and _ORIGINS in own]
-    on_shafts, origins = (sum(own[n].count or 0 for own in marked) for n in (_ON_SHAFTS, _ORIGINS))
-    return [
-        n
-        for n, own in enumerate(samples)
-        if _ORIGINS in own
-        and not (_ON_SHAFTS in own or _SYNAPSES in own or own[_ORIGINS].unsorted)
-        and on_shafts * (own[_ORIGINS].count or 0) >= _TELLING / 2 * max(origins, 1)
-    ]
+def _without_shaft_synapses(samples: list[Measures], groups: Sequence[str]) -> Iterator[int]:
+    """The positions of those that have none marked, where others' share would give several.
+
+    The others are those of its own group, if any there have some: it may truly have fewer.
+    """
+    marked = [n for n, own in enumerate(samples) if _ON_SHAFTS in own and _ORIGINS in own]
+    for n, own in enumerate(samples):
+        if _ORIGINS not in own or _ON_SHAFTS in own or _SYNAPSES in own or own[_ORIGINS].unsorted:
+            continue
+        others = [samples[k] for k in [k for k in marked if groups[k] == groups[n]] or marked]
+        on_shafts = sum(other[_ON_SHAFTS].count or 0 for other in others)
+        origins = sum(other[_ORIGINS].count or 0 for other in others)
+        if on_shafts * (own[_ORIGINS].count or 0) >= _TELLING / 2 * max(origins, 1):
+            yield n
 
 
 def _spelt(quantity: str, spellings: dict[str, str]) -> str:

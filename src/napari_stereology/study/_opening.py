@@ -1,6 +1,5 @@
 """A sample's first work, from the files of its source."""
 
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._blocks.arrays import Progress, check_same_shape
+from .._blocks.arrays import Progress, as_triple, check_same_shape
 from .._common.errors import StereologyError
 from .._common.lines import arc_lengths
 from ..boutons._days import as_days, split_days
@@ -21,14 +20,12 @@ from ..io._stacks.axes import length
 from ..io._stacks.dates import stated_times
 from ..io._stacks.labels import label_runs
 from ..objects import Runs
-from ..objects._gaps import bridging_note, cutting_sections, filled_across, owners_across
 from ..objects._pieces import looks_like_a_mask
-from ..objects._runs import label_type, renumbered
-from ..objects._splitting import split_objects
-from ..segmentation._lost import blank_sections
+from ..objects._runs import label_type
 from ._analyses.boutons import with_sizes
 from ._analyses.time_series import series_of
 from ._analyses.traced_dendrites import PLACE, found_in, shaft_labels
+from ._masks import split_mask
 from ._study import Source
 from ._work.images import grey_range, known_file, looks_like_labels, open_part
 from ._work.layers import Image, Labels, Placement, Points, Voxels, as_features
@@ -49,7 +46,6 @@ NO_VOXEL_SIZE = (
     "z_um, y_um and x_um."
 )
 _EMPTY = "The file of labels holds no object, so the sample counts as zero."
-_SPLIT = "The labels were a mask. Each connected piece has been taken as one object."
 
 
 def opened(source: Source, protocol: Protocol, progress: Progress) -> Work:
@@ -134,40 +130,8 @@ def _labels(
     if not len(runs.values):
         form["notes"] = replace(form["notes"], warnings=(*stack.warnings, _EMPTY))
     if table is None and looks_like_a_mask(runs):
-        runs, warnings = split_objects(runs, placement.scale, _blank(work))
-        warnings = (*stack.warnings, _SPLIT, *warnings)
-        form["notes"] = replace(form["notes"], warnings=warnings, split_at_um=placement.scale)
+        runs, form["notes"] = split_mask(runs, form["notes"], work, as_triple(placement.scale))
     return labels_layer(runs, pd.DataFrame() if table is None else table, **form)
-
-
-def with_pieces_joined(work: Work) -> Work:
-    """A mask's pieces, whole across the lost sections that a new voxel size lets them cross."""
-    objects = work.objects
-    if objects is None or not objects.notes.split_at_um or objects.notes.audit:
-        return work
-    if np.allclose(objects.notes.split_at_um, spacing := objects.spacing_um, rtol=1e-6, atol=0):
-        return work
-    pieces = work.runs(objects)
-    lost = [*_blank(work), *cutting_sections(pieces, spacing)]
-    owners = owners_across(pieces, lost, spacing)
-    # What was noted of any piece holds for the whole.
-    table = objects.table.reindex(pieces.labels).groupby(owners.astype(int)).first()
-    warnings = tuple(dict.fromkeys(objects.notes.warnings + bridging_note(set(lost))))
-    return work.with_layer(
-        replace(
-            objects,
-            runs=filled_across(renumbered(pieces, owners), lost),
-            features=as_features(table.dropna(how="all")),
-            notes=replace(objects.notes, split_at_um=spacing, warnings=warnings),
-        )
-    )
-
-
-def _blank(work: Work) -> list[int]:
-    with suppress(StereologyError):
-        image = work.need_image()
-        return list(blank_sections(work.pixels(image).value, image.spacing_um))
-    return []
 
 
 def labels_layer(runs: Runs, table: pd.DataFrame, **form: Any) -> Labels:

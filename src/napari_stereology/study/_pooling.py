@@ -11,6 +11,7 @@ import pandas as pd
 
 from .._common.errors import StereologyError
 from .._common.finding import Measure
+from ..objects._classes import plain
 from ._analyses.dendrites import lacks_synapses
 from ._analyses.sizes import PROPORTION
 from ._cautions import cautions, unfinished
@@ -126,6 +127,7 @@ def pool(study: Study) -> Pooled:
     """Pool each animal's samples as sum over sum, and compare groups of animals."""
     by_class = comparable(
         by_span([measures_of(sample) for sample in study.samples]),
+        [plain(sample.group) for sample in study.samples],
         [n for n, own in enumerate(study.samples) if lacks_synapses(own.reported.get("dendrite"))],
     )
     names = names_of(study)

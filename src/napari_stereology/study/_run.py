@@ -18,7 +18,8 @@ from ..io._files.reading import reading
 from ..segmentation import Detector
 from ._analyse import analysed, failure, findings_of
 from ._applying import Applying
-from ._opening import opened, with_days, with_pieces_joined
+from ._masks import with_pieces_joined
+from ._opening import opened, with_days
 from ._study import FAILED_RUN, LastRun, Sample, Source, Study
 from ._work.layers import Labels
 from ._work.memory import digest

@@ -158,6 +158,8 @@ def _number(row: Mapping[str, Any], name: str) -> float:
     """0 for an empty cell. No voxel is a thousand units wide, so a comma is a decimal mark."""
     if is_missing(word := as_word(row.get(name, ""))):
         return 0
+    if name.endswith("_nm") and re.fullmatch(r"[1-9]\d{0,2},000", word):
+        raise StereologyError(f"{name} is {word}, which can be read in two ways. Drop the comma.")
     value = as_number(word.replace(",", "."), ".")
     if value is None or not 0 < value < float("inf"):
         raise StereologyError(f"{name} is {word!r}. Give a number above 0, without a unit.")

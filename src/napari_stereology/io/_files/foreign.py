@@ -2,6 +2,7 @@
 
 import importlib
 import re
+from codecs import BOM_UTF16_BE, BOM_UTF16_LE
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,8 @@ from ..._common.errors import StereologyError
 from .reading import reading
 
 _BY_FIJI = "Open it in Fiji with Bio-Formats, and save it as TIFF."
+#: Of NRRD, Amira, MetaImage and an OME companion.
+_TEXT_HEADER = rb"NRRD|#\s*(Amira|Avizo)|(?s:.*)(NDims|DimSize|ObjectType)\s*=|(?s:.*)<(\?xml|OME)"
 #: How a file starts, what it then is, and how to get at it.
 _FORMATS = {
     rb"II\x97\x01": ("a microscope's TIA series", _BY_FIJI),
@@ -34,10 +37,16 @@ def check_not_foreign(path: Path, start: bytes | None = None) -> None:
             raise unsupported(path, what, remedy)
 
 
-def check_not_text(path: Path, start: bytes, wanted: str) -> None:
-    """Other programs use the same endings for their notes and scripts."""
-    if len(start) >= 4 and not re.search(rb"[\0-\x08\x0e-\x1f]", start[:1024]):
-        raise StereologyError(f"{path.name} is text, and not {wanted}. Open the stack's own file.")
+def check_not_text(path: Path) -> None:
+    """Other programs use the endings of stacks for their notes and scripts."""
+    with reading(path), path.open("rb") as file:
+        start = file.read(1024)
+    if start.startswith((BOM_UTF16_LE, BOM_UTF16_BE)):
+        start = start.decode("utf-16", "replace").encode()
+    is_text = len(start) >= 16 and not re.search(rb"[\0-\x08\x0e-\x1f]", start)
+    if is_text and not re.match(_TEXT_HEADER, start):
+        check_not_foreign(path, start)
+        raise StereologyError(f"{path.name} is text, and not a stack. Open the stack's own file.")
 
 
 def unsupported(path: Path, what: str, remedy: str = _BY_FIJI) -> StereologyError:

@@ -10,7 +10,7 @@ import numpy as np
 from ..._blocks.arrays import Array
 from ..._blocks.kernels import kernel
 from ..._blocks.lazy import lazy_sections
-from .._files.foreign import check_not_foreign, check_not_text, unsupported
+from .._files.foreign import check_not_foreign, unsupported
 from .._files.limits import MOST_BYTES, check_limit, check_shape
 from .._files.reading import Source, damaged, reading
 from .medical import stated_sides
@@ -53,8 +53,7 @@ def _header(path: Path) -> tuple[str, int]:
         if not _DATA_MARK.search(raw := file.read(2**16)):
             raw += file.read(_MOST_HEADER_BYTES)
     check_not_foreign(path, raw[:32])
-    if not (is_amira := re.match(rb"#\s*(AmiraMesh|Avizo|Amira)", raw)):
-        check_not_text(path, raw, "an Amira stack")
+    is_amira = re.match(rb"#\s*(AmiraMesh|Avizo|Amira)", raw)
     if not (is_amira and (end := _DATA_MARK.search(raw))):
         raise damaged(path, "it lacks Amira's header, or any data after it")
     return raw[: end.start()].decode("utf-8", "replace"), end.end()

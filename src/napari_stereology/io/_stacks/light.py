@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._blocks.lazy import cached
 from ..._blocks.windows import FIRST_PIXEL, Window, lazy_windows
-from .._files.foreign import check_not_foreign, library
+from .._files.foreign import check_not_foreign, check_not_text, library
 from .._files.limits import check_shape
 from .._files.reading import Source, reading
 from .axes import in_order
@@ -125,6 +125,7 @@ class _Planes:
 
 def light_datasets(path: Path) -> list[str]:
     check_not_foreign(path)
+    check_not_text(path)
     with reading(path), _OPENERS[path.suffix.lower()](path) as images:
         return list(images)
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..._blocks.arrays import as_triple
-from .._files.foreign import check_not_foreign, check_not_text, library, unsupported
+from .._files.foreign import check_not_foreign, library, unsupported
 from .._files.reading import Source, damaged, reading
 from .notes import checked_origin
 from .stack import NotAStackError, Stack, side_um
@@ -91,7 +91,6 @@ def read_nifti(path: Path) -> Stack:
         sizes = {int.from_bytes(raw[:4], "big"), int.from_bytes(raw[:4], "little")}
         if not sizes & {_NIFTI_1, _NIFTI_2}:
             check_not_foreign(path, raw)
-            check_not_text(path, raw, "a NIfTI stack")
             raise damaged(path, "it does not start as a NIfTI file does")
         is_first = _NIFTI_1 in sizes
         header = nibabel.Nifti1Header(raw[:_NIFTI_1]) if is_first else nibabel.Nifti2Header(raw)

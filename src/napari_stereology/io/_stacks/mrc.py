@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._files.foreign import check_not_foreign, check_not_text
+from .._files.foreign import check_not_foreign
 from .._files.reading import Source, damaged, reading
 from .stack import UNKNOWN, NotAStackError, Sides, Stack, side_um
 from .voxels import Voxels, lazy_voxels
@@ -47,7 +47,6 @@ def _header(path: Path) -> tuple[Any, str]:
     with path.open("rb") as file:
         raw = file.read(_HEADER_BYTES)
     check_not_foreign(path, raw)
-    check_not_text(path, raw, "an MRC stack")
     if len(raw) < _HEADER_BYTES:
         raise damaged(path, "it is shorter than an MRC header")
     # Old programs leave the stamp of the byte order empty.

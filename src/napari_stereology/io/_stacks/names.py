@@ -19,8 +19,11 @@ _CHANNEL = re.compile(
     r"|red|green|blue|dapi|e?[cgry]fp|cy[357]|fitc|tritc|mcherry|tdtomato"
     r"|b?se2?|bsd|esb|inlens|etd|tld)(?![a-z\d])|c\d{1,3}(?=[zt]\d)"
 )
-#: It is a channel only where each has the same sections, as a depth may be written so too.
-_WAVELENGTH = re.compile(r"(?<![\d.])(?:[3-9]\d\d|1[0-3]\d\d)[_ ]?nm(?![a-z])")
+_WAVELENGTH = re.compile(
+    r"(?<![\d.=z])(?<!z[_ ])(?<!depth)(?<!depth[_ ])(?:[3-9]\d\d|1[0-3]\d\d)[_ ]?nm(?![a-z])"
+)
+#: It may be a decimal point, or stand for a plane or a position.
+_POINT = re.compile(r"((?:z|depth)[=_]?-?\d+)p(\d+)(_?[uµn]m)?")
 _DEPTH = re.compile(r"(?<![a-z])(?:z|depth)[=_ ]?(-?\d+(?:\.\d+)?)[_ ]?(um|µm|nm)(?![a-z])")
 _PLAIN_SIGN = r"(?<==)-|(?<![^_( ])-(?=\d+\.\d|\d+_?[uµn]m)"
 _MOST_CHANNELS, _MOST_SKIPPED = 8, 5
@@ -32,9 +35,19 @@ def natural_key(path: Path) -> Key:
 
 
 def _stem(path: Path) -> str:
-    """With its depth written plainly: no plus sign, and a decimal point for a comma or a p."""
+    """With its depth written plainly: no plus sign, and a decimal point for a comma."""
     stem = re.sub(r"(?<![^z=_( ])\+(?=\d)", "", path.stem.casefold())
-    return re.sub(r"(z[=_]?-?\d+)[,p](?=\d)", r"\1.", stem)
+    return re.sub(r"(z[=_]?-?\d+),(?=\d)", r"\1.", stem)
+
+
+def _stems(paths: Sequence[Path]) -> list[str]:
+    """A p is a point before a unit, or where 05 stands beside 1, as no counter has it."""
+    stems = [_stem(path) for path in paths]
+    found = [own for stem in stems for own in _POINT.findall(stem)]
+    shortest = min((len(tail) for _, tail, _ in found), default=0)
+    if any(unit or (tail[0] == "0" and len(tail) > shortest) for _, tail, unit in found):
+        return [_POINT.sub(r"\1.\2\3", stem) for stem in stems]
+    return stems
 
 
 def _key(stem: str, number: str) -> Key:
@@ -46,12 +59,12 @@ def name_keys(paths: Sequence[Path], first_rules: bool = False) -> dict[Path, Ke
     """With decimals and signs read as such, where the names as a whole show them to be that."""
     if first_rules:
         return {path: natural_key(path) for path in paths}
-    stems = [_stem(path) for path in paths]
+    stems = _stems(paths)
     number = r"\d+(?:\.\d+)?" if _has_decimals(stems) else r"\d+"
     # A dash parts words, unless the names differ in having it.
     around = [{re.sub(f"{sign}{number}", "#", n) for n in stems} for sign in ("", "(?<!\\d)-?")]
     sign = r"(?<!\d)-" if len(around[1]) < len(around[0]) else _PLAIN_SIGN
-    return {path: _key(_stem(path), f"(?:{sign})?{number}") for path in paths}
+    return {path: _key(n, f"(?:{sign})?{number}") for path, n in zip(paths, stems, strict=True)}
 
 
 def _has_decimals(stems: list[str]) -> bool:
@@ -80,7 +93,8 @@ def pattern(path: Path, key: Key, *, any_channel: bool = False) -> tuple[str, ..
 
 def by_channel(files: Sequence[Path]) -> list[list[Path]]:
     """Each channel's sections, in the order given. Their names must be the same but for that."""
-    return max((_by(mark, files) for mark in (_CHANNEL, _WAVELENGTH)), key=len)
+    named = _by(_CHANNEL, files)
+    return named if len(named) > 1 else _by(_WAVELENGTH, files)
 
 
 def _by(mark: re.Pattern[str], files: Sequence[Path]) -> list[list[Path]]:
@@ -95,7 +109,7 @@ def _by(mark: re.Pattern[str], files: Sequence[Path]) -> list[list[Path]]:
 
 def thickness_um(files: Sequence[Path]) -> float | None:
     """From names that give a depth with its unit, as Atlas's do. Milling is a little uneven."""
-    found = [_DEPTH.search(_stem(path)) for path in files]
+    found = [_DEPTH.search(stem) for stem in _stems(files)]
     if len(files) < 2 or len(stated := [n for n in found if n]) < len(files):
         return None
     steps = np.abs(np.diff([float(n[1]) for n in stated]))

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from ..._common.errors import StereologyError
 from ...calibration._spacing import NO_SHRINKAGE, check_spacing, to_um
+from .._files.foreign import check_not_text
 from .._files.reading import reading
 from .._files.system import exists, is_file, is_folder
 from .._tracings.drawings import DRAWING_SUFFIXES, read_drawing
@@ -142,6 +143,8 @@ def _open(
         return read_ome_zarr(path, dataset)
     if is_folder(path):
         return packed_labels(section_files(path)[0]) or read_folder(path, first_rules)
+    if suffix in STACK_SUFFIXES and is_file(path):
+        check_not_text(path)
     if suffix in (*TIFF_SUFFIXES, ".ome"):
         if not first_rules and (described := ome_files(path)):
             return read_ome_files(described)

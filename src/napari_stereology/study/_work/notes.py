@@ -108,6 +108,8 @@ class Notes:
     is_complete: bool = False
     #: The voxel size with which a mask was split into them. It decides what is joined across gaps.
     split_at_um: tuple[float, ...] = ()
+    #: The sections that were empty in that mask, and in which outlines are interpolated.
+    gaps: tuple[int, ...] = ()
     #: Of objects and points.
     spatial: SpatialSettings = field(default_factory=SpatialSettings)
     role: Role | None = None

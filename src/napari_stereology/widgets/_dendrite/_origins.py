@@ -55,6 +55,8 @@ class Origins(QWidget):
         self.assign = dock.button(
             "Assign", "Count each synapse at the origin of the spine that it touches.", self._assign
         )
+        tip = "All dendrites have been looked through. Without a mark, they pool as having none."
+        self.complete = dock.button("No more synapses", tip, self._complete)
         self.points = LayerChoice(dock, Points, "Origins that were marked elsewhere.")
         self.take = dock.button("Take", "Give each point to the nearest dendrite.", self._take)
         boxes = (
@@ -70,7 +72,7 @@ class Origins(QWidget):
         for each in lists:
             each.layout().setStretch(1, 3)
         column(
-            row(self.mark, self.select),
+            row(self.mark, self.select, self.complete),
             lists[0],
             row("Synapses", *boxes, self.set_borne),
             *lists[1:],
@@ -122,6 +124,13 @@ class Origins(QWidget):
         new = rows(ORIGIN, voxels, dendrite=names, type=types)
         tracings.put(layer, pd.concat([table_of(layer, ORIGIN), new]).drop_duplicates(PLACE))
         self._dock.say(f"Took {len(new)} origins from {source.name}.")
+
+    def _complete(self) -> None:
+        self._tracings.need_layers()
+        with self._session.history.step("noting that all synapses are marked"):
+            for name in self._tracings.segments:
+                self._tracings.set(name, "", is_assigned=True)
+        self._dock.say("Noted. Dendrites without a marked synapse count as having none.")
 
     def _assign(self) -> None:
         tracings, layer = self._tracings, self.synapses.layer

@@ -52,6 +52,7 @@ CURES = (
     _cure("Sections…", ALIGN, "sections", "Drop it under Sections"),
     _cure("Carry…", ALIGN, "results.carry", "press Carry under Result"),
     _cure("Leave the preview…", ALIGN, "automatic", "The alignment preview covers"),
+    _cure("Origins…", DENDRITE, "origins", "press 'No more synapses'"),
     _cure("Names…", DENDRITE, "adding.names", "under Paths from elsewhere"),
     _cure("Nearest…", SPATIAL, "tabs.lines", "in the Nearest tab"),
     _cure("Time points…", BOUTONS, "source.fold", "under Time points"),

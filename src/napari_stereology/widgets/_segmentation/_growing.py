@@ -12,7 +12,7 @@ from qtpy.QtWidgets import QLabel, QSlider, QWidget
 from ..._blocks.arrays import Array, Indices, Progress, read
 from ..._common.errors import StereologyError
 from ...objects import Runs
-from ...objects._classes import CLICKED
+from ...objects._classes import CLICKED, UNCLASSIFIED
 from ...objects._gaps import cutting_sections, owners_across
 from ...objects._runs import as_labels, scan
 from ...objects._splitting import split_objects
@@ -271,6 +271,8 @@ class Growing(QWidget):
         pieces = [n for n in zip(runs.labels, owners.tolist(), strict=True) if n[0] != n[1]]
         with self._session.history.step("joining across lost sections"):
             for label, owner in pieces:
+                if objects.classes[owner] == UNCLASSIFIED != objects.classes[label]:
+                    objects.annotate([owner], **{"class": objects.classes[label]})
                 objects.merge(label, owner)
         self._dock.say(f"Pieces that have joined another: {len(pieces)}. U undoes it.")
 
