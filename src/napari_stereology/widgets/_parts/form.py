@@ -20,6 +20,8 @@ class Form(Generic[S]):
         self._settings, self._edited, self._is_showing = settings, edited, False
         self._factors: dict[str, float | None] = {}
         own = [field for field in fields(settings) if "description" in field.metadata]
+        #: A script may give 3 for 3.0, so the value on show does not tell.
+        self._whole = {field.name for field in own if field.type is int}
         #: One for each field, or three for z, y and x.
         self._widgets = {field.name: self._built(field) for field in own}
         self.show(settings)
@@ -45,12 +47,12 @@ class Form(Generic[S]):
     def _changed(self, name: str, *_: object) -> None:
         if self._is_showing:
             return
-        values, before = [n.value for n in self._widgets[name]], getattr(self._settings, name)
+        values = [widget.value for widget in self._widgets[name]]
         if factor := self._factors[name]:
             values = [own / factor for own in values]
         value: Any = tuple(values) if len(values) > 1 else values[0]
         value = value.strip() if isinstance(self[name], QLineEdit) else value
-        value = int(value) if type(before) is int else value
+        value = int(value) if name in self._whole else value
         self._settings = replace(self._settings, **{name: value})
         if self._edited is not None:
             self._edited(**{name: value})
