@@ -16,9 +16,9 @@ from ...boutons._profile import SHORTEST_UM
 from ...boutons._tracing import snap
 from ...boutons._volume import Volume
 from ...study._work.tracings import Axons, AxonTrace
-from .._bridge.layers import notes, shrinkage
+from .._bridge.layers import shrinkage
 from .._dock.dock import Dock
-from .._files.traces import asked_trace_layer
+from .._files.traces import TRACE_FORMATS, asked_paths_um
 from .._parts.controls import choice, column, refill, row, tick
 from ._results import Results
 from ._series import ShownSeries
@@ -181,12 +181,9 @@ class Tracing(QWidget):
 
     def _load_file(self) -> None:
         self._results.need_series()
-        path = self._dock.ask_open_path("SWC (*.swc);;All files (*)")
-        if path and (found := asked_trace_layer(path, self)):
-            paths_um, options, _ = found
-            # The file's µm are as imaged, unless it was read onto the stack's voxels.
-            ratios = np.divide(notes(options).shrinkage, shrinkage(self._editor.first))
-            self._add([own * ratios for own in paths_um], notes(options).warnings)
+        path = self._dock.ask_open_path(TRACE_FORMATS)
+        if path and (found := asked_paths_um(path, self, shrinkage(self._editor.first))):
+            self._add(*found)
 
     def _load_layer(self, layer: Shapes) -> None:
         series = self._results.need_series()

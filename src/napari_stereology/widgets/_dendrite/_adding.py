@@ -9,6 +9,7 @@ from qtpy.QtWidgets import QLineEdit, QWidget
 
 from ..._blocks.arrays import as_triple
 from ..._common.errors import StereologyError
+from ...calibration._spacing import NO_SHRINKAGE
 from ...dendrites._labels import has_spines_apart
 from ...dendrites._path import check_path, length
 from ...study._analyses.traced_dendrites import NODE, ORIGIN, TracedDendrite, found_in, rows
@@ -20,7 +21,7 @@ from .._bridge.shapes import in_voxels
 from .._dock.dock import Dock
 from .._dock.inputs import LayerChoice
 from .._files.series import series_layer
-from .._files.traces import asked_trace_layer
+from .._files.traces import TRACE_FORMATS, asked_paths_um
 from .._parts.controls import Fold, column, row, tamed, tick
 from .._parts.dialogs import ask
 from ._tracings import Tracings
@@ -182,17 +183,19 @@ class Adding(QWidget):
         )
 
     def _from_swc(self) -> None:
-        if path := self._dock.ask_open_path("SWC (*.swc);;All files (*)"):
-            if (traced := asked_trace_layer(path, self)) is None:
-                return
-            paths = self._tracings.need_layers()[0]
-            # The file's µm are as imaged, so they are corrected for shrinkage with the stack's.
-            ratios = np.divide(layers.shrinkage(paths), layers.notes(traced[1]).shrinkage)
-            as_imaged = ratios * self._tracings.spacing
-            voxels = [points / as_imaged for points in traced[0]]
-            self._add_paths(voxels, [path.stem] * len(voxels), path.name)
+        if not (path := self._dock.ask_open_path(TRACE_FORMATS)):
+            return
+        # The layers of dendrites are added only once there is something to put in them.
+        stack = self._tracings.paths or self._session.showing(self._session.work().dendrite_stack)
+        shrinkage = NO_SHRINKAGE if stack is None else layers.shrinkage(stack)
+        if found := asked_paths_um(path, self, shrinkage):
+            paths_um, warnings = found
+            voxels = [points / self._tracings.spacing for points in paths_um]
+            self._add_paths(voxels, [path.stem] * len(voxels), path.name, warnings)
 
-    def _add_paths(self, paths: list[np.ndarray], names: list[str], source: str) -> None:
+    def _add_paths(
+        self, paths: list[np.ndarray], names: list[str], source: str, warnings: tuple[str, ...] = ()
+    ) -> None:
         if not 0 < len(paths) <= _MOST_PATHS:
             raise StereologyError(
                 f"{source} holds {len(paths)} paths. Open it as Shapes, and select some."
@@ -205,7 +208,7 @@ class Adding(QWidget):
                 self._tracings.add(
                     self._tracings.free_name(name), rows(NODE, points), rows(ORIGIN, [])
                 )
-        self._dock.say(f"Took about {total:.3g} µm of path from {source}.")
+        self._dock.say(f"Took about {total:.3g} µm of path from {source}.", warnings)
 
     def _draw_names(self) -> None:
         traced = [n for n in self._dock.viewer.layers if layers.notes(n).series]

@@ -133,11 +133,15 @@ class VoxelSize(QWidget):
     def spacing_um(self) -> Triple:
         return as_triple(self.side_um(axis) for axis in range(3))
 
-    def onto_stack(self, table: pd.DataFrame) -> pd.DataFrame:
-        """Voxels of the open stack take its exact size, origin and shrinkage, and so lie on it."""
+    def onto_stack(self, table: pd.DataFrame, *, in_world: bool = True) -> pd.DataFrame:
+        """Voxels of the open stack take its exact size, origin and shrinkage, and so lie on it.
+
+        Unless ``in_world``, they go on counting from its first voxel.
+        """
         if self._stack is not None and self.spacing_um() == self._filled_um:
             voxels = table[ZYX_UM].to_numpy() / self._filled_um
-            table[ZYX_UM] = voxels * self._stack.scale[-3:] + self._stack.translate[-3:]
+            origin_um = self._stack.translate[-3:] if in_world else 0
+            table[ZYX_UM] = voxels * self._stack.scale[-3:] + origin_um
             table.attrs["shrinkage"] = layers.shrinkage(self._stack)
         return table
 
