@@ -180,3 +180,25 @@ def test_point_counting(user, blobs, tmp_path):
     assert row.volume_fraction == pytest.approx(159 / 319)
     user.key("U")
     assert "160 of 320" in panel.details.text()
+
+
+@pytest.mark.parametrize("change", ["paint", "delete"])
+def test_a_surface_goes_when_its_labels_change(user, labels, change):
+    data = np.zeros(labels.data.shape, np.uint8)
+    data[6:14, 60:100, 60:100] = 1
+    dock = user.dock("Counting brick")
+    dendrites = user.viewer.add_labels(data, name="dendrites", **PLACED)
+    user.tab(dock.tabs, "Compare")
+    user.press(dock.comparing.fold.header)
+    user.choose(dock.comparing.surface, "dendrites")
+    user.press(dock.comparing.measure)
+    user.choose(dock.comparing.of, "symmetric")
+    assert "Surface of dendrites" in dock.comparing.surfaces.text()
+
+    if change == "paint":
+        dendrites.paint((10, 130, 130), 1)
+    else:
+        user.viewer.layers.remove(dendrites)
+    user.settle()
+    assert dock.comparing.surfaces.text() == ""
+    assert "Surface of dendrites" not in dock.readout.extras

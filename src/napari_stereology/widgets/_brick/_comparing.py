@@ -46,7 +46,7 @@ class Comparing(QWidget):
         self.measure = dock.button(
             "Measure", "Surface per volume, and objects per surface.", self._surface
         )
-        self._measured: tuple[Count, str, Quantity] | None = None
+        self._measured: tuple[Count, held.Labels, Quantity] | None = None
         self.ratios, self.surfaces = text(), text()
         self.fold = Fold(
             "Ratios, mean volume and surfaces",
@@ -116,9 +116,9 @@ class Comparing(QWidget):
         self.ratios.clear()
         if result is None or not self.isVisible():
             return
-        if self._measured is not None and self._measured[0] is result:
-            _, name, surface = self._measured
-            lines = [self._noted(f"Surface of {name}", surface)]
+        if self._measured is not None and self._still_holds(*self._measured[:2]):
+            _, labels, surface = self._measured
+            lines = [self._noted(f"Surface of {labels.name}", surface)]
             per_area = per_surface(result, surface, of=of)
             lines.append(self._noted(f"Objects ({of or 'all'}) per surface", per_area))
             self.surfaces.setText("\n".join(lines))
@@ -136,6 +136,13 @@ class Comparing(QWidget):
             except StereologyError as error:
                 lines.append(str(error))
         self.ratios.setText("\n".join(lines))
+
+    def _still_holds(self, count: Count, measured: held.Labels) -> bool:
+        """The surface may be of other labels than the count, and those change on their own."""
+        now = self._session.work().find(held.Labels, measured.id)
+        if now is None or count is not self._readout.result:
+            return False
+        return now.version == measured.version and now.placement.matches(measured.placement)
 
     def _noted(self, name: str, quantity: Quantity) -> str:
         self._readout.extras[name] = str(quantity)
@@ -156,7 +163,7 @@ class Comparing(QWidget):
             return surface_density(result, runs, progress=progress)
 
         def show(surface: Quantity) -> None:
-            self._measured = result, layer.name, surface
+            self._measured = result, labels, surface
             self._derive()
 
         self._dock.jobs.submit("Measuring", measure, show)
