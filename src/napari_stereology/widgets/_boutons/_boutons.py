@@ -10,6 +10,7 @@ from ...boutons._detect import NOTABLE_OFFSET
 from ...boutons._plots import draw_profile
 from ...boutons._tracing import snap
 from ...boutons._volume import Volume
+from ...io._tracings.swc import ZYX_UM
 from ...study._analyses.bouton_figures import Drawing, profile_drawing
 from ...study._analyses.bouton_findings import density_words
 from ...study._analyses.boutons import Surveyed
@@ -18,7 +19,6 @@ from .._dock.plot import Plot
 from .._parts.controls import row, tick
 from .._parts.table import Table
 from ._crossings import Crossings
-from ._display import ZYX
 from ._edits import Edits
 from ._page import Page
 from ._results import Results
@@ -171,7 +171,9 @@ class Boutons(Page):
                 edits = Edits(self._editor, result, was["axon"])
                 if event.action == "removed":
                     edits.remove(was["site"])
-                elif np.linalg.norm((to := series.to_um(was["time"], worlds[k])) - was[ZYX]) > 0.1:
+                elif (
+                    np.linalg.norm((to := series.to_um(was["time"], worlds[k])) - was[ZYX_UM]) > 0.1
+                ):
                     measured = result.survey.axons[was["axon"]].axons[was["time"]].profile
                     edits.move(was["site"], was["time"], measured.locate(to))
 

@@ -12,6 +12,7 @@ from ..._common.errors import StereologyError
 from ...boutons import Noise, _plots
 from ...boutons._chances import EVENTS
 from ...boutons._turnover import CERTAINTY
+from ...io._tracings.swc import ZYX_UM
 from ...study._analyses import bouton_figures as figures
 from ...study._analyses import turnover
 from ...study._analyses.boutons import Surveyed
@@ -20,7 +21,6 @@ from .._dock.dock import Dock
 from .._dock.plot import Plot
 from .._parts.controls import WARNING_STYLE, Fold, choice, refill, row, show_warnings, text
 from .._parts.table import Table
-from ._display import ZYX
 from ._page import Page
 from ._results import Results
 
@@ -99,7 +99,7 @@ class Turnover(Page):
             ]
             site = pair.loc[pair["weight"].idxmax()]
             self._results.choose(site["axon"])
-            point_um = site[ZYX].to_numpy(float)
+            point_um = site[ZYX_UM].to_numpy(float)
             self._results.need_series().fly_to(self._dock.viewer, site["time"], point_um)
 
 

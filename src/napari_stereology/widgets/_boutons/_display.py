@@ -9,13 +9,13 @@ from napari.layers import Points
 
 from ...boutons._plots import BLUE, ORANGE, VIOLET
 from ...boutons._volume import resampled
+from ...io._tracings.swc import ZYX_UM
 from ...study._analyses.boutons import Surveyed
 from ...study._work.tracings import Axons, AxonTrace
 from .._bridge.overlays import find_overlay, overlay, remove_overlay
 from ._series import ShownSeries
 
 TRACES = "Axon traces"
-ZYX = ["z_um", "y_um", "x_um"]
 _CHOSEN, _OTHER, _EXCLUDED = "#ffd60a", "#00d5ff", "#ff3b30"
 _PROPOSED, _TERMINAUX = VIOLET, "#2ecc40"
 _RING_UM, _DOT_UM, _DOT_STRIDE = 2.4, 0.3, 10
@@ -34,9 +34,9 @@ def draw_boutons(layer: Points, series: ShownSeries, result: Surveyed) -> None:
     table = result.boutons
     data = np.empty((len(table), layer.ndim))
     for time, rows in table.groupby("time"):
-        data[rows.index] = _in_layer(series, time, rows[ZYX].to_numpy())
+        data[rows.index] = _in_layer(series, time, rows[ZYX_UM].to_numpy())
     layer.selected_data, layer.data = set(), data
-    layer.features = table.drop(columns=ZYX)
+    layer.features = table.drop(columns=ZYX_UM)
     if len(table):
         is_heavy = (table["weight"] > result.survey.threshold).to_numpy()
         layer.size = np.where(is_heavy, _RING_UM, 0.4 * _RING_UM) / series.spacing[2]
@@ -82,7 +82,7 @@ def _lines(
             colours[(along >= start_um) & (along <= stop_um)] = _PROPOSED
         colours[~own.included] = _EXCLUDED
         lines.append((time, own.profile.nodes_um[::_DOT_STRIDE], colours[::_DOT_STRIDE]))
-    marks = followed.terminaux[["time", *ZYX]].itertuples(index=False)
+    marks = followed.terminaux[["time", *ZYX_UM]].itertuples(index=False)
     return lines + [(time, _CIRCLE_UM + point_um, _TERMINAUX) for time, *point_um in marks]
 
 

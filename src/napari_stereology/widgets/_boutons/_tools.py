@@ -97,7 +97,7 @@ class Tools:
             button.setChecked(False)
 
     def _clicked(self, event: Any) -> None:
-        if self.current is not None and not self._dock.visibleRegion().isEmpty():
+        if self.current is not None and self._dock.is_in_front:
             series = self._results.need_series()
             sight = sight_of(self._dock.viewer, series, event.position, event.view_direction)
             self._tools[self.current](sight)

@@ -5,13 +5,13 @@ from qtpy.QtWidgets import QWidget
 
 from ...io import write_tables
 from ...io._tables.write import TABLE_FORMATS
+from ...io._tracings.swc import ZYX_UM
 from ...study._analyses.spines import spine_table
 from .._dock.dock import Dock
 from .._parts.controls import column, text
 from .._parts.table import Table
 from ._tracings import Tracings
 
-_PLACE_UM = ["z_um", "y_um", "x_um"]
 _HEADINGS = {
     "length_um": "length",
     "volume_um3": "volume",
@@ -56,7 +56,7 @@ class Spines(QWidget):
 
     def _go_to(self, rows: list[int]) -> None:
         for row in rows[-1:]:
-            place_um = self.found.loc[row, _PLACE_UM].to_numpy(float)
+            place_um = self.found.loc[row, ZYX_UM].to_numpy(float)
             self._dock.session.fly_to(self._tracings.paths, place_um / self._tracings.spacing)
 
     def _export(self) -> None:

@@ -11,6 +11,7 @@ from ..._blocks.arrays import Progress
 from ..._common.errors import StereologyError
 from ...dendrites import HarrisNames, from_harris_names
 from ...io import Series, read_reconstruct
+from ...io._tracings.swc import ZYX_UM
 from ...objects._classes import UNCLASSIFIED
 from ...study._analyses.traced_dendrites import NODE, ORIGIN, rows
 from ...study._work.notes import SourceFile
@@ -104,7 +105,7 @@ def _harris_layers(series: Series) -> list[Any]:
                 nodes.append(
                     rows(NODE, path / series.spacing, dendrite=name, group=group, repeat=repeat)
                 )
-        voxels = own.origins[["z_um", "y_um", "x_um"]].to_numpy() / series.spacing
+        voxels = own.origins[ZYX_UM].to_numpy() / series.spacing
         borne = {UNCLASSIFIED: own.origins["synapses"]}
         origins.append(rows(ORIGIN, voxels, dendrite=name, type=own.origins["type"], **borne))
     # Where there is no length trace, the path is yet to be clicked.
