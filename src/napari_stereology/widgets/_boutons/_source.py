@@ -14,6 +14,7 @@ from ...study._work import layers as held
 from .._bridge.layers import notes, place, placed_like
 from .._dock.dock import Dock
 from .._dock.inputs import Inputs
+from .._files.newcomer_question import SAME
 from .._files.open_study import open_study_of
 from .._parts.controls import Fold, choice, column, number, refill, row
 from ._results import Results
@@ -134,7 +135,7 @@ class Source(QWidget):
         session = self._dock.session
         later = {notes(own).id for own in session.later_layers if isinstance(own, Image)}
         if later and later < set(ids):
-            open_study_of(session).answer("Same sample")
+            open_study_of(session).answer(SAME)
 
     def _choosing(self, ids: list[str]) -> Any:
         def choose() -> None:

@@ -10,7 +10,8 @@ from qtpy.QtWidgets import QPushButton, QSizePolicy
 
 from ..._common.errors import CancelledError
 from .._bridge.session import Session
-from .._files.open_study import ANSWERS, open_study_of
+from .._files.newcomer_question import ANSWERS
+from .._files.open_study import open_study_of
 from .._parts.controls import WARNING_STYLE, column, row, text
 from .._parts.dialogs import ask
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import datetime
 from functools import partial
 from pathlib import Path
@@ -20,14 +20,11 @@ from ...study._analyses.preparation import is_decided_on, standing_of
 from ...study._example import SYNAPSES_PER_UM3, example_study
 from ...study._file import BACKUP, stamp
 from ...study._listing import in_order, next_to_review
-from ...study._run import only_looked_at
 from .._bridge import blind, layers, newcomer_answers
 from .._bridge.findings import Findings
 from .._bridge.jobs import Jobs
-from .._bridge.newcomers import leading_layer
-from .._bridge.saving import Saved, Saving, note_checksums, voxel_checksums, work_digest
+from .._bridge.saving import Saving, note_checksums, voxel_checksums, work_digest
 from .._bridge.session import Session
-from .._bridge.snapshot import kind_of
 from .._launch import show_dock
 from .._parts.dialogs import (
     CloseGuard,
@@ -37,28 +34,19 @@ from .._parts.dialogs import (
     ask_where,
     wait_for,
 )
-from . import autosave
+from . import autosave, newcomer_question
+from .gathering import Gathered, gatherer, named
 from .moved_images import SampleOpener
 from .running import Running, run_of
 
 _AUTOSAVE_MS = 60_000
 _NOT_SHOWN = "This sample could not be shown whole, so it is kept as it was before."
-ANSWERS = ("New sample", "Same sample", "Replacement")
-#: By the kind of a new layer: what it may be, and what it would replace.
-_WORDS = {"image": ("image", "image"), "labels": ("mask", "objects"), "points": ("table", "work")}
 
 
 def open_study_of(session: Session) -> "OpenStudy":
     if session.open_study is None:
         session.open_study = OpenStudy(session)
     return session.open_study
-
-
-@dataclass(frozen=True)
-class _Gathered:
-    sample: Sample
-    saved: Saved | None
-    warnings: tuple[str, ...]
 
 
 class OpenStudy:
@@ -138,36 +126,17 @@ class OpenStudy:
         is_edited = self._revision or session.edits or session.history.is_used
         return bool(is_edited or session.is_drawn_in or any(not layers.origin(n) for n in made))
 
-    def _named(self) -> Sample:
-        """A sample has the name of what is analysed in it, until it is given one."""
-        sample, own = self.sample, self._session.own_layers
-        if own and sample.name in ("", *map(layers.sample_name, own + self._session.later_layers)):
-            name = layers.sample_name(leading_layer(own, self._session.own_choice))
-            return sample if name == sample.name else replace(sample, name=name)
-        return sample
-
     def _gatherer(
         self, *, analyse: bool = True, is_leaving: bool = False
-    ) -> Callable[[Progress], _Gathered]:
-        """Work that gives the sample with the viewer's layers in it, as they are now."""
-        session, sample = self._session, self._named()
+    ) -> Callable[[Progress], Gathered]:
         if not self._is_whole:
-            return lambda _: _Gathered(sample, None, (_NOT_SHOWN,))
-        # To clear the viewer for the next stack is not to throw away the work on the last.
-        cleared = session.cleared if is_leaving else None
-        saving = Saving(session, *cleared or (session.own_layers, session.own_choice))
-        findings_of, is_as_opened = self.findings.analyser(), self.findings.is_as_opened
+            kept = Gathered(named(self._session, self.sample), None, (_NOT_SHOWN,))
+            return lambda _: kept
+        return gatherer(
+            self._session, self.findings, self.sample, analyse=analyse, is_leaving=is_leaving
+        )
 
-        def gather(progress: Progress) -> _Gathered:
-            saved = saving.finish(progress)
-            findings = findings_of(saved.whole, progress) if analyse else {}
-            whole = replace(sample.with_work(saved.stored), findings=findings)
-            whole = only_looked_at(sample, whole) if is_as_opened else whole
-            return _Gathered(whole, saved, saved.warnings)
-
-        return gather
-
-    def _take(self, gathered: _Gathered) -> None:
+    def _take(self, gathered: Gathered) -> None:
         names = ("name", "work", "files", "findings", "last_run")
         own = {name: getattr(gathered.sample, name) for name in names}
         self.study = self.study.changed(self.study.current, **own)
@@ -179,7 +148,11 @@ class OpenStudy:
     def _take_findings(self, code: str, work: bytes | None, findings: dict[str, Any]) -> None:
         for n, sample in enumerate(self.study.samples):
             if sample.code == code and (n == self.study.current or sample.work is work):
-                name = self._named().name if n == self.study.current else sample.name
+                name = (
+                    named(self._session, self.sample).name
+                    if n == self.study.current
+                    else sample.name
+                )
                 self.study = self.study.changed(n, name=name, findings=findings)
         self.changed.emit()
 
@@ -270,25 +243,17 @@ class OpenStudy:
 
     @property
     def question(self) -> str:
-        if (new := self._session.newcomer) is None:
-            return ""
-        own = self.sample.code if self.study.blind else self._named().name
-        name = new.layer.name if self.study.blind else layers.sample_name(new.layer)
-        kind, part = _WORDS[kind_of(new.layer)]
-        return (
-            f"Is {name!r} a new sample, another {kind} of the same sample as {own!r}, or a "
-            f"replacement for its {part}?"
-        )
+        return newcomer_question.in_words(self._session, self.study)
 
     def ask_about_newcomer(self) -> None:
         if self.question:
-            self.answer(ANSWERS[ask(self.window, self.question, *ANSWERS)])
+            self.answer(newcomer_question.asked(self.window, self.question))
 
     def answer(self, answer: str) -> None:
         session = self._session
         if (new := session.newcomer) is None:
             return
-        if answer == "New sample":
+        if answer == newcomer_question.NEW:
             study = self.gather(is_leaving=True)
             self.findings.leave()
             session.clear(but=session.later_layers)
@@ -297,7 +262,7 @@ class OpenStudy:
             )
             session.meet_again()
             self.said.emit("This is a new sample. The last one is kept in the study.", ())
-        elif answer == "Same sample":
+        elif answer == newcomer_question.SAME:
             newcomer_answers.join(session, new)
         else:
             is_own_name = self.sample.name in map(layers.sample_name, new.earlier)
@@ -321,7 +286,7 @@ class OpenStudy:
             path = ask_where(self.window, path)
         study, gather, expected, runs = self.study, self._gatherer(), stamp(path), self._runs
 
-        def work(progress: Progress) -> tuple[_Gathered, str | None]:
+        def work(progress: Progress) -> tuple[Gathered, str | None]:
             gathered = gather(progress)
             if stamp(path) != expected:
                 raise StereologyError(f"{path.name} was changed just now. Save again.")

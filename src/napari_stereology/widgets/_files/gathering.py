@@ -1,0 +1,49 @@
+"""The viewer's layers, gathered into the sample on show."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from ..._blocks.arrays import Progress
+from ...study import Sample
+from ...study._run import only_looked_at
+from .._bridge.findings import Findings
+from .._bridge.layers import sample_name
+from .._bridge.newcomers import leading_layer
+from .._bridge.saving import Saved, Saving
+from .._bridge.session import Session
+
+
+@dataclass(frozen=True)
+class Gathered:
+    sample: Sample
+    saved: Saved | None
+    warnings: tuple[str, ...]
+
+
+def named(session: Session, sample: Sample) -> Sample:
+    """A sample has the name of what is analysed in it, until it is given one."""
+    own = session.own_layers
+    if own and sample.name in ("", *map(sample_name, own + session.later_layers)):
+        name = sample_name(leading_layer(own, session.own_choice))
+        return sample if name == sample.name else replace(sample, name=name)
+    return sample
+
+
+def gatherer(
+    session: Session, findings: Findings, sample: Sample, *, analyse: bool, is_leaving: bool
+) -> Callable[[Progress], Gathered]:
+    """Work that gives the sample with the viewer's layers in it, as they are now."""
+    sample = named(session, sample)
+    # To clear the viewer for the next stack is not to throw away the work on the last.
+    cleared = session.cleared if is_leaving else None
+    saving = Saving(session, *cleared or (session.own_layers, session.own_choice))
+    findings_of, is_as_opened = findings.analyser(), findings.is_as_opened
+
+    def gather(progress: Progress) -> Gathered:
+        saved = saving.finish(progress)
+        found = findings_of(saved.whole, progress) if analyse else {}
+        whole = replace(sample.with_work(saved.stored), findings=found)
+        whole = only_looked_at(sample, whole) if is_as_opened else whole
+        return Gathered(whole, saved, saved.warnings)
+
+    return gather
