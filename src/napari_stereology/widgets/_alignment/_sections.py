@@ -134,7 +134,10 @@ class Sections(QWidget):
             return
         z, alignment = series.section, series.alignment
         source, reason = alignment.sources[z], alignment.reasons.get(z, "")
-        notes = [f"raw section {source}" * (0 <= source != z), "flipped" * alignment.is_flipped(z)]
+        notes = [
+            f"raw section {source}" if 0 <= source != z else "",
+            "flipped" if alignment.is_flipped(z) else "",
+        ]
         self.title.setText(", ".join(filter(None, [f"Section {z}", *notes, reason])))
         if self._on_show(series) > z:
             self.title.setText("Beyond the last section")

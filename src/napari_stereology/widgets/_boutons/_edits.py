@@ -124,7 +124,7 @@ class Edits:
 
         marks = self._editor.axon(self._name).terminaux
         others = tuple(filterfalse(is_there, marks))
-        new = (self._timeline.spot(time, point_um),) * (others == marks)
+        new = (self._timeline.spot(time, point_um),) if others == marks else ()
         self._editor.change_axon("a terminaux bouton", self._name, terminaux=(*others, *new))
 
     def join(self, kind: str, peaks: list[tuple[int, float]]) -> None:

@@ -198,7 +198,7 @@ class OpenStudy:
             if (position := next_to_review(self.study)) is not None:
                 self.switch(position)
             elif not is_due:
-                more = " More may come, as the run goes on." * bool(self.running.left)
+                more = " More may come, as the run goes on." if self.running.left else ""
                 raise StereologyError(f"No other sample waits for review.{more}")
         show_dock(self._session.viewer, "Seeded segmentation")
         self._session.review_asked.emit()

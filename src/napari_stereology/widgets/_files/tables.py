@@ -164,7 +164,7 @@ class TableQuestion(Question):
         titles = sheet.titles[:_MOST_COLUMNS]
         self._show_rows(sheet)
         for axis, title in enumerate(position_columns(sheet.titles)):
-            flat = [("None: all in one plane", "")] * (axis == 0)
+            flat = [("None: all in one plane", "")] if axis == 0 else []
             options = [("Choose a column…", None), *((t, t) for t in titles), *flat]
             refill(self.columns[axis], options, title)
             if stated := stated_unit(sheet, title):
@@ -238,7 +238,7 @@ class MarkerQuestion(Question):
         if not channels:
             pages = self._markers.table["page"].unique()
             step = int(np.gcd.reduce(pages - pages[0])) if len(pages) > 5 else 1
-            hint = f" The marked pages are {step} apart, which suggests {step}." * (step > 1)
+            hint = f" The marked pages are {step} apart, which suggests {step}." if step > 1 else ""
             raise StereologyError(f"Enter the number of channels: 1 for a plain stack.{hint}")
         points = self._markers.in_um(self.voxel.spacing_um(), channels, sections)
         return _described(self.voxel.onto_stack(points))

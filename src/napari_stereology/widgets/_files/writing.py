@@ -144,7 +144,7 @@ def _write_any_tiff(layer: Layer, path: Path) -> list[str]:
     is_big = np.prod(data.shape) * dtype.itemsize > 2**31
     with replacing(path) as new, tifffile.TiffWriter(new, ome=is_ome, bigtiff=is_big) as to:
         to.write(planes, shape=data.shape, dtype=dtype, **options)
-    return ["voxel size"] * (is_calibrated(layer) and not is_ome)
+    return ["voxel size"] if is_calibrated(layer) and not is_ome else []
 
 
 def _ome_description(layer: Layer, is_rgb: bool) -> dict[str, Any]:

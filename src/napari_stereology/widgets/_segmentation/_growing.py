@@ -124,7 +124,9 @@ class Growing(QWidget):
         layers.check_same_grid(objects.layer, image)
         if there := int(read(layers.stack_data(objects.layer), tuple(voxel))):
             objects.select([*objects.selected, there] if add else [there])
-            note = " It is a proposal: a class key accepts it." * (there in objects.unreviewed)
+            note = (
+                " It is a proposal: a class key accepts it." if there in objects.unreviewed else ""
+            )
             return self._dock.say(f"Object {there} is chosen.{note}")
         is_piece = add and bool(objects.selected)
         if self._dock.jobs.is_doing(SEARCH):
@@ -225,7 +227,8 @@ class Growing(QWidget):
         """Whether the chosen object is the one that was grown last, and has not been mended."""
         if self._last is None:
             return False
-        objects, label, added = vars(self._last[0]).values()
+        growth = self._last[0]
+        objects, label, added = growth.objects, growth.label, growth.added
         is_chosen = objects.layer is self._session.labels and objects.selected == (label,)
         return is_chosen and objects.mends == self._mends and objects.holds(label, added)
 

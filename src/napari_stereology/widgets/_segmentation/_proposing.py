@@ -82,7 +82,7 @@ class Proposing:
             objects.annotate(labels, **{name: own.to_numpy() for name, own in table.items()})
             objects.forget_decisions()
             then()
-            kept = f" {len(staying)} earlier ones stay." * bool(staying)
+            kept = f" {len(staying)} earlier ones stay." if staying else ""
             self._dock.say(f"{len(labels)} proposals.{kept}", found.warnings)
             self._review()
 

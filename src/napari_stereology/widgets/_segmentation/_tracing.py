@@ -287,7 +287,7 @@ class Tracing(QWidget):
                 "either side. If it is only a spine, draw the shaft there too."
             )
             said = f"{len(found.sections)} sections are filled in. They follow each mend."
-            self._dock.say(said, [warning] * bool(found.narrow))
+            self._dock.say(said, [warning] if found.narrow else [])
 
         self._edit("filling between outlines").fill(None, tell)
 

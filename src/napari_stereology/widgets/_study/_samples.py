@@ -97,7 +97,7 @@ class Samples(QWidget):
             for place, word in enumerate([*words, f"{value:.3g}" if value == value else ""]):
                 item = QTableWidgetItem(word)
                 item.setToolTip(
-                    f"<p>{escape(failure.problem if failure else word)}</p>" * bool(word)
+                    f"<p>{escape(failure.problem if failure else word)}</p>" if word else ""
                 )
                 font = item.font()
                 font.setBold(n == study.current)
