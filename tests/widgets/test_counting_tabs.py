@@ -193,7 +193,7 @@ def test_a_surface_goes_when_its_labels_change(user, labels, change):
     user.choose(dock.comparing.surface, "dendrites")
     user.press(dock.comparing.measure)
     user.choose(dock.comparing.of, "symmetric")
-    assert "Surface of dendrites" in dock.comparing.surfaces.text()
+    assert "Surface of dendrites" in dock.comparing.surfaces.text(), dock.status.text()
 
     if change == "paint":
         dendrites.paint((10, 130, 130), 1)

@@ -1,5 +1,6 @@
 """All estimators in one table, the count per section, and ratios."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -159,7 +160,10 @@ class Comparing(QWidget):
 
         def measure(progress: Progress) -> Quantity:
             labels.check_grid(work.stack)
-            runs = counted_runs(work) if labels is work.objects else work.runs(labels, progress)
+            if labels is work.objects:
+                runs = counted_runs(work)
+            else:  # The session has only now begun to read them, so they are read here.
+                runs = work.runs(replace(labels, problem=""), progress)
             return surface_density(result, runs, progress=progress)
 
         def show(surface: Quantity) -> None:
