@@ -9,8 +9,6 @@ from pathlib import Path
 import napari
 from PIL import Image
 
-from napari_stereology import samples
-
 ROOT = Path(__file__).resolve().parent.parent
 sys.path.insert(0, str(ROOT / "tests"))
 
@@ -22,7 +20,18 @@ PICTURES = ROOT / "docs" / "pictures"
 
 def first_study(user: Driver, folder: Path) -> Iterator[str]:
     steps = walks.sections_to_report(user, folder, walks.synthetic_sections, (40, 7, 7))
-    return (name for name in steps if name in ("aligning", "reviewing", "counting", "spatial"))
+    return (name for name in steps if name in ("aligning", "reviewing", "spatial"))
+
+
+def counting(user: Driver, _: Path) -> Iterator[str]:
+    walks.open_all_docks(user)
+    image, truth = user.viewer.open_sample(walks.PLUGIN, "neuropil")
+    dock, truth.visible = user.dock("Counting brick"), True
+    user.choose(dock.inputs.labels, truth.name)
+    dock.session.go_to_section(image, len(image.data) // 2)
+    user.viewer.reset_view()
+    user.settle()
+    yield "counting"
 
 
 def dendrite(user: Driver, _: Path) -> Iterator[str]:
@@ -45,27 +54,15 @@ def turnover(user: Driver, folder: Path) -> Iterator[str]:
 
 def study(user: Driver, _: Path) -> Iterator[str]:
     dock = walks.open_all_docks(user)[-1]
-    for n in range(8):
-        sample = samples.neuropil(shape=(30, 384, 384), seed=n)
-        placing = {"scale": sample.spacing, "units": "um"}
-        user.viewer.add_image(sample.image, name=f"Stack {n + 1}", **placing)
-        user.viewer.add_labels(sample.labels, name="Synapses", **placing)
-        user.dock("Counting brick")
-        open_study = dock.open_study
-        open_study.edit(
-            open_study.study.changed(n, animal=f"Mouse {n * 3 // 4 + 1}", group="AB"[n // 4])
-        )
-        user.dock("Study")
-        if n < 7:
-            user.with_path(dock.samples.adding.empty, "")
-    user.viewer.reset_view()
-    dock.say("")
+    user.viewer.open_sample(walks.PLUGIN, "example_study")
+    user.sees(lambda: len(dock.open_study.study.samples) > 1)
+    user.settle()
     yield "study"
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        for scene in (first_study, dendrite, turnover, study):
+        for scene in (first_study, counting, dendrite, turnover, study):
             if scene.__name__ not in (sys.argv[1:] or [scene.__name__]):
                 continue
             os.environ["NAPARI_STEREOLOGY_AUTOSAVE"] = str(Path(scratch, scene.__name__))

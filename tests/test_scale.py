@@ -179,9 +179,9 @@ def test_an_export_resumes_and_never_looks_complete(tmp_path, monkeypatch, name)
     (shutil.copytree if inner.is_dir() else shutil.copy)(inner, copy / name)
     with pytest.raises(StereologyError):
         io.read_stack(copy / name)
-    data, sections, load = shifted(raw), set(), _tiff._Pages.__call__
+    data, sections, load = shifted(raw), set(), _tiff.Pages.__call__
     with monkeypatch.context() as patch:
-        patch.setattr(_tiff._Pages, "__call__", lambda p, z, w: sections.add(z) or load(p, z, w))
+        patch.setattr(_tiff.Pages, "__call__", lambda p, z, w: sections.add(z) or load(p, z, w))
         io.write_stack(tmp_path / name, data, spacing=SPACING)
     assert sections - {0} == {8, 9, 10, 11}
     assert not unfinished.exists()

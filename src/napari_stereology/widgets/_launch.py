@@ -7,32 +7,15 @@ import napari
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QApplication, QWidget
 
-PLUGIN = "napari-stereology"
-DOCKS = (
-    "Alignment",
-    "Seeded segmentation",
-    "Counting brick",
-    "Dendrite per length",
-    "Spatial statistics",
-    "Boutons",
-    "Study",
-)
-_FIRST = "Seeded segmentation"
+from ._parts.docks import DENDRITE, DOCKS, PLUGIN, SEGMENT, STUDY, show_dock
+
 #: These have readers of their own, and the dock in which work on them starts.
-_STARTS = {".ser": "Dendrite per length", ".jser": "Dendrite per length", ".stereology": "Study"}
+_STARTS = {".ser": DENDRITE, ".jser": DENDRITE, ".stereology": STUDY}
 
 
 def add_docks(viewer: Any) -> list[Any]:
     """Each dock's frame, and the dock."""
     return [viewer.window.add_plugin_dock_widget(PLUGIN, name, tabify=True) for name in DOCKS]
-
-
-def show_dock(viewer: Any, name: str) -> Any:
-    """Open a dock, or bring it to the front."""
-    frame, dock = viewer.window.add_plugin_dock_widget(PLUGIN, name, tabify=True)
-    frame.show()
-    frame.raise_()
-    return dock
 
 
 class AllDocks(QWidget):
@@ -49,7 +32,7 @@ class AllDocks(QWidget):
         if self.parent() is not None:
             viewer.window.remove_dock_widget(self)
         add_docks(viewer)
-        show_dock(viewer, _FIRST)
+        show_dock(viewer, SEGMENT)
 
 
 def open_docks(viewer: Any, stack: str | None) -> None:
@@ -57,7 +40,7 @@ def open_docks(viewer: Any, stack: str | None) -> None:
         viewer.open_sample(PLUGIN, "neuropil")
     add_docks(viewer)
     suffix = Path(stack or "").suffix.lower()
-    first = show_dock(viewer, _STARTS.get(suffix, _FIRST))
+    first = show_dock(viewer, _STARTS.get(suffix, SEGMENT))
     if suffix in _STARTS:
         first.guarded(lambda: viewer.open(stack, plugin=PLUGIN))()
     else:

@@ -38,6 +38,7 @@ class Spines(QWidget):
         self._soon.start()
 
     def _measure(self) -> None:
+        self.export.setEnabled(False)  # The table on show is of the earlier work.
         if self.isVisible():
             self._dock.work_out(
                 "Measuring spines", spine_table, self._show, lambda _: self._show(pd.DataFrame())

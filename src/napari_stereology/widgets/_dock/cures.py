@@ -10,7 +10,8 @@ from typing import Any
 from qtpy.QtWidgets import QWidget
 
 from .._parts.controls import Text, row
-from .places import ALIGN, BOUTONS, COUNT, DENDRITE, SEGMENT, SPATIAL, STUDY, Place
+from .._parts.docks import ALIGN, BOUTONS, COUNT, DENDRITE, SEGMENT, SPATIAL, STUDY
+from .places import Place
 
 _MOST_SHOWN = 2
 

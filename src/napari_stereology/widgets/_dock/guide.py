@@ -7,7 +7,8 @@ from qtpy.QtWidgets import QPushButton, QSizePolicy, QWidget
 
 from ...study._steps import Step, steps_of
 from .._parts.controls import row
-from .places import ALIGN, BOUTONS, COUNT, DENDRITE, SEGMENT, STUDY, Place, reveal
+from .._parts.docks import ALIGN, BOUTONS, COUNT, DENDRITE, SEGMENT, STUDY
+from .places import Place, reveal
 
 _PLACES = {
     "Open": Place(SEGMENT, "inputs.open"),

@@ -6,11 +6,8 @@ from typing import Any
 
 from qtpy.QtWidgets import QScrollArea, QWidget
 
-from .._launch import show_dock
 from .._parts.controls import Fold, Tabs
-
-ALIGN, SEGMENT, COUNT = "Alignment", "Seeded segmentation", "Counting brick"
-DENDRITE, SPATIAL, BOUTONS, STUDY = "Dendrite per length", "Spatial statistics", "Boutons", "Study"
+from .._parts.docks import show_dock
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,6 @@ from .._bridge.findings import Findings
 from .._bridge.jobs import Jobs
 from .._bridge.saving import Saving, note_checksums, voxel_checksums, work_digest
 from .._bridge.session import Session
-from .._launch import show_dock
 from .._parts.dialogs import (
     CloseGuard,
     ask,
@@ -34,6 +33,7 @@ from .._parts.dialogs import (
     ask_where,
     wait_for,
 )
+from .._parts.docks import SEGMENT, show_dock
 from . import autosave, newcomer_question
 from .gathering import Gathered, gatherer, named
 from .moved_images import SampleOpener
@@ -65,6 +65,7 @@ class OpenStudy:
         self.findings.found.connect(self._take_findings)
         self.running = Running(lambda: self.study)
         self.running.ran.connect(self._take_run)
+        self.running.jobs.failed.connect(lambda why: self.said.emit("The run has stopped.", (why,)))
         self.autosaved, self.offer = autosave.Autosave.new(), autosave.abandoned()
         self._opener = SampleOpener(self.wait, lambda: self.window)
         self._is_whole = True
@@ -200,7 +201,7 @@ class OpenStudy:
             elif not is_due:
                 more = " More may come, as the run goes on." if self.running.left else ""
                 raise StereologyError(f"No other sample waits for review.{more}")
-        show_dock(self._session.viewer, "Seeded segmentation")
+        show_dock(self._session.viewer, SEGMENT)
         self._session.review_asked.emit()
 
     def refresh(self) -> None:

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 
 from ..._common.errors import StereologyError
 from .viewer import opening_viewer
@@ -25,6 +24,8 @@ def _open(path: str | list[str]) -> list[Any]:
 
 def example() -> list[Any]:
     """An entry of File > Open Sample, which must give a layer. That is gone at once."""
+    import numpy as np
+
     from .._bridge.layers import noted
     from .._bridge.overlays import remove_overlay
 
@@ -41,7 +42,7 @@ def example() -> list[Any]:
 def _in_study_dock(action: Callable[[Any], object]) -> None:
     from qtpy.QtCore import QTimer
 
-    from .._launch import show_dock
+    from .._parts.docks import STUDY, show_dock
 
     if not hasattr(viewer := opening_viewer(), "window"):
         raise StereologyError(
@@ -50,7 +51,7 @@ def _in_study_dock(action: Callable[[Any], object]) -> None:
         )
 
     def open_in_dock() -> None:
-        dock = show_dock(viewer, "Study")
+        dock = show_dock(viewer, STUDY)
         dock.guarded(lambda: action(dock.open_study))()
 
     # A study replaces the layers, which cannot be done while napari is waiting to add some.

@@ -282,4 +282,6 @@ class Growing(QWidget):
     def _add(self, source: Labels, features: Any, data: Array) -> None:
         source.visible = False
         options = {"name": source.name, "features": features, **layers.placed_like(source)}
+        # Without its transform, a copy would be counted where the original is refused.
+        options |= {name: getattr(source, name) for name in ("affine", "rotate", "shear")}
         self._session.choose_labels(self._dock.viewer.add_labels(data, **options))

@@ -89,7 +89,10 @@ class Reviewing(QWidget):
         # A mend may take a proposal out of the brick, and the next key is still meant for it.
         is_mended = objects and objects.mends != self._mends and objects.tracker.runs is not None
         stays = objects and is_mended and self._head in objects.unreviewed
-        self._drawing.start() if stays or self._next() == self._head else self._advance()
+        if stays or self._next() == self._head:
+            self._drawing.start()
+        else:
+            self._advance()
 
     def _advance(self) -> None:
         if not self.isVisible():

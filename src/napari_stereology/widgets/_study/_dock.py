@@ -69,6 +69,7 @@ class StudyDock(Dock):
             self._included,
         )
         self._pooling = Jobs()
+        self._pooling.failed.connect(self.complain)
         self.on_close(self._pooling.cancel)
         self._soon, self._gathering = self.soon(self._refresh), self.soon(self.open_study.refresh)
         self._gathering.setInterval(150)
@@ -133,7 +134,8 @@ class StudyDock(Dock):
 
     def _set_included(self) -> None:
         study = self.open_study.study
-        left_out = tuple(kind for kind, box in self.included.items() if not box.isChecked())
+        unlisted = (kind for kind in self.open_study.sample.left_out if kind not in self.included)
+        left_out = (*unlisted, *(kind for kind, n in self.included.items() if not n.isChecked()))
         self.open_study.edit(study.changed(study.current, left_out=left_out))
 
     def _open(self) -> None:
