@@ -18,9 +18,9 @@ _MOST_TURN = np.radians(15)
 #: In pixels of the middle level. Sound tissue that runs at a slant jumps by less.
 _LEAST_JUMP = 2.5
 #: In a small field it jumps by more, so a seam that is neither dark nor light needs this.
-_LEAST_UNSEEN_JUMP_PX = 12
-#: In evidence, of two fits over one. A bend takes up much of a small fold.
-_LEAST_GAIN = 3.5
+_WIDE_JUMP_PX = 12
+#: In evidence, of two fits over one. A bend takes up much of a fold.
+_LEAST_GAIN, _LEAST_GAIN_IF_WIDE = 5, 3.5
 
 
 @dataclass(frozen=True)
@@ -147,10 +147,12 @@ def _is_better(fixed: Level, moving: Level, sides: Sides, whole: np.ndarray) -> 
     own = np.array([correlation(p, moving, t) for p, t in zip(parts, transforms, strict=True)])
     before = np.array([correlation(part, moving, whole)[1] for part in parts])
     crossed = [correlation(p, moving, t)[0] for p, t in zip(parts, transforms[::-1], strict=True)]
-    unseen_px = _LEAST_UNSEEN_JUMP_PX * (sides.blemish < 0.5)
+    is_wide, is_seen = np.median(jumps) > _WIDE_JUMP_PX, sides.blemish >= 0.5
     return bool(
-        np.median(jumps) > max(_LEAST_JUMP * fixed.factor, unseen_px)
+        np.median(jumps) > _LEAST_JUMP * fixed.factor
+        and (is_wide or is_seen)
         and own[:, 1].min() > SURE_EVIDENCE
-        and own[:, 0].min() > max(0.5 * own[:, 0].max(), 2 * max(crossed))
-        and np.sum(own[:, 1] - before) > _LEAST_GAIN
+        and own[:, 0].min()
+        > max(0.5 * own[:, 0].max(), (1.5 if is_wide and is_seen else 2) * max(crossed))
+        and np.sum(own[:, 1] - before) > (_LEAST_GAIN_IF_WIDE if is_wide else _LEAST_GAIN)
     )
