@@ -1,6 +1,8 @@
 """Review, mend, sweep and audit in the Segment dock, and carry a detector to the next sample."""
 
 import threading
+from dataclasses import replace
+from operator import attrgetter
 
 import detection
 import numpy as np
@@ -59,26 +61,39 @@ def test_the_brick_comes_first_and_no_fragment_counts_twice(user, dock):
     for _ in range(2):
         user.key("U")
     assert (sizes(dock)[4], review.current) == (72, 4)
+    user.press(dock.mending.buttons["Shift-W"])
+    assert (sizes(dock)[1], review.current) == (5 * 169 + 72, 5)
+    user.press(dock.classing.buttons["."])
+    assert layer.get_color(5)[3] == 0
+    user.press(review.accept)
+    assert (dock.session.objects.unreviewed, review.current) == ([2], 2)
+    dock.session.objects.select([1])
+    user.press(dock.mending.split)
+    assert (sizes(dock)[1], sizes(dock)[6]) == (5 * 169, 72)
     user.tab(dock.tabs, "Click")
     assert layer.contour == 0
 
 
 def test_mending_within_the_review(user, dock):
     user.key("N")
-    user.key("N")
+    user.press(dock.reviewing.skip)
     layer, go_to = dock.session.labels, dock.session.go_to_section
     assert dock.reviewing.current == 5
-    user.key("K")
+    user.press(dock.mending.buttons["K"])
     assert sizes(dock)[5] == 3 * (81 + 36)
-    user.key("J")
+    user.press(dock.mending.buttons["J"])
     assert sizes(dock)[5] == 3 * 81
     go_to(layer, 11)
     user.key("K", SHIFT)
     added = np.argwhere(layer.data[12] == 5)
     assert len(added) > 40
     assert np.abs(added - 100).max() <= 6, "it keeps to the dark block"
+    user.press(dock.classing.buttons["U"])
+    assert sizes(dock)[5] == 3 * 81
+    user.press(dock.mending.buttons["Shift-K"])
+    np.testing.assert_array_equal(np.argwhere(layer.data[12] == 5), added)
     go_to(layer, 9)
-    user.key("J", SHIFT)
+    user.press(dock.mending.buttons["Shift-J"])
     assert np.flatnonzero((layer.data == 5).any(axis=(1, 2))).tolist() == [10, 11, 12]
     user.press(dock.mending.brush)
     go_to(layer, 10)
@@ -125,7 +140,7 @@ def test_keys_act_on_the_chosen_object_and_arrows_go_on_paging(user, blobs):
 def test_fragments_that_are_accepted_together_join_and_give_their_class(user, dock):
     dock.session.objects.annotate([1], **{"class": "unclassified"})
     dock.session.objects.select([3, 5])
-    user.key("9")
+    user.press(dock.classing.buttons["9"])
     assert dock.listing.summary.text() == "2 symmetric, 2 unreviewed"
 
 
@@ -194,7 +209,12 @@ def test_a_sweep_is_remembered_and_an_audit_gives_classes(user, blobs, dock, tmp
     dock.session.open_study.open(path)
     user.settle()
     assert sweep.position.text().startswith("3 of 14")
-    user.press(sweep.audit.header)
+    for button, fields in ((sweep.back, 2), (sweep.next, 3)):
+        user.press(button)
+        assert sweep.position.text().startswith(f"{fields} of 14")
+        assert user.viewer.dims.current_step[0] == 3 + fields
+    user.tab(dock.tabs, "Review")
+    user.press(dock.reviewing.audit)
     user.type(sweep.auditing.tile_um, 0.7)
     user.type(sweep.auditing.share, 100)
     user.press(sweep.auditing.start)
@@ -209,6 +229,22 @@ def test_a_sweep_is_remembered_and_an_audit_gives_classes(user, blobs, dock, tmp
     assert table.loc[table["record"] == "result", "count"].tolist() == [3, 1, 2]
     pooled = study.pool(dock.session.open_study.analysed()).samples.set_index("quantity")
     assert pooled.loc[["Density", "Density: symmetric"], "count"].tolist() == [3, 2]
+
+
+def test_next_sample_passes_over_one_that_needs_no_review(user):
+    dock, labels = user.dock("Seeded segmentation"), np.zeros((6, 20, 20), np.uint8)
+    labels[3, 10, 10], whole = 1, dock.session.open_study
+    samples = (*whole.study.samples, study.Sample("b"), study.Sample("c"))
+    whole.edit(replace(whole.study, samples=samples))
+    for position, review in ((2, "proposed"), (1, "accepted"), (0, "proposed")):
+        whole.switch(position)
+        features = {"index": [1], "review": [review], "score": [0.5]}
+        user.viewer.add_labels(labels.copy(), features=features, **PLACED)
+        user.settle()
+    user.tab(dock.tabs, "Review")
+    user.key("W")
+    user.press(dock.reviewing.next)
+    assert (whole.study.current, dock.reviewing.current) == (2, 1)
 
 
 def test_a_detector_goes_on_to_the_next_sample(user, neuropil, tmp_path):
@@ -236,6 +272,16 @@ def test_a_detector_goes_on_to_the_next_sample(user, neuropil, tmp_path):
     assert f"{learnt.examples + 1} examples in 2 stacks" in dock.learning.detector.text()
     user.key("U")
     assert whole.study.detector.stacks == 1
+
+    user.tab(dock.tabs, "Find more")
+    path = user.with_path(dock.learning.save, tmp_path / "a.detector")
+    for name, button in (("Seeded segmentation", "learning.open"), ("Study", "protocol.open")):
+        whole.edit(replace(whole.study, detector=None))
+        front = user.dock(name)
+        if name == "Study":
+            user.press(front.protocol.fold.header)
+        user.with_path(attrgetter(button)(front), path)
+        assert (str(whole.study.detector), whole.study.detector.stacks) == (str(learnt), 1)
 
 
 @pytest.mark.slow

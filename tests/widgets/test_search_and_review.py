@@ -105,7 +105,8 @@ def test_the_manager(user, blobs, dock):
     user.click(blobs, (10, 100, 100))
     user.click(blobs, (10, 190, 100))
     user.type(dock.classing.own.lineEdit(), "asymmetric/spine")
-    user.key("0")
+    user.press(dock.classing.buttons["0"])
+    assert dock.session.objects.classes[3] == "asymmetric/spine"
     user.tab(dock.tabs, "Manage")
     user.click_row(table, 0)
     user.click_row(table, 1, SHIFT)
@@ -130,6 +131,10 @@ def test_the_manager(user, blobs, dock):
     user.dock("Seeded segmentation")
     user.choose(manager.counted, "counted")
     assert table.frame.index.tolist() == [1, 4]
+    user.press(manager.buttons["Choose all"])
+    assert dock.session.objects.selected == (1, 4)
+    user.press(dock.classing.buttons["Q"])
+    assert dock.session.objects.runs.labels.tolist() == [3]
 
 
 def test_side_views_planes_and_meshes(user, blobs, dock, tmp_path):

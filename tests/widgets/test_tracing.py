@@ -76,6 +76,30 @@ def test_clicks_strokes_and_carrying(user):
     assert not traced(user).any()
 
 
+def test_the_buttons_that_carry_learn_and_delete(user):
+    image, labels = cells.tubes(3)
+    layer, dock = start(user, image, TUBES)
+    panel, whole = dock.tracing, dock.session.open_study
+    user.press(panel.form["follow"])
+    user.click(layer, (1, 40, 45))
+    for key, z, sections in (("Shift-N", 2, [1, 2]), ("Shift-H", 0, [0, 1, 2])):
+        user.viewer.dims.set_current_step(0, 1)
+        user.press(panel.buttons[key])
+        assert np.flatnonzero(traced(user).any(axis=(1, 2))).tolist() == sections
+        assert iou(traced(user)[z] == 1, labels[z] == 1) > 0.9
+    user.press(panel.learn)
+    assert whole.study.membranes is not None, dock.status.text()
+    user.press(panel.buttons["'"])
+    user.click(layer, (1, 110, 100))
+    assert iou(traced(user)[1] == 2, labels[1] == 2) > 0.85
+    user.press(panel.more.header)
+    user.press(panel.forget)
+    assert whole.study.membranes is None
+    others = traced(user) == 1
+    user.press(panel.delete)
+    np.testing.assert_array_equal(traced(user), others)
+
+
 def test_filled_sections_follow_a_mend_and_keep_one_of_their_own(user):
     layer, dock = start(
         user, np.random.default_rng(0).integers(170, 190, (9, 160, 160), np.uint8), TUBES
