@@ -89,6 +89,14 @@ def test_events_noise_and_matches_on_the_sample(user, tmp_path):
     click_plot(user, dock.matching.plot, heavy.iloc[0], 1)
     user.press(dock.matching.pin)
     assert len(dock.results.followed.weights) == len(followed.weights)
+    user.key("U")
+    assert len(dock.results.followed.weights) == len(followed.weights) + 1
+    click_plot(user, dock.matching.plot, heavy.iloc[0], 0)
+    click_plot(user, dock.matching.plot, heavy.iloc[0], 1)
+    user.press(dock.matching.link)
+    assert len(dock.results.followed.weights) == len(followed.weights)
+    (axon,) = dock.results.editor.plan.axons
+    assert (len(axon.links), len(axon.pins)) == (1, 0)
 
     rates = dock.result.rates
     table = pd.read_csv(user.with_path(dock.export, tmp_path / "boutons.csv"), low_memory=False)

@@ -76,6 +76,10 @@ def test_bad_bricks_and_warnings(user, blobs, labels):
     assert "empty border" in dock.readout.warnings.text()
     user.close(dock)
     assert user.dock("Counting brick").result.bricks[0].start[2] < 0
+    dock = user.dock("Counting brick")
+    user.press(dock.placing.reset)
+    assert dock.result.volume_um3 == volume_um3
+    assert dock.result.bricks[0].start[2] > 0.6
 
 
 def test_labels_alone_need_a_voxel_size(user):

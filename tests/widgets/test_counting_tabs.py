@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.colors import same_color
 from qtpy.QtWidgets import QApplication
 
 from napari_stereology import counting
@@ -24,6 +25,12 @@ def test_comparison_ratios_and_masks(user, labels):
     user.tab(dock.tabs, "Compare")
     expected = counting.compare(labels.data, plain.bricks, spacing=SPACING).table
     assert dock.comparing.table.frame["density"].tolist() == expected["density"].tolist()
+    (axes,) = dock.comparing.plot.axes
+    drawn = {"disector": axes.patches[0].get_facecolor(), "fractional": axes.lines[0].get_color()}
+    written = {n.get_text(): n.get_color() for n in axes.get_legend().get_texts()}
+    assert written.keys() == drawn.keys()
+    assert all(same_color(written[name], colour) for name, colour in drawn.items())
+    assert not same_color(*drawn.values())
     user.press(dock.comparing.fold.header)
     user.choose(dock.comparing.of, "symmetric")
     assert str(counting.ratio(plain, "symmetric")) in dock.comparing.ratios.text()
@@ -106,6 +113,17 @@ def test_an_audit(user, labels, tmp_path):
     expected = counting.start_audit(
         labels.data.copy(), dock.result.bricks[0], spacing=SPACING, tile_um=0.5, seed=3
     )
+    first, tiles = panel.tile(), len(expected.sampled)
+    # From the first tile, the way back goes round to the last.
+    for button, n in (
+        (panel.previous, tiles),
+        (panel.next, 1),
+        (panel.next, 2),
+        (panel.previous, 1),
+    ):
+        user.press(button)
+        assert panel.position.text().startswith(f"Tile {n} of {tiles},")
+        assert (panel.tile() == first) == (n == 1)
     user.press(panel.done)
     assert "unreviewed" in dock.status.text()
     for _ in expected.sampled:
@@ -127,6 +145,10 @@ def test_an_audit(user, labels, tmp_path):
     assert table.correction.sum() == panel.result.corrections.sum() > 0
     user.press(panel.more)
     assert panel.result is None
+    corrected = labels.data.copy()
+    user.press(panel.drop)
+    assert (panel.tile(), panel.position.text()) == (None, "")
+    np.testing.assert_array_equal(labels.data, corrected)
 
 
 def test_marks_by_the_disector_and_by_fractions(user, blobs):
@@ -158,6 +180,11 @@ def test_marks_by_the_disector_and_by_fractions(user, blobs):
         user.viewer.dims.set_current_step(0, section)
         user.key(key)
     assert dock.result.count == 0.75
+    # The brick holds sections 3 to 16.
+    for section, button, share in ((13, panel.first, 4 / 5), (18, panel.last, 4 / 6)):
+        user.viewer.dims.set_current_step(0, section)
+        user.press(button)
+        assert dock.result.count == pytest.approx(share)
     user.click(blobs, (15, 60, 60))
     assert dock.result is None
 
@@ -180,6 +207,10 @@ def test_point_counting(user, blobs, tmp_path):
     assert row.volume_fraction == pytest.approx(159 / 319)
     user.key("U")
     assert "160 of 320" in panel.details.text()
+    for kind, hits in (("reference", 159), ("structure", 160)):
+        user.viewer.layers["Test points"].selected_data = {9}
+        user.press(panel.buttons[kind])
+        assert f"{hits} of 320" in panel.details.text()
 
 
 @pytest.mark.parametrize("change", ["paint", "delete"])

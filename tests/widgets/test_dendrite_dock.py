@@ -35,6 +35,11 @@ def test_from_the_sample_to_synapses_per_length(user, tmp_path):
         user.press(dock.origins.assign)
     found = counts(dock)
     assert (found["synapses"], found["synapses/symmetric"], found["shaft synapse"]) == (23, 2, 3)
+    user.tab(dock.tabs, "Spines")
+    spines = pd.read_csv(user.with_path(dock.spines.export, tmp_path / "spines.csv"))
+    assert len(spines) == len(truth.spines)
+    assert spines["volume_um3"].tolist() == pytest.approx(dock.spines.found["volume_um3"].tolist())
+    user.tab(dock.tabs, "Origins")
 
     along = np.sort(dock.result.origins["along_um"])
     plot = dock.segment.plot

@@ -148,3 +148,29 @@ def test_marks_on_the_planes_of_a_thin_stack(user):
     user.tab(dock.tabs, "Nearest")
     user.press(dock.tabs.run["Nearest"])
     assert float(dock.result.headline.split()[0]) == pytest.approx(554, rel=0.04)
+
+
+def test_the_box_a_curve_and_the_classes_of_two_lattices(user):
+    left = np.indices((3, 3, 3)).reshape(3, -1).T + 1.0
+    points, corners = np.vstack([left, np.add(left, (0, 0, 5))]), [[0, 0, 0], [4, 5, 9]]
+    marks = user.viewer.add_points(points, units="um", features={"class": ["a"] * 27 + ["b"] * 27})
+    settings = {"function": "G", "r_max_um": 1.5, "simulations": 19, "comparison": "neighbours"}
+    annotate(marks, spatial=SpatialSettings(box="typed", corners=corners, **settings))
+    dock = user.dock(NAME)
+    user.tab(dock.tabs, "Curves")
+    user.press(dock.tabs.run["Curves"])
+    # Every point has its nearest neighbour at 1 µm, and in its own lattice.
+    curve = dock.result.table.query("abs(r_um - 1) > 0.02")
+    assert curve["G"].tolist() == pytest.approx((curve["r_um"] > 1).astype(float).tolist())
+    in_sphere = 54 / (4 * 5 * 9) * 4 / 3 * np.pi * curve["r_um"] ** 3
+    np.testing.assert_allclose(curve["random"], 1 - np.exp(-in_sphere), atol=1e-9)
+    user.tab(dock.tabs, "Classes")
+    user.press(dock.tabs.run["Classes"])
+    assert dock.result.table["observed"].tolist() == [27, 0, 0, 27]
+    assert dock.result.headline == "Not mixed at random, p = 0.05"
+    user.press(dock.inputs.fold.header)
+    user.press(dock.inputs.view)
+    edges = user.viewer.layers["Spatial box"].data
+    assert user.viewer.dims.ndisplay == 3
+    assert sorted(np.linalg.norm(edges[:, 1], axis=1)) == [4] * 4 + [5] * 4 + [9] * 4
+    assert [edges[:, 0].min(axis=0).tolist(), edges.sum(axis=1).max(axis=0).tolist()] == corners

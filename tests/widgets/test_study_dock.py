@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from driver import LEFT, PLAIN
+from qtpy.QtGui import QDesktopServices
 from qtpy.QtTest import QTest
 
 from napari_stereology import io, samples, study
@@ -160,6 +161,10 @@ def test_counting_blind_comparing_groups_and_reporting(user, tmp_path):
     written = pd.read_excel(tmp_path / "report.xlsx", "Animals").query("quantity == 'Density'")
     assert written.set_index("animal")["value"].to_dict() == pytest.approx(densities)
     assert "0.05 × 0.02 × 0.02 µm" in (tmp_path / "report.html").read_text("utf-8")
+    (show,) = (n for n in dock.cures.buttons if n.text() == "Show the report")
+    with mock.patch.object(QDesktopServices, "openUrl") as opened:
+        user.press(show)
+    assert Path(opened.call_args[0][0].toLocalFile()) == tmp_path / "report.html"
 
 
 def test_autosave_recovery_moved_images_and_closing(user, tmp_path):
