@@ -73,7 +73,7 @@ class Boutons(Page):
         effects = [abs(a.offset_effect) for f in result.survey.axons.values() for a in f.axons]
         self.subtract.setVisible(max(effects) > NOTABLE_OFFSET)
         self.crossings.show_result(result)
-        marked = result.terminaux.set_index("time")["boutons"].get(time)
+        marked = result.terminaux.set_index("time")["boutons"].to_dict().get(time)
         self.none.setChecked(marked is not None and not marked)
         self.none.setEnabled(not marked)
         return density_words(result, time)

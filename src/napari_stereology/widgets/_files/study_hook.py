@@ -4,7 +4,6 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-
 from ..._common.errors import StereologyError
 from .viewer import opening_viewer
 
