@@ -40,12 +40,12 @@ CURES = (
         "Place a brick in the Counting brick dock",
         "Place one in the Counting brick dock",
     ),
+    _cure("Widen the margins", COUNT, "placing.widen", "Widen the guard"),
     _cure("Leave out empty borders", COUNT, "options.borders", "Tick 'Empty borders'"),
     _cure("Same animals", STUDY, "comparing.paired", "tick 'Same animals in each group'"),
     _cure("Show the report", STUDY, "show_report", "The report is written"),
     _cure("Review…", SEGMENT, "reviewing", "Unreviewed proposals:"),
     _cure("Voxel size…", SEGMENT, "inputs.calibration", "Enter it, and press", "Check the voxel"),
-    _cure("Margins…", COUNT, "placing", "Widen the guard"),
     _cure("Masks…", COUNT, "options.masks", "'Region and masks' in the"),
     _cure("Fit into…", COUNT, "placing.frame", "under 'Fit into'"),
     _cure("Marks…", COUNT, "marking", "in the Marks tab"),
@@ -58,7 +58,7 @@ CURES = (
     _cure("Nearest…", SPATIAL, "tabs.lines", "in the Nearest tab"),
     _cure("Time points…", BOUTONS, "source.fold", "under Time points"),
     _cure("Days…", BOUTONS, "days", "Enter the days in the Boutons dock"),
-    _cure("Noise…", BOUTONS, "repeats", "under Noise"),
+    _cure("Noise…", BOUTONS, "repeats", "under Noise", "(see Noise)"),
     _cure("Count blind…", STUDY, "samples.blind", "Untick 'Count blind'"),
 )
 
