@@ -38,10 +38,13 @@ class Driver:
         self.frames.pop(dock).destroyOnClose()
         self.settle()
 
+    def _run_events(self):
+        QApplication.processEvents()
+
     def settle(self):
         quiet = 0
         for _ in range(20000):
-            QApplication.processEvents()
+            self._run_events()
             time.sleep(0.005)
             quiet = 0 if any(dock.busy for dock in self.frames) else quiet + 1
             if quiet == 3:
@@ -51,7 +54,7 @@ class Driver:
     def sees(self, happened):
         """Whether something happens within a few seconds, however busy the machine is."""
         for _ in range(500):
-            QApplication.processEvents()
+            self._run_events()
             if happened():
                 return True
             time.sleep(0.01)
@@ -192,3 +195,26 @@ class Driver:
     def shoot(self, path):
         QTest.qWait(300)
         self.viewer.screenshot(str(path), canvas_only=False, flash=False)
+
+
+class ThriftyDriver(Driver):
+    """Drawing in software takes longer than all else, and clicks and layers work without it.
+
+    The canvas is never drawn. The rest is when another dock comes to the front, as that is how
+    the dock learns of it.
+    """
+
+    def __init__(self, viewer):
+        super().__init__(viewer)
+        self._in_front = []
+        self.canvas.setUpdatesEnabled(False)
+        self.canvas.window().setUpdatesEnabled(False)
+
+    def _run_events(self):
+        QApplication.processEvents()
+        in_front = [id(dock) for dock in self.frames if dock.is_in_front]
+        if in_front != self._in_front:
+            self._in_front = in_front
+            self.canvas.window().setUpdatesEnabled(True)
+            self.canvas.window().repaint()
+            self.canvas.window().setUpdatesEnabled(False)

@@ -3,7 +3,7 @@ import importlib
 
 import numpy as np
 import pytest
-from driver import Driver
+from driver import Driver, ThriftyDriver
 
 from napari_stereology.widgets._bridge.warm_up import warm_up
 
@@ -23,11 +23,12 @@ def libraries_settled():
 def user(libraries_settled, make_napari_viewer, npe2pm, request):
     gc.freeze()  # Also those that earlier tests have imported.
     npe2pm.register("napari-stereology")
-    driver = Driver(make_napari_viewer(show=True))
-    # Drawing in software takes longer than all else. Clicks and layers work without it.
-    driver.canvas.setUpdatesEnabled(request.node.get_closest_marker("drawn") is not None)
+    is_drawn = request.node.get_closest_marker("drawn") is not None
+    driver = (Driver if is_drawn else ThriftyDriver)(make_napari_viewer(show=True))
     yield driver
     driver.settle()
+    for dock in driver.frames:
+        dock.grab()  # So that a fault in painting fails the test.
 
 
 @pytest.fixture
