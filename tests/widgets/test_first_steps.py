@@ -177,15 +177,3 @@ def test_the_sample_study_gives_a_report(user, tmp_path):
     with mock.patch.object(QDesktopServices, "openUrl") as opened:
         press_cure(user, dock, "Show the report")
     assert Path(opened.call_args[0][0].toLocalFile()) == page
-
-
-def test_widening_doubles_the_margin_at_which_a_counted_object_is_cut(user):
-    labels = np.zeros((20, 200, 200), np.uint8)
-    labels[:5, 90:100, 90:100], labels[8:12, 60:70, 60:70] = 1, 2
-    user.viewer.add_labels(labels, **PLACED)
-    dock = user.dock("Counting brick")
-    before = dock.placing.plan.box
-    assert (before[0].start, dock.result.count) == (3, 2)
-    press_cure(user, dock, "Widen the margins")
-    assert dock.placing.plan.box == (slice(6, 17), *before[1:])
-    assert (dock.result.count, dock.result.warnings) == (1, ())

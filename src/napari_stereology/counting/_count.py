@@ -89,7 +89,8 @@ def _object_warnings(runs: Runs, counted: np.ndarray, space: Space) -> list[str]
     if cut.any():
         warnings.append(
             f"Counted objects that touch the stack's edge: {list_labels(runs.labels[cut])}. "
-            "Their unseen parts could change their weights. Widen the guard margins."
+            "Their unseen parts could change their weights. Widen the guard margins, alike in "
+            "all samples."
         )
     if (
         len(space.mask)

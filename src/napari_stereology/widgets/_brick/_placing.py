@@ -44,8 +44,6 @@ class Placing(QWidget):
             )
         self.exclude = choice("Objects that touch these faces are not counted.", list(_CONVENTIONS))
         self.exclude.activated.connect(dock.guarded(self._exclude_set))
-        tip = "Double the margin at each edge of the stack that a counted object touches."
-        self.widen = dock.button("Widen", tip, self._widen)
         self.drag = dock.button("Drag the brick", "Move or resize it with the mouse.", self._grab)
         self.reset = dock.button(
             "Default brick", "Guard margins, clear of empty borders.", self._default
@@ -66,7 +64,7 @@ class Placing(QWidget):
         column(
             QLabel("Margins in µm"),
             margins,
-            row(self.drag, self.reset, self.widen),
+            row(self.drag, self.reset),
             row("Fit into", self.frame),
             on=self,
         )
@@ -130,18 +128,6 @@ class Placing(QWidget):
         bounds = [box_start(plan.box), box_stop(plan.box)]
         bounds[side][axis] = plan.shape[axis] - voxels if side else voxels
         self._set_box(*bounds)
-
-    def _widen(self) -> None:
-        plan, weights = self.need_plan(), self._session.weights
-        if weights is None:
-            raise StereologyError("There is no count of objects to go by. Type the margins.")
-        boxes = self._session.need_objects().runs.only(weights.index[weights > 0]).boxes
-        is_touched = np.array([(boxes[:, 0] == 0).any(0), (boxes[:, 1] == plan.shape).any(0)])
-        if not is_touched.any():
-            return self._dock.say("No counted object touches the stack's edge.")
-        margins = np.array([box_start(plan.box), plan.shape - box_stop(plan.box)])
-        margins = np.where(is_touched, np.maximum(2 * margins, 1), margins)
-        self._set_box(margins[0], plan.shape - margins[1])
 
     def _dragged(self, corners: np.ndarray) -> None:
         sections = self.need_plan().box[0]
