@@ -1,5 +1,6 @@
 name: napari-stereology
-display_name: Stereology
+# The menus know a dock by this name, and code by the one above. If they differ, it opens twice.
+display_name: napari-stereology
 visibility: public
 categories: [Annotation, Measurement, Segmentation, Transformations]
 contributions:

@@ -23,8 +23,8 @@ PLACED = {"scale": (0.05, 0.01, 0.01), "units": "um"}
 
 
 def from_the_menu(user, name):
-    """napari's menus add a widget without asking for a tab."""
-    user.viewer.window.add_plugin_dock_widget(PLUGIN, name)
+    menus = (n.menu() for n in user.viewer.window.plugins_menu.actions() if n.text() == PLUGIN)
+    next(n for n in next(menus).actions() if n.text().startswith(name)).trigger()
     user.settle()
     user.frames = dict.fromkeys(session_of(user.viewer).docks)
     user.settle()
@@ -45,6 +45,10 @@ def test_docks_from_the_menu_are_tabs_and_one_entry_opens_them_all(user):
     from_the_menu(user, "All docks")
     assert in_front(user) == ["Segment"]
     assert len(user.frames) == len(user.viewer.window.dock_widgets) == 7
+    from_the_menu(user, "Boutons")  # Now the entry hides its dock, and opens no second one.
+    assert sum(dock.isVisible() for dock in user.frames) == len(user.frames) - 1 == 6
+    from_the_menu(user, "All docks")
+    assert sum(dock.isVisible() for dock in user.frames) == 7
 
 
 def test_every_cure_and_step_leads_to_a_control_in_view(user, blobs):

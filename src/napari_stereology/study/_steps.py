@@ -9,7 +9,7 @@ from ._work.work import Work
 SYNAPSES, DENDRITES, BOUTONS = "synapses", "dendrites", "boutons"
 _EXAMPLES = 10
 _ADVICE = {
-    "Open": "Drop a stack on the viewer, press Open, or try File > Open Sample > Stereology.",
+    "Open": "Drop a stack on the viewer, press Open, or try File > Open Sample.",
     "Size": "Enter the voxel size, and any shrinkage, and press Apply.",
     "Align": "Press Align, unless the sections are aligned already.",
     "Click": f"Click on about {_EXAMPLES} synapses. Press 8 for asymmetric, 9 for symmetric.",

@@ -31,7 +31,8 @@ class AllDocks(QWidget):
         viewer = getattr(self._viewer, "__wrapped__", self._viewer)
         if self.parent() is not None:
             viewer.window.remove_dock_widget(self)
-        add_docks(viewer)
+        for frame, _ in add_docks(viewer):
+            frame.show()
         show_dock(viewer, SEGMENT)
 
 

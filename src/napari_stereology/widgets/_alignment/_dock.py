@@ -42,7 +42,7 @@ class AlignmentDock(Dock):
         self.tabs.currentChanged.connect(self.guarded(self._tab_changed))
         self.lay_out(self.inputs, self.tabs, stretch=self.tabs)
         self.on_close(self.by_hand.preview.stop)
-        empty = "Open raw sections, or try File > Open Sample > Stereology > Unaligned sections."
+        empty = "Open raw sections, or try 'Unaligned sections' under File > Open Sample."
         self.greet(empty, "Press Align.")
 
     def _tab_changed(self) -> None:

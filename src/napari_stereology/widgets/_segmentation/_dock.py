@@ -53,7 +53,8 @@ class SegmentationDock(Dock):
             rare=("Manage", "Views"),
         )
         self.lay_out(self.inputs, self.tabs, self.classing, self.listing, stretch=self.listing)
-        self.greet("Open a stack, or try File > Open Sample > Stereology.", "Click on a synapse.")
+        empty = "Open a stack, or try File > Open Sample > napari-stereology."
+        self.greet(empty, "Click on a synapse.")
         self._outlined: Objects | None = None
         self.tabs.currentChanged.connect(self.guarded(self._outline))
         self.listen(self.session.inputs_changed, self._outline)
