@@ -8,6 +8,7 @@ from unittest import mock
 import numpy as np
 import pytest
 import walks
+from one_sample import shift, tissue
 from qtpy.QtGui import QDesktopServices
 
 import napari_stereology
@@ -71,7 +72,7 @@ def sources():
     return Path(napari_stereology.__file__).parent.rglob("*.py")
 
 
-def test_the_steps_lead_from_nothing_to_a_count(user, blobs):
+def test_the_steps_lead_from_nothing_to_a_report(user, blobs, tmp_path):
     def next_step(dock, name):
         return user.sees(lambda: [n.name for n in dock.guide.steps if n.is_next] == [name])
 
@@ -91,10 +92,46 @@ def test_the_steps_lead_from_nothing_to_a_count(user, blobs):
     assert next_step(dock, "Review")
     for _ in dock.session.objects.unreviewed:
         user.key("8")
-    assert next_step(dock, "Report")
+    assert next_step(dock, "Sweep")
     user.press(dock.guide.buttons["Count"])
     assert in_front(user) == ["Count"]
-    assert user.dock("Counting brick").result.count == 3
+    count = user.dock("Counting brick")
+    assert count.result.count == 3
+    press_cure(user, count, "Sweep…")
+    while dock.sweeping.field is not None:
+        user.key("N")
+    assert next_step(dock, "Report")
+    assert user.dock("Counting brick").result.warnings == ()
+
+    study = user.dock("Study")
+    user.with_path(study.report, tmp_path / "report.html")
+    assert user.sees(lambda: study.guide.steps[-1].is_done)
+    user.key("U")
+    assert user.sees(lambda: not study.guide.steps[-1].is_done)
+
+
+def test_aligning_is_ticked_only_until_it_is_undone(user):
+    user.viewer.add_image(tissue()[0], **PLACED)
+    dock = user.dock("Alignment")
+    shift(user, 3)
+    assert user.sees(lambda: [n.is_done for n in dock.guide.steps[1:2]] == [True])
+    user.key("U")
+    assert user.sees(lambda: not dock.guide.steps[1].is_done)
+    assert "Alignment" not in [finding.title for finding in user.findings().values()]
+
+
+def test_a_mask_that_opens_as_an_image_is_counted_at_one_press(user, blobs, tmp_path):
+    user.viewer.layers.remove(blobs)
+    for name, data in (("raw", blobs.data), ("synapses", np.uint8(255) * (blobs.data < 120))):
+        io.write_stack(tmp_path / f"{name}.tif", data, spacing=PLACED["scale"])
+    dock = user.dock("Counting brick")
+    user.viewer.open(tmp_path / "raw.tif", plugin=PLUGIN)
+    assert not dock.inputs.as_labels.isVisible()
+    user.viewer.open(tmp_path / "synapses.tif", plugin=PLUGIN)
+    user.press(dock.inputs.as_labels)
+    press_cure(user, dock, "Split the mask")
+    assert (dock.result.count, dock.session.image.name) == (3, "raw")
+    assert not dock.study.question.isVisible()
 
 
 def test_a_mask_cut_by_a_lost_section_is_cured_from_the_count(user, blobs):
@@ -125,6 +162,9 @@ def test_what_a_click_brings_is_said_in_the_dock_in_front(user, blobs):
     count = user.dock("Counting brick")
     user.click(blobs, (10, 60, 60))
     assert count.status.text() == segment.status.text() != "Click on a synapse."
+    user.dock("Alignment")
+    user.key("U")
+    assert count.status.text() == ""
 
 
 @pytest.mark.parametrize(

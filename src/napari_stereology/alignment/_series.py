@@ -199,3 +199,9 @@ class Alignment(Geometry):
         return tuple(
             slice((a + trim) * factor, (b - trim) * factor) for a, b in ((y0, y1), (x0, x1))
         )
+
+
+def is_unaligned(alignment: Alignment) -> bool:
+    """Whether it is still, or again, what ``Alignment.unaligned`` gives."""
+    start = Alignment._of_shapes(alignment.source_shapes)
+    return alignment.model == start.model and alignment.identity == start.identity

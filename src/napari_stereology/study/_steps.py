@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from ._analyses.preparation import standing_of
+from ..alignment._series import is_unaligned
+from ._analyses.preparation import needs_sweep, standing_of
 from ._applying import counts_objects
 from ._work.work import Work
 
@@ -15,6 +16,7 @@ _ADVICE = {
     "Click": f"Click on about {_EXAMPLES} synapses. Press 8 for asymmetric, 9 for symmetric.",
     "Search": "Press 'Learn and search' to find the others.",
     "Review": "Press 8 or 9 for each proposal that is right, and Q for each that is wrong.",
+    "Sweep": "In each field, click on what the search missed, and press N.",
     "Count": "Check the brick, and read the density.",
     "Trace": "Click in the dendrite, or drag around it, in every fifth section or so.",
     "Shaft": "Press 'From object' for the dendrite's length and spines.",
@@ -35,11 +37,11 @@ class Step:
     is_next: bool
 
 
-def steps_of(work: Work, route: str | None = None) -> tuple[Step, ...]:
+def steps_of(work: Work, route: str | None = None, is_reported: bool = False) -> tuple[Step, ...]:
     """Without a ``route``, the one that the work is on. It reads no voxels."""
     done = {"Size": work.stack.placement.is_calibrated} if work.has_stack else {"Open": False}
-    done |= _ROUTES[route or _route_of(work)](work) | {"Report": False}
-    due = next(name for name, is_done in done.items() if not is_done and name not in _OPTIONAL)
+    done |= _ROUTES[route or _route_of(work)](work) | {"Report": is_reported}
+    due = next((name for name in done if not done[name] and name not in _OPTIONAL), None)
     return tuple(Step(name, _ADVICE[name], is_done, name == due) for name, is_done in done.items())
 
 
@@ -55,7 +57,8 @@ def _has_cells(work: Work) -> bool:
 
 
 def _is_aligned(work: Work) -> bool:
-    return work.has_stack and work.stack.notes.shows is not None
+    shown = work.stack.notes.shows if work.has_stack else None
+    return shown is not None and not is_unaligned(shown)
 
 
 def _synapses(work: Work) -> dict[str, bool]:
@@ -71,6 +74,7 @@ def _synapses(work: Work) -> dict[str, bool]:
         "Click": is_clicked,
         "Search": is_searched,
         "Review": is_reviewed,
+        "Sweep": is_reviewed and not needs_sweep(work),
         "Count": is_reviewed and work.bricks is not None,
     }
 

@@ -4,13 +4,14 @@ from ..._blocks.arrays import Progress
 from ..._common.finding import Finding
 from ...alignment import Alignment
 from ...alignment._geometry import LOST
+from ...alignment._series import is_unaligned
 from .._work.work import Work
 
 TITLE = "Alignment"
 
 
 def finding(work: Work, progress: Progress | None) -> Finding | None:
-    if work.image is None or (shown := work.image.notes.shows) is None:
+    if work.image is None or (shown := work.image.notes.shows) is None or is_unaligned(shown):
         return None
     summary = f"{len(shown)} sections were aligned by {shown.model} transforms."
     if shown.model == "none":

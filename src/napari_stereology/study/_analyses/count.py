@@ -36,11 +36,12 @@ from .._work.outlines import in_voxels
 from .._work.settings import CountSettings, SamplingSettings
 from .._work.storing import reread
 from .._work.work import Work
-from .preparation import is_decided_on
+from .preparation import is_decided_on, needs_sweep
 from .space import found_folds, space_of
 
 TITLE = "Counting brick"
 DENSITY, UNIT = "Density", "per µm³"
+_UNSWEPT = "A search misses some objects, so the count may be low. Sweep the brick, or audit it."
 _RULES = {
     "brick": "the unbiased brick rule (Fiala and Harris, 2001)",
     "disector": "the disector rule",
@@ -93,7 +94,10 @@ def counted(work: Work, progress: Progress | None = None) -> Counted:
             )
         what = work.runs(objects, progress), objects.table.get("class"), objects.unreviewed
     where = bricks_of(work), plan, stack.spacing_um, space_of(work, stack, progress)
-    return work.memory(_counted, *what, *where, settings, _record(work), stack_warnings(work))
+    warnings = stack_warnings(work)
+    if settings.source != "marks" and needs_sweep(work):
+        warnings += (_UNSWEPT,)
+    return work.memory(_counted, *what, *where, settings, _record(work), warnings)
 
 
 def _counted(

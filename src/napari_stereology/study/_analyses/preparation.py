@@ -142,6 +142,15 @@ def _is_swept(work: Work, objects: Labels) -> bool:
     return not unseen(fields_in(work.bricks.pooled, work.stack.spacing_um), objects.notes.swept)
 
 
+def needs_sweep(work: Work) -> bool:
+    """Whether a search has been reviewed, and no one has looked for what it missed."""
+    objects = work.objects
+    if objects is None or not work.stack.placement.is_calibrated or not objects.notes.searches:
+        return False
+    standing = standing_of(work)
+    return not (standing.waiting or standing.is_audited or _is_swept(work, objects))
+
+
 def finding(work: Work, progress: Progress | None) -> Finding | None:
     if not work.has_stack:
         return None

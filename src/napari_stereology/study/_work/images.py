@@ -197,7 +197,12 @@ def looks_like_labels(stack: Stack) -> bool:
         repeats = np.count_nonzero(section[:, 1:] == section[:, :-1])
         is_numbered = section.min() >= 0 or plain_background(stack) < 0
         return bool(repeats > section.size / 2 and is_numbered)
-    return data.ndim == 3 and not stack.levels and _is_patches(middle(data)) and _is_numbered(data)
+    return may_be_labels(stack) and _is_numbered(data)
+
+
+def may_be_labels(stack: Stack) -> bool:
+    """A white mask is flat patches too, but so is a drawing in which one may want to click."""
+    return stack.data.ndim == 3 and not stack.levels and _is_patches(middle(stack.data))
 
 
 def _is_patches(section: np.ndarray) -> bool:

@@ -69,7 +69,7 @@ class Work:
 
     def need_image(self) -> Image:
         if (image := self.image) is None:
-            raise StereologyError("Open a stack first, or try File > Open Sample > Stereology.")
+            raise StereologyError("Open a stack first, or try one under File > Open Sample.")
         return image
 
     def need_objects(self) -> Labels:

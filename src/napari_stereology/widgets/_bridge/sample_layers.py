@@ -273,7 +273,7 @@ class SampleLayers(ABC):
     def need_image(self) -> Image:
         # napari moves the view before it announces that a layer has gone.
         if self.image is None or self.image not in self.viewer.layers:
-            raise StereologyError("Open a stack first, or try File > Open Sample > Stereology.")
+            raise StereologyError("Open a stack first, or try one under File > Open Sample.")
         return self.image
 
 

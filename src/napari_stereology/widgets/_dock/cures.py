@@ -44,6 +44,7 @@ CURES = (
     _cure("Same animals", STUDY, "comparing.paired", "tick 'Same animals in each group'"),
     _cure("Show the report", STUDY, "show_report", "The report is written"),
     _cure("Review…", SEGMENT, "reviewing", "Unreviewed proposals:"),
+    _cure("Sweep…", SEGMENT, "sweeping", "Sweep the brick"),
     _cure("Voxel size…", SEGMENT, "inputs.calibration", "Enter it, and press", "Check the voxel"),
     _cure("Margins…", COUNT, "placing", "Widen the guard"),
     _cure("Masks…", COUNT, "options.masks", "'Region and masks' in the"),

@@ -68,6 +68,8 @@ class Dock(QWidget):
         self.opening: Any = None
         #: Whether the user has asked for what it is doing, and should hear how that ends.
         self._is_awaited = False
+        #: The last message of another dock that this one has shown.
+        self._repeated: str | None = None
         self._is_new, self._is_guide_stale = True, False
         self.keys = Keys(self.session)
         self.status = text()
@@ -84,6 +86,7 @@ class Dock(QWidget):
         self.on_close(self._guiding.stop)
         self.listen(self.session.work_changed, self._guiding.start)
         self.study = StudyBar(self)
+        self.listen(self.session.open_study.changed, self._guiding.start)
         self.key_list = self.button("Keys", "List the keys of all docks.", lambda: show_keys(self))
         self.key_list.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Fixed)
         self._bar = QProgressBar()
@@ -203,6 +206,9 @@ class Dock(QWidget):
         self.keys.bind(keys, pressed)
 
     def _asked_for(self, action: Callable[[], object]) -> None:
+        for dock in self.session.docks:
+            if dock.status.text() == dock._repeated:  # It would outlast an undo.
+                dock.status.clear()
         self._is_awaited = True
         self.guarded(action)()
         self._is_awaited = self.jobs.busy
@@ -213,6 +219,7 @@ class Dock(QWidget):
             if dock.is_in_front and not self.is_in_front:
                 dock.status.setStyleSheet(self.status.styleSheet())
                 dock.status.setText(self.status.text())
+                dock._repeated = dock.status.text()
 
     def work_out(
         self,

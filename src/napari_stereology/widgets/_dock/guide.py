@@ -17,6 +17,7 @@ _PLACES = {
     "Click": Place(SEGMENT, "growing"),
     "Search": Place(SEGMENT, "learning"),
     "Review": Place(SEGMENT, "reviewing"),
+    "Sweep": Place(SEGMENT, "sweeping"),
     "Count": Place(COUNT, "placing"),
     "Trace": Place(SEGMENT, "tracing"),
     "Shaft": Place(DENDRITE, "adding"),
@@ -44,7 +45,8 @@ class Guide(QWidget):
         self.steps: tuple[Step, ...] = ()
 
     def refresh(self) -> None:
-        steps = steps_of(self._dock.session.work(), self._dock.route)
+        session = self._dock.session
+        steps = steps_of(session.work(), self._dock.route, session.open_study.is_reported)
         if steps == self.steps:
             return
         self.steps, by_name = steps, {step.name: step for step in steps}

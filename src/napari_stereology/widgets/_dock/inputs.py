@@ -14,6 +14,7 @@ from ...calibration import to_um
 from .._bridge import layers
 from .._bridge.calibration import calibrate
 from .._files.opening import STACK_FORMATS, advice, prepare
+from .._files.stacks import MAY_BE_LABELS, stack_layers
 from .._parts.controls import Fold, choice, column, lettered, number, refill, row, tamed
 from .dock import Dock
 
@@ -64,16 +65,38 @@ class Inputs(QWidget):
             menu.addAction("A folder of labels…", dock.guarded(partial(self._ask_folder, True)))
         self.open.setMenu(menu)
         self.calibration = Calibration(dock)
-        top, second = row("Stack", self.image, self.open), row("Objects", self.labels)
+        tip = "The stack looks like a mask or labels. Open it as objects instead."
+        self.as_labels = dock.button("Use the stack", tip, self._reopen_as_labels, main=True)
+        top = row("Stack", self.image, self.open)
+        second = row("Objects", self.labels, self.as_labels)
         top.layout().setStretch(1, 3)
+        second.layout().setStretch(1, 3)
         column(top, second, self.calibration, on=self)
         second.setVisible(no_labels is not None)
         dock.listen(self._session.inputs_changed, self._refresh)
         self._refresh()
 
     def _refresh(self) -> None:
-        self.image.show_layer(self._session.image)
-        self.labels.show_layer(self._session.labels)
+        image, labels = self._session.image, self._session.labels
+        self.image.show_layer(image)
+        self.labels.show_layer(labels)
+        self.as_labels.setVisible(not labels and bool(image and MAY_BE_LABELS in image.metadata))
+
+    def _reopen_as_labels(self) -> None:
+        image = self._session.need_image()
+        if (file := layers.source_file(image)) is None:
+            raise StereologyError(f"{image.name!r} has no file. Open the labels from theirs.")
+
+        def swap(found: list[Any]) -> None:
+            if layers.is_calibrated(image):
+                found[0][1].update(layers.placing_of(image, 3))
+                layers.annotate(found[0][1], shrinkage=layers.shrinkage(image))
+            with self._session.history.paused():
+                self._session.take_out(image)
+            self._add(found)
+
+        work = partial(stack_layers, file.path, file.part or {}, as_labels=True)
+        self._dock.jobs.submit("Opening", work, swap)
 
     def _ask_file(self, as_labels: bool = False) -> None:
         self.open_path(self._dock.ask_open_path(STACK_FORMATS), as_labels)

@@ -22,6 +22,7 @@ def in_words(session: Session, study: Study) -> str:
     sample = study.samples[study.current]
     own = sample.code if study.blind else named(session, sample).name
     name = new.layer.name if study.blind else sample_name(new.layer)
+    name = new.layer.name if name == own else name
     kind, part = _WORDS[kind_of(new.layer)]
     return (
         f"Is {name!r} a new sample, another {kind} of the same sample as {own!r}, or a "

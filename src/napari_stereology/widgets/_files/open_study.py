@@ -76,6 +76,7 @@ class OpenStudy:
         #: The states that the study's file and the autosave hold.
         self._saved: Any = None
         self._kept: Any = None
+        self._reported: Any = None
         self._is_changing = self._was_asked = False
         self.timer = QTimer(interval=_AUTOSAVE_MS)
         self.timer.timeout.connect(self.autosave)
@@ -116,6 +117,16 @@ class OpenStudy:
 
     def _state(self) -> Any:
         return self._revision, work_digest(self._session), voxel_checksums(self._session)
+
+    def note_report(self) -> None:
+        self._reported = self._revision, work_digest(self._session)
+        self.changed.emit()
+
+    @property
+    def is_reported(self) -> bool:
+        """Whether a report has been written since the last change."""
+        revision, digest = self._reported or (None, None)
+        return revision == self._revision and digest == work_digest(self._session)
 
     @property
     def is_unsaved(self) -> bool:

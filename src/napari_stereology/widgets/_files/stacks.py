@@ -11,7 +11,14 @@ from ...io._files.limits import check_limit
 from ...io._stacks.axes import length, pick
 from ...io._stacks.dates import stated_times
 from ...io._stacks.labels import label_runs
-from ...study._work.images import fingerprint, grey_range, layer_data, looks_like_labels, open_part
+from ...study._work.images import (
+    fingerprint,
+    grey_range,
+    layer_data,
+    looks_like_labels,
+    may_be_labels,
+    open_part,
+)
 from ...study._work.layers import as_features
 from ...study._work.notes import SourceFile
 from .._bridge.layers import annotate, noted
@@ -19,6 +26,8 @@ from .._bridge.tracker import tracked_labels
 
 _CHANNEL_COLOURS = ("green", "magenta", "cyan", "yellow", "red", "blue")
 _MOST_CHANNELS = 256
+#: In the metadata of an image that the docks offer to open again as labels.
+MAY_BE_LABELS = "may be labels"
 
 
 def stack_layers(
@@ -49,6 +58,8 @@ def _layer(
         if "channel" in part:
             colour = _CHANNEL_COLOURS[part["channel"] % len(_CHANNEL_COLOURS)]
             options |= {"colormap": colour, "blending": "additive"}
+        elif may_be_labels(stack):
+            options["metadata"][MAY_BE_LABELS] = True
         return layer_data(stack), options, "image"
     options["opacity"] = 0.6
     if stack.objects is not None:

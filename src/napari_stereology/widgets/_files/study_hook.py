@@ -35,7 +35,10 @@ def example() -> list[Any]:
         study.open_example()
 
     _in_study_dock(open_example)
-    return [(np.empty((0, 3)), {"name": role, **noted(overlay=role)}, "points")]
+    # napari warns of a layer in other units than the rest.
+    unit = viewer.layers[-1].units[-1] if viewer.layers else "pixel"
+    options = {"name": role, "units": (unit,) * 2, **noted(overlay=role)}
+    return [(np.empty((0, 2)), options, "points")]
 
 
 def _in_study_dock(action: Callable[[Any], object]) -> None:

@@ -159,6 +159,7 @@ class StudyDock(Dock):
 
     def _reported(self, written: Sequence[Path]) -> None:
         self._page = written[0]
+        self.open_study.note_report()
         self.say(f"The report is written, as {written[0].name} and {written[1].name}.")
 
     def _show_page(self) -> None:
