@@ -293,6 +293,7 @@ def test_a_folder_gives_stacks_with_their_labels_and_folders_of_sections(tmp_pat
     for name in ("b/1.tif", "b/2.tif", "overview.tif"):
         imwrite(tmp_path / name, np.zeros((8, 8), np.uint8))
     table = listing(tmp_path).table()
+    assert not table["name"].str.endswith(" raw").any()
     assert table[["name", "labels"]].to_numpy().tolist() == [
         ["a", str(tmp_path / "a_labels.tif")],
         ["b", ""],

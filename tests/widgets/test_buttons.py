@@ -95,9 +95,10 @@ def test_each_step_of_the_guide_leads_to_its_control(user):
     segment, dendrite = "Seeded segmentation", "Dendrite per length"
     dock = user.dock(segment)
     follow(segment, "Open", "Segment", "inputs.open", "Drop a stack")
-    user.viewer.add_image(np.ones((3, 20, 20), np.uint8), **PLACED)
+    user.viewer.add_image(np.ones((3, 20, 20), np.uint8))
     follow(segment, "Size", "Segment", "inputs.calibration.apply", "Enter the voxel size")
     follow(segment, "Review", "Segment", "reviewing", "for each proposal")
+    follow(segment, "Sweep", "Segment", "sweeping", "what the search missed")
     follow(segment, "Click", "Segment", "growing", "Click on about 10")
     follow(segment, "Align", "Align", "automatic.run", "Press Align")
     follow(dendrite, "Synapses", "Dendrite", "origins", "press Assign")

@@ -117,6 +117,7 @@ def test_aligning_is_ticked_only_until_it_is_undone(user):
     assert user.sees(lambda: [n.is_done for n in dock.guide.steps[1:2]] == [True])
     user.key("U")
     assert user.sees(lambda: not dock.guide.steps[1].is_done)
+    assert dock.automatic.summary.text() == ""
     assert "Alignment" not in [finding.title for finding in user.findings().values()]
 
 
@@ -124,6 +125,7 @@ def test_a_mask_that_opens_as_an_image_is_counted_at_one_press(user, blobs, tmp_
     user.viewer.layers.remove(blobs)
     for name, data in (("raw", blobs.data), ("synapses", np.uint8(255) * (blobs.data < 120))):
         io.write_stack(tmp_path / f"{name}.tif", data, spacing=PLACED["scale"])
+    user.dock("Seeded segmentation")
     dock = user.dock("Counting brick")
     user.viewer.open(tmp_path / "raw.tif", plugin=PLUGIN)
     assert not dock.inputs.as_labels.isVisible()
@@ -221,3 +223,11 @@ def test_the_sample_study_gives_a_report(user, tmp_path):
     with mock.patch.object(QDesktopServices, "openUrl") as opened:
         press_cure(user, dock, "Show the report")
     assert Path(opened.call_args[0][0].toLocalFile()) == page
+
+
+def test_a_count_of_the_dendrite_itself_says_so(user):
+    labels = np.zeros((12, 40, 200), np.uint8)
+    labels[4:8, 12:28] = 1
+    user.viewer.add_labels(labels, **PLACED)
+    user.press(user.dock("Dendrite per length").adding.from_object)
+    assert "counts the dendrites themselves" in user.dock("Counting brick").result.warnings[-1]

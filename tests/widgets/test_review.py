@@ -341,3 +341,20 @@ def test_labels_of_any_size_have_their_class_s_colour(user, dtype, high):
     shown = layer.colormap.map(np.array([0, 3, high, 2], dtype)) * 255
     wanted = [(0, 0, 0, 0), (0, 213, 255, 255), (255, 92, 244, 255), (255, 214, 10, 255)]
     np.testing.assert_allclose(shown, wanted, atol=0.5)
+
+
+def test_keys_spare_an_object_that_has_been_left_behind(user, dock):
+    def spares():
+        before = dock.session.objects.runs.labels.tolist()
+        user.key("Q")
+        return dock.session.objects.runs.labels.tolist() == before
+
+    user.dock("Alignment")
+    assert spares()
+    user.tab(user.dock("Seeded segmentation").tabs, "Sweep")
+    assert spares()
+    user.tab(dock.tabs, "Review")
+    assert not spares()
+    while dock.session.objects.unreviewed:
+        user.key("8")
+    assert spares()

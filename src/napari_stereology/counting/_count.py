@@ -90,7 +90,7 @@ def _object_warnings(runs: Runs, counted: np.ndarray, space: Space) -> list[str]
         warnings.append(
             f"Counted objects that touch the stack's edge: {list_labels(runs.labels[cut])}. "
             "Their unseen parts could change their weights. Widen the guard margins, alike in "
-            "all samples."
+            "all samples: to widen them only where this is said lowers the density."
         )
     if (
         len(space.mask)

@@ -14,6 +14,7 @@ from ..objects import scan
 from ..objects._runs import assemble, joined, lazy_labels
 from ..segmentation import Detector
 from ..segmentation._queue import with_proposals
+from ._analyses.count import are_dendrites
 from ._analyses.preparation import as_imaged_um, is_decided_on, is_searched, stated_um
 from ._opening import NO_VOXEL_SIZE, labels_layer
 from ._work.bricks import BrickPlan
@@ -205,8 +206,7 @@ class Applying:
 def counts_objects(work: Work) -> bool:
     """Axons and dendrites are not counted in a brick."""
     shafts = work.dendrite_paths[1].segments.values() if work.dendrite_paths else ()
-    is_dendrite = any(own.source and own.source.layer == work.objects_id for own in shafts)
-    is_traced = is_dendrite or (work.objects is None and (shafts or work.axons))
+    is_traced = are_dendrites(work) or (work.objects is None and (shafts or work.axons))
     return work.stack.ndim == 3 and not is_traced
 
 

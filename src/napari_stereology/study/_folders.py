@@ -59,7 +59,7 @@ def listing(folder: Path) -> Listing:
 
 def listing_of(stacks: Sequence[Path], home: Path) -> Listing:
     pairs = _paired(stacks, home)
-    names = [" ".join(_words(stack, home)) for stack in pairs]
+    names = _names([_words(stack, home) for stack in pairs])
     files = pd.DataFrame({"name": names, "stack": list(map(str, pairs))}, dtype=object)
     files["labels"] = [str(labels or "") for labels in pairs.values()]
     words = [re.split(r"[_\s]+" if "_" in name else r"[-\s]+", name) for name in names]
@@ -74,6 +74,14 @@ def listing_of(stacks: Sequence[Path], home: Path) -> Listing:
         if len(set(both)) > len(set(parts[offered["animal"]])):
             parts, offered["animal"] = [*parts, list(map(" ".join, both))], len(parts)
     return Listing(files, parts, offered)
+
+
+def _names(paths: list[list[str]]) -> list[str]:
+    """A file called "raw" goes by its folders, unless two would then have one name."""
+    is_kind = [_RAW.fullmatch(words[-1]) or _LABELS.fullmatch(words[-1]) for words in paths]
+    short = [n[:-1] if kind and n[1:] else n for n, kind in zip(paths, is_kind, strict=True)]
+    is_clear = len(set(map(tuple, short))) == len(paths)
+    return [" ".join(words) for words in (short if is_clear else paths)]
 
 
 def _letters(words: list[str]) -> list[str]:

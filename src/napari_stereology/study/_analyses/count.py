@@ -42,6 +42,7 @@ from .space import found_folds, space_of
 TITLE = "Counting brick"
 DENSITY, UNIT = "Density", "per µm³"
 _UNSWEPT = "A search misses some objects, so the count may be low. Sweep the brick, or audit it."
+_OF_DENDRITES = "This counts the dendrites themselves. For synapses, choose theirs under Objects."
 _RULES = {
     "brick": "the unbiased brick rule (Fiala and Harris, 2001)",
     "disector": "the disector rule",
@@ -94,10 +95,20 @@ def counted(work: Work, progress: Progress | None = None) -> Counted:
             )
         what = work.runs(objects, progress), objects.table.get("class"), objects.unreviewed
     where = bricks_of(work), plan, stack.spacing_um, space_of(work, stack, progress)
-    warnings = stack_warnings(work)
-    if settings.source != "marks" and needs_sweep(work):
-        warnings += (_UNSWEPT,)
+    warnings = stack_warnings(work) + (() if settings.source == "marks" else _doubts(work))
     return work.memory(_counted, *what, *where, settings, _record(work), warnings)
+
+
+def are_dendrites(work: Work) -> bool:
+    """Whether shafts have been taken from the chosen objects."""
+    shafts = work.dendrite_paths[1].segments.values() if work.dendrite_paths else ()
+    return any(own.source and own.source.layer == work.objects_id for own in shafts)
+
+
+def _doubts(work: Work) -> tuple[str, ...]:
+    if are_dendrites(work):
+        return (_OF_DENDRITES,)
+    return (_UNSWEPT,) if needs_sweep(work) else ()
 
 
 def _counted(

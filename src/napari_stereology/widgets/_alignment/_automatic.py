@@ -11,6 +11,7 @@ from qtpy.QtWidgets import QWidget
 from ..._blocks.arrays import Progress
 from ..._common.errors import StereologyError
 from ...alignment import Alignment, align
+from ...alignment._series import is_unaligned
 from ...study._work.settings import AlignSettings
 from .._bridge import layers
 from .._bridge.aligning import SectionSeries
@@ -73,7 +74,7 @@ class Automatic(QWidget):
         self._plotted = alignment
         self.plot.hide()
         self.summary.clear()
-        if alignment is not None:
+        if alignment is not None and not is_unaligned(alignment):
             self._draw(alignment, _shear_text(alignment, series.raw))
 
     def _draw(self, alignment: Alignment, shear: str) -> None:

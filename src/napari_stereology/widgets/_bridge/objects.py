@@ -37,6 +37,7 @@ class Objects:
         self.layer, self.history = layer, history
         self.tracker = Tracker(layer, view)
         self.selected: tuple[int, ...] = ()
+        self._label = int(layer.selected_label)
         #: Counts corrections by hand.
         self.mends = 0
         self._highest_given = 0
@@ -78,7 +79,9 @@ class Objects:
     def _picked(self) -> None:
         """napari's own choice of a label is the choice of an object too."""
         label, runs = int(self.layer.selected_label), self.tracker.runs
-        if self.selected[-1:] != (label,):
+        # New colours announce the old label again, which must not bring back a choice.
+        before, self._label = self._label, label
+        if label != before and self.selected[-1:] != (label,):
             self.selected = (label,) if runs is not None and label in runs.labels else ()
             self.selection_changed.emit()
 

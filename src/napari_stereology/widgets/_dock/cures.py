@@ -60,6 +60,7 @@ CURES = (
     _cure("Time points…", BOUTONS, "source.fold", "under Time points"),
     _cure("Days…", BOUTONS, "days", "Enter the days in the Boutons dock"),
     _cure("Noise…", BOUTONS, "repeats", "under Noise", "(see Noise)"),
+    _cure("Protocol…", STUDY, "protocol.fold", "Enter that in the protocol"),
     _cure("Count blind…", STUDY, "samples.blind", "Untick 'Count blind'"),
 )
 

@@ -268,7 +268,7 @@ class Dock(QWidget):
             while event.type == "mouse_move":
                 is_left &= np.abs(event.pos - start).max() <= _CLICK_PIXELS
                 yield
-            if is_left and self._gets_clicks():
+            if is_left and self.gets_clicks:
                 self._asked_for(lambda: action(event))
 
         callbacks = self.viewer.mouse_drag_callbacks
@@ -302,7 +302,8 @@ class Dock(QWidget):
         if self.is_in_front and self.viewer is not None:
             self.guide.refresh()
 
-    def _gets_clicks(self) -> bool:
+    @property
+    def gets_clicks(self) -> bool:
         """A click that is meant for a bouton must not also grow a synapse."""
         in_front = [dock for dock in self.session.docks if dock.is_in_front]
         return self in in_front or all(dock.passes_clicks for dock in in_front)

@@ -49,9 +49,10 @@ class Guide(QWidget):
         steps = steps_of(session.work(), self._dock.route, session.open_study.is_reported)
         if steps == self.steps:
             return
-        self.steps, by_name = steps, {step.name: step for step in steps}
+        # The line has room for seven.
+        self.steps, shown = steps, {n.name for n in steps if not (n.name == "Size" and n.is_done)}
         for name, button in self.buttons.items():
-            button.setVisible(name in by_name)
+            button.setVisible(name in shown)
         for step in steps:
             button = self.buttons[step.name]
             button.setText(f"✓{step.name}" if step.is_done else step.name)

@@ -106,6 +106,7 @@ def wait_for(
     dialog = QProgressDialog(title, "Cancel", 0, 0, parent, autoClose=False, autoReset=False)
     dialog.setWindowModality(Qt.WindowModality.WindowModal)
     dialog.reset()
+    dialog.rejected.connect(dialog.cancel)  # Escape would only hide it.
 
     def guarded(progress: Progress) -> Any:
         try:

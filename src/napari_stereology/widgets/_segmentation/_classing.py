@@ -131,6 +131,8 @@ class Classing(QWidget):
 
     def chosen(self) -> tuple[Objects, tuple[int, ...]]:
         objects = self._session.need_objects()
+        if not self._dock.gets_clicks:  # Q, for one, also turns a section.
+            raise StereologyError("Bring the Segment dock to the front to change objects.")
         # An undo or the eraser may have taken it away.
         present = objects.tracker.current_runs(objects.runs).labels
         if not (labels := tuple(n for n in objects.selected if n in present)):

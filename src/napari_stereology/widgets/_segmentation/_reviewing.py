@@ -45,7 +45,7 @@ class Reviewing(QWidget):
         column(self.left, self._stopping, self.note, self.strip, buttons, mending, on=self)
         self._drawing = dock.soon(self._draw)
         dock.key("W", self._accept)
-        classing.decided.connect(dock.guarded(self._advance))
+        classing.decided.connect(dock.guarded(self._decided))
         dock.listen(self._session.objects_changed, self._refresh)
         dock.listen(self._session.inputs_changed, self._refresh)
         dock.listen(self._session.review_asked, self._begin)
@@ -93,6 +93,11 @@ class Reviewing(QWidget):
             self._drawing.start()
         else:
             self._advance()
+
+    def _decided(self) -> None:
+        self._advance()
+        if self.isVisible() and self._head is None:
+            self._session.need_objects().select([])  # One key too many must not overrule the last.
 
     def _advance(self) -> None:
         if not self.isVisible():
