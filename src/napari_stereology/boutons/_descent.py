@@ -11,7 +11,7 @@ _FIRST_RATE, _TOLERANCE, _MOST_STEPS = 0.1, 1e-6, 20_000
 _LEAST_AMPLITUDE, _LEAST_DISTANCE_UM, _MOST_OVERLAP = 0.3, 1.0, 0.5
 
 
-@kernel(fastmath=True)
+@kernel(inline="always")
 def _bell(peak: np.ndarray, step: float, nodes: int, room: np.ndarray) -> tuple[int, int]:
     """Put a peak's Gaussian at the start of ``room``. Gives its first node, and their number.
 
@@ -34,7 +34,7 @@ def _bell(peak: np.ndarray, step: float, nodes: int, room: np.ndarray) -> tuple[
     return first, count
 
 
-@kernel(fastmath=True)
+@kernel(inline="always")
 def _error(
     peaks: np.ndarray,
     step: float,
@@ -58,7 +58,7 @@ def _error(
     return total
 
 
-@kernel(fastmath=True)
+@kernel(inline="always")
 def _slopes(
     peaks: np.ndarray,
     step: float,
@@ -131,7 +131,9 @@ def _simplify(peaks: np.ndarray, first: int, n: int, turn: int) -> bool:
     return True
 
 
-@kernel()
+# Its sums are inlined. Apart, they would round in one way when just compiled and in another when
+# loaded from disk, and the descent makes a tenth of a percent of that.
+@kernel(fastmath={"reassoc", "contract", "arcp", "nsz"})
 def descend(
     profile: np.ndarray,
     step: float,
