@@ -285,6 +285,14 @@ def test_animals_and_groups_are_offered_from_names(form, first, tmp_path):
     assert table.iloc[0].drop(["name", "stack", "labels"]).to_dict() == first
 
 
+def test_a_raw_stack_goes_by_its_folders_where_that_is_clear(tmp_path):
+    def names(*files):
+        return listing_of([tmp_path / n for n in files], tmp_path).files["name"].tolist()
+
+    assert names("wt/m1/raw.tif", "wt/m1/labels.tif", "ko/m2/raw.tif") == ["wt m1", "ko m2"]
+    assert names("m1/raw.tif", "m1/image.tif", "raw.tif") == ["m1 raw", "m1 image", "raw"]
+
+
 def test_a_folder_gives_stacks_with_their_labels_and_folders_of_sections(tmp_path):
     from tifffile import imwrite
 
@@ -293,7 +301,6 @@ def test_a_folder_gives_stacks_with_their_labels_and_folders_of_sections(tmp_pat
     for name in ("b/1.tif", "b/2.tif", "overview.tif"):
         imwrite(tmp_path / name, np.zeros((8, 8), np.uint8))
     table = listing(tmp_path).table()
-    assert not table["name"].str.endswith(" raw").any()
     assert table[["name", "labels"]].to_numpy().tolist() == [
         ["a", str(tmp_path / "a_labels.tif")],
         ["b", ""],

@@ -84,7 +84,7 @@ class Inputs(QWidget):
 
     def _reopen_as_labels(self) -> None:
         image = self._session.need_image()
-        if (file := layers.source_file(image)) is None:
+        if (file := layers.source_file(image)) is None or isinstance(file.part, str):
             raise StereologyError(f"{image.name!r} has no file. Open the labels from theirs.")
 
         def swap(found: list[Any]) -> None:
@@ -95,7 +95,7 @@ class Inputs(QWidget):
                 self._session.take_out(image)
             self._add(found)
 
-        work = partial(stack_layers, file.path, file.part or {}, as_labels=True)
+        work = partial(stack_layers, file.path, dict(file.part or {}), as_labels=True)
         self._dock.jobs.submit("Opening", work, swap)
 
     def _ask_file(self, as_labels: bool = False) -> None:
