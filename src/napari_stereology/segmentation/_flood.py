@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._blocks.kernels import is_on_disk, kernel, or_meanwhile
+from .._blocks.kernels import kernel, or_meanwhile
 from . import _uncompiled
 from ._patches import SHIFT, Patches, fill_patch
 from ._uncompiled import AT_SIDE, FULL, MORE, WHOLE
@@ -53,10 +53,6 @@ def flood(
         window.patches, *given, steps.ravel(), open_sides.ravel()
     )
     return Flood(order, levels, edges, np.inf if ending == WHOLE else level, ending == AT_SIDE)
-
-
-def has_been_compiled() -> bool:
-    return is_on_disk(_flood)
 
 
 @kernel()

@@ -9,17 +9,21 @@ from threading import Thread
 import numpy as np
 
 from ... import counting, objects, segmentation
-from ..._blocks.kernels import being_compiled
+from ..._blocks.kernels import being_compiled, is_on_disk, kernel
 from ..._common.errors import StereologyError
-from ...segmentation._flood import has_been_compiled
 
 _SPACING = (0.05, 0.01, 0.01)
 _MOST_S = 600
 
 
+@kernel()
+def _finished() -> None:
+    """Compiled last. A script may have left some kernels on disk, and this tells that all are."""
+
+
 @cache
 def warm_up() -> Thread:
-    if not has_been_compiled():
+    if not is_on_disk(_finished):
         being_compiled.set()
     (thread := Thread(target=_prepare, daemon=True)).start()
     return thread
@@ -63,3 +67,4 @@ def _use_napari_s_kernel() -> None:
 if __name__ == "__main__":
     _use_napari_s_kernel()
     use_every_kernel()
+    _finished()
