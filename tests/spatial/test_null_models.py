@@ -94,6 +94,16 @@ def test_adsorption_is_told_from_randomness_but_not_from_itself():
     assert spatial.pooled_test(patterns[:3], simulations=39).rejects
 
 
+def test_points_that_lie_far_apart_on_the_faces_are_not_called_clustered():
+    corners = 0.05 + 3.9 * np.indices((2, 2, 2)).reshape(3, -1).T
+    points = corners + np.random.default_rng(0).uniform(-0.04, 0.04, corners.shape)
+    words = str(
+        spatial.envelope_test(points, ((0, 0, 0), (4, 4, 4)), function="GFL", simulations=99)
+    )
+    assert "more uneven than expected: F is too low" in words
+    assert "clustered" not in words
+
+
 def test_clusters_are_named_so_by_every_function_and_a_seed_repeats():
     points = clusters(0).points
     test, again, other = (

@@ -10,6 +10,8 @@ _MEANINGS = {
     "cross K": ("intermingled", "segregated"),
     "K difference": ("segregated", "intermingled"),
 }
+# F also tells where in the box points lie, which is all that it says if G leans the other way.
+_F_AGAINST_G = {1: "central", -1: "uneven"}
 # A gap of at most so many distances does not end a stretch.
 _GAP = 6
 
@@ -26,9 +28,17 @@ def leanings(curves: pd.DataFrame) -> dict[str, list[str]]:
         meanings, r = _MEANINGS.get(function, _USUAL), curve["r_um"].to_numpy()
         for sign, side, meaning in zip((1, -1), ("high", "low"), meanings, strict=True):
             if len(places := np.flatnonzero(curve["departure"] == sign)):
+                if function == "F" and sign * _excess_of_g(curves, 2 * r[places[-1]]) > 0:
+                    meaning = _F_AGAINST_G[sign]
                 found.append((r[places[0]], meaning, f"{name} is too {side} {_where(r, places)}"))
     kinds = dict.fromkeys(meaning for _, meaning, _ in sorted(found))
     return {kind: [words for _, own, words in found if own == kind] for kind in kinds}
+
+
+def _excess_of_g(curves: pd.DataFrame, reach_um: float) -> float:
+    """Only neighbours within twice a distance of F share any of the space that they cover."""
+    near = curves[(curves["function"] == "G") & (curves["r_um"] <= reach_um)]
+    return float((near["observed"] - near["expected"]).sum())
 
 
 def _where(r: np.ndarray, places: np.ndarray) -> str:
