@@ -216,6 +216,7 @@ def test_the_sample_study_gives_a_report(user, tmp_path):
     user.settle()
     groups = dock.pooled.only("Density").groups.set_index("group")
     assert dock.pooled.warnings == ()
+    assert dock.samples.table.horizontalScrollBar().maximum() == 0  # No value is cut off.
     for group, truth in SYNAPSES_PER_UM3.items():
         assert groups.loc[group, "low"] < truth < groups.loc[group, "high"]
     page = user.with_path(dock.report, tmp_path / "a.html")

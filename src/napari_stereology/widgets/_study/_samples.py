@@ -29,6 +29,7 @@ from .._parts.dialogs import ask
 from ._adding import Adding
 
 _WORDS = ("name", "animal", "group")
+_LEAST_NAME_PX = 70
 
 
 class _Cells(QTableWidget):
@@ -40,11 +41,26 @@ class _Cells(QTableWidget):
         self.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
         self.setStyleSheet("QHeaderView::section { padding: 2px; }")
         self.setWordWrap(False)
+        self.setTextElideMode(Qt.TextElideMode.ElideMiddle)  # Names mostly differ at their ends.
         self.horizontalHeader().setStretchLastSection(True)
         self.horizontalHeader().setMaximumSectionSize(130)
         self.verticalHeader().hide()
         self.verticalHeader().setDefaultSectionSize(22)
         self.setFixedHeight(185)
+
+    def fit_columns(self) -> None:
+        """Names give way to the values, since a number that is cut off reads as another."""
+        self.horizontalHeader().setStretchLastSection(False)
+        self.resizeColumnsToContents()
+        excess = self.horizontalHeader().length() - self.viewport().width()
+        if self.columnCount() and excess > 0:
+            self.setColumnWidth(0, max(self.columnWidth(0) - excess, _LEAST_NAME_PX))
+        self.horizontalHeader().setStretchLastSection(True)
+
+    def resizeEvent(self, event: Any) -> None:
+        super().resizeEvent(event)
+        if event.size().width() != event.oldSize().width():
+            self.fit_columns()
 
     def event(self, event: Any) -> bool:
         is_key = event.type() in (QEvent.Type.ShortcutOverride, QEvent.Type.KeyPress)
@@ -105,7 +121,7 @@ class Samples(QWidget):
                 if place >= typed:
                     item.setFlags(item.flags() & ~Qt.ItemFlag.ItemIsEditable)
                 self.table.setItem(at, place, item)
-        self.table.resizeColumnsToContents()
+        self.table.fit_columns()
         self.table.blockSignals(False)
 
     def _typed(self, item: QTableWidgetItem) -> None:
