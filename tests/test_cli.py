@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import tifffile
+from scipy import ndimage
 
 from napari_stereology import counting, io
 from napari_stereology.cli import main
@@ -61,6 +62,17 @@ def test_align_writes_a_calibrated_stack_and_its_transforms(tmp_path, neuropil, 
     np.testing.assert_array_equal(stack.data, fit.apply(raw))
     assert fit.to_source(2, (200, 200))[0] == pytest.approx((200, 214), abs=0.2)
     assert main(["align", str(tmp_path / "raw.tif"), "-o", str(tmp_path / "raw.tif")]) == 2
+
+
+def test_align_blends_no_labels(neuropil, tmp_path):
+    dark = neuropil.image[9] < np.median(neuropil.image[9])
+    turned = [ndimage.rotate(dark * np.uint8(200), 2 * z, reshape=False, order=0) for z in range(2)]
+    saved = {"spacing": neuropil.spacing, "objects": pd.DataFrame({"class": ["wall"]}, [200])}
+    io.write_stack(tmp_path / "a.tif", np.stack(turned), **saved)
+    assert main(["align", str(tmp_path / "a.tif"), "-o", str(tmp_path / "b.tif")]) == 0
+    assert not np.array_equal((aligned := io.read_stack(tmp_path / "b.tif")).data, turned)
+    assert np.unique(np.asarray(aligned.data)).tolist() == [0, 200]
+    assert aligned.objects["class"].to_dict() == {200: "wall"}
 
 
 def test_render_blends_no_labels_that_are_packed_in_colours(tmp_path):

@@ -74,6 +74,8 @@ def test_a_correction_carries_on_to_the_next_lock():
     assert [moved.to_aligned(z, (0, 0))[0, 1] for z in range(4)] == pytest.approx([0, 5, 5, 0])
     with pytest.raises(StereologyError, match="locked"):
         locked.corrected(3, nudge("right", 5, SHAPE))
+    with pytest.raises(StereologyError, match="locked"):
+        locked.with_transform(3 - len(locked), moved.transform(1))
 
 
 @pytest.mark.parametrize("mode", ["absolute", "incremental"])

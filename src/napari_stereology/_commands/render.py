@@ -28,8 +28,7 @@ def run(options: argparse.Namespace) -> None:
 
     stack, fit = open_stack(options.stack, options), io.read_alignment(options.transforms)
     warn(fit.warnings)
-    is_labels = options.labels or stack.is_labels or stack.objects is not None
-    write_aligned(options.output, stack, fit, labels=is_labels)
+    write_aligned(options.output, stack, fit, labels=options.labels)
     print(f"Wrote {len(fit)} sections to {options.output}.")
 
 
@@ -40,6 +39,7 @@ def write_aligned(path: str, stack: "Stack", fit: "Alignment", *, labels: bool =
 
     if stack.spacing is None:
         warn(["The voxel size is not known, so none is written. --spacing gives it."])
+    labels = labels or stack.is_labels or stack.objects is not None
     objects = pd.DataFrame() if stack.objects is None else stack.objects
     with progress_bar("Writing") as progress:
         io.write_stack(

@@ -147,6 +147,7 @@ class Alignment(Geometry):
         self, section: int, transform: np.ndarray, *, onward: bool = False
     ) -> "Alignment":
         """With a section's transform replaced. ``onward`` is as for :meth:`corrected`."""
+        section += len(self) if -len(self) <= section < 0 else 0
         if section in self.locked:
             raise StereologyError(f"Section {section} is locked. Unlock it first.")
         transforms = self.transforms.copy()
