@@ -24,6 +24,7 @@ _KIND_OF_FILE = re.compile(
 _NOTES = "stereology"
 #: These two concern the viewer alone, and are not saved.
 _OVERLAY, _TRUE_NAME = "stereology overlay", "stereology name"
+_IN_DOUBT = "may be labels"
 
 
 def noted(*, overlay: str = "", **values: Any) -> dict[str, Any]:
@@ -63,6 +64,15 @@ def foreign_metadata(layer: Layer) -> dict[Any, Any]:
 
 def overlay_role(layer: Layer) -> str:
     return layer.metadata.get(_OVERLAY, "")
+
+
+def doubt_kind(options: dict[str, Any]) -> None:
+    """Mark an image that the docks should offer to open again as labels."""
+    _metadata(options)[_IN_DOUBT] = True
+
+
+def is_kind_in_doubt(layer: Layer) -> bool:
+    return _IN_DOUBT in layer.metadata
 
 
 def true_name(layer: Layer) -> str:

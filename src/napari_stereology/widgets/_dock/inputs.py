@@ -14,7 +14,7 @@ from ...calibration import to_um
 from .._bridge import layers
 from .._bridge.calibration import calibrate
 from .._files.opening import STACK_FORMATS, advice, prepare
-from .._files.stacks import MAY_BE_LABELS, stack_layers
+from .._files.stacks import stack_layers
 from .._parts.controls import Fold, choice, column, lettered, number, refill, row, tamed
 from .dock import Dock
 
@@ -80,7 +80,7 @@ class Inputs(QWidget):
         image, labels = self._session.image, self._session.labels
         self.image.show_layer(image)
         self.labels.show_layer(labels)
-        self.as_labels.setVisible(not labels and bool(image and MAY_BE_LABELS in image.metadata))
+        self.as_labels.setVisible(not labels and bool(image and layers.is_kind_in_doubt(image)))
 
     def _reopen_as_labels(self) -> None:
         image = self._session.need_image()

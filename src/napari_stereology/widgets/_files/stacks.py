@@ -21,13 +21,11 @@ from ...study._work.images import (
 )
 from ...study._work.layers import as_features
 from ...study._work.notes import SourceFile
-from .._bridge.layers import annotate, noted
+from .._bridge.layers import annotate, doubt_kind, noted
 from .._bridge.tracker import tracked_labels
 
 _CHANNEL_COLOURS = ("green", "magenta", "cyan", "yellow", "red", "blue")
 _MOST_CHANNELS = 256
-#: In the metadata of an image that the docks offer to open again as labels.
-MAY_BE_LABELS = "may be labels"
 
 
 def stack_layers(
@@ -59,7 +57,7 @@ def _layer(
             colour = _CHANNEL_COLOURS[part["channel"] % len(_CHANNEL_COLOURS)]
             options |= {"colormap": colour, "blending": "additive"}
         elif may_be_labels(stack):
-            options["metadata"][MAY_BE_LABELS] = True
+            doubt_kind(options)
         return layer_data(stack), options, "image"
     options["opacity"] = 0.6
     if stack.objects is not None:
