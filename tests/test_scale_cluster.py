@@ -69,6 +69,7 @@ def saved(path, data, spacing, **options):
     return path
 
 
+@pytest.mark.slow
 def test_align_and_render(cluster, tmp_path):
     sample = samples.unaligned(shape=(5, 160, 160))
     raw, fit = saved(tmp_path / "raw.zarr", sample.image, SPACING), alignment.align(sample.image)

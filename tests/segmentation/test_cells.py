@@ -37,6 +37,7 @@ def test_a_leak_stops_at_a_stated_size():
     assert np.abs(cell.indices[2] - 420).max() <= 385
 
 
+@pytest.mark.slow
 def test_clicks_on_real_stacks(data, vnc):
     fly = cells.read(data, "flyem/test_raw.tif", "flyem/test_neurons.tif")
     assert np.median(cells.in_3d(*fly, cells.FLYEM, every=6)) >= 0.8

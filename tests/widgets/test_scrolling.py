@@ -15,7 +15,8 @@ def opened(path):
     return viewer, viewer.add_image(data, **options)
 
 
-@pytest.mark.parametrize("kind", ["plain.tif", pytest.param("tif", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["plain.tif", "tif"])
 def test_a_long_stack_scrolls_to_its_end_with_few_files(tmp_path, kind):
     path = write(tmp_path / kind, truth := noise(1100, 8, 8))
     with file_limit(256):

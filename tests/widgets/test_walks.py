@@ -36,7 +36,9 @@ def test_a_reconstruct_series_to_synapses_per_length(user, tmp_path, data):
     assert_a_script_agrees(user, tmp_path / "s.stereology", "Counting brick", "Dendrite per length")
 
 
-@pytest.mark.drawn
-def test_a_time_lapse_to_bouton_turnover(user, tmp_path):
+@pytest.mark.parametrize(
+    "_", ["undrawn", pytest.param("drawn", marks=[pytest.mark.drawn, pytest.mark.slow])]
+)
+def test_a_time_lapse_to_bouton_turnover(user, tmp_path, _):
     assert list(walks.time_lapse_to_turnover(user, tmp_path))[-1] == "turnover"
     assert_a_script_agrees(user, tmp_path / "s.stereology", "Boutons")
