@@ -64,7 +64,15 @@ def _use_napari_s_kernel() -> None:
     Labels(np.ones((2, 8, 8), np.uint32), colormap=colour_table({}))
 
 
+def _use_napari_s_shapes() -> None:
+    """napari would compile for these in the window's thread, as the first brick is drawn."""
+    from napari.layers import Shapes
+
+    Shapes([np.array([[0, 0], [0, 1], [1, 1], [1, 0]], float)], shape_type="rectangle")
+
+
 if __name__ == "__main__":
     _use_napari_s_kernel()
     use_every_kernel()
+    _use_napari_s_shapes()
     _finished()
