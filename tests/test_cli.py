@@ -70,8 +70,9 @@ def test_align_blends_no_labels(neuropil, tmp_path):
     saved = {"spacing": neuropil.spacing, "objects": pd.DataFrame({"class": ["wall"]}, [200])}
     io.write_stack(tmp_path / "a.tif", np.stack(turned), **saved)
     assert main(["align", str(tmp_path / "a.tif"), "-o", str(tmp_path / "b.tif")]) == 0
-    assert not np.array_equal((aligned := io.read_stack(tmp_path / "b.tif")).data, turned)
-    assert np.unique(np.asarray(aligned.data)).tolist() == [0, 200]
+    aligned = io.read_stack(tmp_path / "b.tif")
+    assert not np.array_equal(labels := np.asarray(aligned.data), turned)
+    assert np.unique(labels).tolist() == [0, 200]
     assert aligned.objects["class"].to_dict() == {200: "wall"}
 
 
