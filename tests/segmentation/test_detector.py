@@ -15,7 +15,7 @@ from napari_stereology import StereologyError, io, objects, segmentation
 from napari_stereology._blocks.arrays import box_between, box_start, box_stop
 from napari_stereology.cli import main
 from napari_stereology.objects._voxels import VoxelSet
-from napari_stereology.segmentation import Proposals, _learn, _network_training
+from napari_stereology.segmentation import Proposals, _learn
 from napari_stereology.segmentation._fragments import with_fragments_joined
 from napari_stereology.segmentation._lesson import drawn_examples
 from napari_stereology.segmentation._queue import renewed, why_stop
@@ -153,7 +153,7 @@ def test_a_tampered_detector_is_refused(detector, tmp_path, member):
 
 @pytest.mark.slow
 def test_the_network(taught, tmp_path, monkeypatch):
-    monkeypatch.setattr(_network_training, "_STEPS", 35)
+    monkeypatch.setattr("napari_stereology.segmentation._network_training._STEPS", 35)
     image, truth, spacing = taught[0][:12], taught[1][:12], taught[2]
     examples, steps = draw_examples(truth, 0, 5), []
     how = {"spacing": spacing, "learner": "network"}
