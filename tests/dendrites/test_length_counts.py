@@ -68,6 +68,15 @@ def test_a_branched_spine_is_one_origin_with_several_synapses():
     assert found[["synapses", "synapses/asymmetric", "synapses/symmetric"]].tolist() == [4, 3, 1]
 
 
+@pytest.mark.parametrize("cell", ["two", "1?", 0.5, -1, np.inf])
+def test_a_number_of_synapses_is_whole_or_empty(cell):
+    synapses = pd.DataFrame({"asymmetric": ["2", None, "", True]})
+    assert straight(10, 4, synapses=synapses).by_type["count"]["synapses"] == 3
+    synapses.iloc[2, 0] = cell
+    with pytest.raises(StereologyError, match=r"Origin 3 .* asymmetric synapses. Give a whole"):
+        straight(10, 4, synapses=synapses)
+
+
 @pytest.mark.parametrize("scatter", [0, 0.3])
 def test_pooled_intervals_cover_the_truth(scatter):
     rng = np.random.default_rng(0)

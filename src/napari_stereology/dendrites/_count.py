@@ -166,10 +166,18 @@ def counted(
 def _check_synapses(synapses: pd.DataFrame | None, origins: int, name: str) -> list[dict[str, int]]:
     if synapses is None or not len(synapses.columns):
         return [{}] * origins
-    numbers = synapses.apply(pd.to_numeric, errors="coerce").fillna(0)
-    if len(numbers) != origins or (numbers < 0).any(axis=None):
+    if len(synapses) != origins:
         raise StereologyError(f"Give the number of synapses for each origin of {name}.")
-    return numbers.to_dict("records")
+    cells = synapses.astype(object)
+    cells = cells.where(cells.notna() & cells.ne(""), 0)
+    numbers = cells.apply(pd.to_numeric, errors="coerce").astype(float)
+    if (is_bad := ~((numbers >= 0) & (numbers % 1 == 0))).any(axis=None):
+        row, column = np.argwhere(is_bad)[0]
+        raise StereologyError(
+            f"Origin {row + 1} of {name} has '{cells.iat[row, column]}' {cells.columns[column]} "
+            "synapses. Give a whole number, or leave the cell empty for none."
+        )
+    return numbers.astype(int).to_dict("records")
 
 
 def _tally(kind: str, synapses: Mapping[str, int]) -> dict[str, float]:
