@@ -3,6 +3,7 @@
 import itertools
 import json
 import subprocess
+import warnings
 from unittest import mock
 
 import dask.array as da
@@ -38,7 +39,9 @@ def viewer(npe2pm, qapp):
 
 @pytest.fixture
 def told():
-    with notification_manager:
+    with notification_manager, warnings.catch_warnings():
+        # Python hides these from users, and old libraries give them where warnings are shown.
+        warnings.filterwarnings("ignore", category=DeprecationWarning, module="tqdm")
         notification_manager.records = []
         yield lambda: " ".join(note.message for note in notification_manager.records)
 

@@ -87,7 +87,7 @@ def draw_curve(axes: Any, rows: pd.DataFrame, colours: dict[str, str]) -> None:
         mean, low, high, chance = (
             100 * own[n].astype(float) for n in ("mean", "low", "high", "chance")
         )
-        errors = (mean - low).fillna(0).clip(0), (high - mean).fillna(0).clip(0)
+        errors = np.fmax([mean - low, high - mean], 0)
         look = {"color": colours[group], "lw": 1}
         axes.errorbar(
             own["day"], mean, errors, marker="o", ms=3, label=f" {group or 'all'}", **look
