@@ -7,7 +7,8 @@ import numpy as np
 from napari_stereology._blocks.arrays import Array, box_between, read
 from napari_stereology._blocks.lazy import lazy_sections
 from napari_stereology.objects import Runs
-from napari_stereology.objects._runs import assemble, block_runs, lazy_labels
+from napari_stereology.objects._drawing import lazy_labels
+from napari_stereology.objects._runs import assemble, block_runs
 
 SHAPE, OBJECTS, SPACING = (250, 1536, 2048), 500, (0.02, 0.0037, 0.0037)
 DARK, LIGHT = 60, 170

@@ -10,7 +10,8 @@ from scipy import ndimage
 
 from napari_stereology import counting, objects, segmentation
 from napari_stereology._blocks.arrays import in_threads
-from napari_stereology.objects._runs import lazy_labels, rescan
+from napari_stereology.objects._drawing import lazy_labels
+from napari_stereology.objects._runs import rescan
 
 BRICK = counting.default_brick(SHAPE, spacing=SPACING)
 count = partial(counting.count, spacing=SPACING)

@@ -12,7 +12,7 @@ from _timing import Row, Run, best_time, memory_bytes
 from _volume import OBJECTS, SHAPE, SPACING, synapses
 
 from napari_stereology import counting, io, objects
-from napari_stereology.objects._runs import lazy_labels
+from napari_stereology.objects._drawing import lazy_labels
 
 MOST_TIMES, MOST_BYTES = 12, 2 * 2**30
 

@@ -14,7 +14,7 @@ from skimage.transform import downscale_local_mean
 from sklearn.ensemble import RandomForestClassifier
 
 from napari_stereology.objects import scan
-from napari_stereology.objects._runs import as_labels
+from napari_stereology.objects._drawing import as_labels
 from napari_stereology.segmentation import find_similar, propose
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))

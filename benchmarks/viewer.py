@@ -34,7 +34,7 @@ def _write_files(folder: Path) -> None:
     from _volume import SPACING, lazy_image, middle, synapses
 
     from napari_stereology import io
-    from napari_stereology.objects._runs import lazy_labels
+    from napari_stereology.objects._drawing import lazy_labels
 
     runs = synapses(DEPTH, OBJECTS + CLICKS)
     io.write_stack(folder / "stack.tif", lazy_image(runs, noise=70), spacing=SPACING)

@@ -11,7 +11,8 @@ from scipy import ndimage
 from scipy.optimize import linear_sum_assignment
 
 from napari_stereology import io, objects, segmentation
-from napari_stereology.objects._runs import as_labels, assemble, run_voxels
+from napari_stereology.objects._drawing import as_labels
+from napari_stereology.objects._runs import assemble, run_voxels
 
 DATA = Path(__file__).resolve().parents[2] / "shared/data/em"
 NAMES = ("vnc", "ca1_5x5x20nm", "ca1_10nm", "mitochondria")

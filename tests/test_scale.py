@@ -21,7 +21,8 @@ from napari_stereology._blocks.arrays import in_threads, read
 from napari_stereology._blocks.blur import blur
 from napari_stereology._blocks.chunks import packed_zeros
 from napari_stereology.io._stacks import tiff as _tiff
-from napari_stereology.objects._runs import alike, fill, lazy_labels, rescan
+from napari_stereology.objects._drawing import fill, lazy_labels
+from napari_stereology.objects._runs import alike, rescan
 from napari_stereology.segmentation import grow
 
 SPACING, SHAPE = (0.05, 0.01, 0.01), (7, 18, 23)

@@ -6,8 +6,9 @@ from scipy import ndimage, optimize
 from shapes import SPACING, seeds, tangles
 
 from napari_stereology.objects import measure, scan
+from napari_stereology.objects._drawing import fill
 from napari_stereology.objects._pieces import split_pieces
-from napari_stereology.objects._runs import fill, rescan
+from napari_stereology.objects._runs import rescan
 
 
 def assert_like_simpleitk(labels):

@@ -9,7 +9,7 @@ from shapes import SPACING, seeds, tangles
 
 from napari_stereology import counting, io, objects
 from napari_stereology.cli import main
-from napari_stereology.objects._runs import as_labels
+from napari_stereology.objects._drawing import as_labels
 from napari_stereology.objects._splitting import split_mask, split_objects
 
 

@@ -41,7 +41,7 @@ def run(options: argparse.Namespace) -> None:
     from .. import io
     from ..io._stacks.write import check_stack_name
     from ..objects._classes import unreviewed
-    from ..objects._runs import lazy_labels
+    from ..objects._drawing import lazy_labels
     from ..segmentation._queue import renewed, with_proposals
 
     check_stack_name(options.output)

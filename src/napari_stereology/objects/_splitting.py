@@ -6,9 +6,10 @@ import numpy as np
 from scipy import ndimage
 
 from .._common.errors import StereologyError
+from ._drawing import as_labels
 from ._gaps import bridging_note, crossable_sections, cutting_sections, filled_across, joined_across
 from ._pieces import split_pieces
-from ._runs import Runs, as_labels, joined, renumbered, scan
+from ._runs import Runs, joined, renumbered, scan
 
 
 def split_objects(

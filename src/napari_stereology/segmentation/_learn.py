@@ -10,7 +10,8 @@ from .._blocks.arrays import Array, Progress, as_triple, check_same_shape, no_pr
 from .._common.errors import StereologyError
 from ..calibration._spacing import check_spacing
 from ..objects import Runs, scan
-from ..objects._runs import as_labels, assemble, free_labels, joined, renumbered
+from ..objects._drawing import as_labels
+from ..objects._runs import assemble, free_labels, joined, renumbered
 from ._detector import Detector, reads_finely
 from ._lesson import Lesson, drawn_examples, learnt_trees
 from ._network import check_learner

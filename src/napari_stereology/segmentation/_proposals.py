@@ -7,7 +7,7 @@ import pandas as pd
 from .._blocks.arrays import Array, check_stack, shape_text
 from .._common.errors import StereologyError
 from ..objects import Runs, scan
-from ..objects._runs import as_labels
+from ..objects._drawing import as_labels
 
 #: A search that marks more of the volume than this has found the background.
 MOST_OF_THE_VOLUME = 0.5

@@ -11,7 +11,8 @@ from .._common.errors import StereologyError
 from ..alignment import align
 from ..calibration import correct_shrinkage
 from ..objects import scan
-from ..objects._runs import assemble, joined, lazy_labels
+from ..objects._drawing import lazy_labels
+from ..objects._runs import assemble, joined
 from ..segmentation import Detector
 from ..segmentation._queue import with_proposals
 from ._analyses.count import are_dendrites

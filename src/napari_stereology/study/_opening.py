@@ -20,8 +20,8 @@ from ..io._stacks.axes import length
 from ..io._stacks.dates import stated_times
 from ..io._stacks.labels import label_runs
 from ..objects import Runs
+from ..objects._drawing import label_type
 from ..objects._pieces import looks_like_a_mask
-from ..objects._runs import label_type
 from ._analyses.boutons import with_sizes
 from ._analyses.time_series import series_of
 from ._analyses.traced_dendrites import PLACE, found_in, shaft_labels

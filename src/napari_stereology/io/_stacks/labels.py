@@ -10,13 +10,14 @@ import numpy as np
 from ..._blocks.arrays import Array, Progress, read
 from ..._common.errors import StereologyError
 from ...objects import Runs, scan
+from ...objects._drawing import lazy_labels
 from ...objects._pieces import (
     background_warning,
     looks_like_a_mask,
     split_pieces,
     without_stray_greys,
 )
-from ...objects._runs import lazy_labels, whole_numbers
+from ...objects._runs import whole_numbers
 from ...objects._splitting import split_objects
 from .read import read_stack
 from .stack import Stack

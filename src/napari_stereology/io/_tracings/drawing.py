@@ -9,7 +9,8 @@ import pandas as pd
 
 from ..._blocks.arrays import read
 from ..._blocks.lazy import lazy_sections
-from ...objects._runs import Runs, assemble, lazy_labels
+from ...objects._drawing import lazy_labels
+from ...objects._runs import Runs, assemble
 from .._files.limits import check_shape
 from .._stacks.stack import UNKNOWN, NotAStackError, Sides, Stack
 from .reconstruct_frame import crossings

@@ -21,7 +21,8 @@ from ..._blocks.lazy import lazy_sections
 from ..._common.errors import StereologyError, first_few
 from ...alignment import Alignment
 from ...objects import Runs, scan
-from ...objects._runs import joined, lazy_labels, whole_numbers
+from ...objects._drawing import lazy_labels
+from ...objects._runs import joined, whole_numbers
 from ...segmentation._outlines import FILLED, filled_sections, filled_text
 from .bricks import AuditPlan, BrickPlan
 from .notes import Notes

@@ -12,7 +12,8 @@ from napari.layers import Image, Labels, Layer
 
 from ..._blocks.arrays import Array, Progress, Triple, as_triple, check_stack
 from ..._common.errors import StereologyError
-from ...objects._runs import as_labels, scan, whole_numbers
+from ...objects._drawing import as_labels
+from ...objects._runs import scan, whole_numbers
 from ...study._work import layers as held
 from ...study._work.notes import Notes, SourceFile
 
@@ -24,6 +25,7 @@ _KIND_OF_FILE = re.compile(
 _NOTES = "stereology"
 #: These two concern the viewer alone, and are not saved.
 _OVERLAY, _TRUE_NAME = "stereology overlay", "stereology name"
+#: Saved, as any other metadata is.
 _IN_DOUBT = "may be labels"
 
 

@@ -15,7 +15,8 @@ from ..._common.errors import StereologyError
 from ...counting._result import class_per_label
 from ...objects import Runs
 from ...objects._classes import DRAWN, JOINED, REJECTED, unreviewed
-from ...objects._runs import fill, joined
+from ...objects._drawing import fill
+from ...objects._runs import joined
 from ...segmentation._outlines import FILLED, filled_sections, filled_text
 from ...study._work.layers import as_features, object_table
 from .history import History

@@ -12,7 +12,7 @@ from napari.utils.colormaps import AVAILABLE_COLORMAPS
 from ..._blocks.arrays import Array, Progress, empty_labels
 from ..._common.errors import StereologyError
 from ...io._files.reading import reading
-from ...objects._runs import fill
+from ...objects._drawing import fill
 from ...study import Sample
 from ...study._work import layers as held
 from ...study._work.images import OtherImageError, saved_voxels

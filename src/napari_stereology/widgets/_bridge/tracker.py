@@ -14,7 +14,8 @@ from qtpy.QtCore import QTimer
 from ..._blocks.arrays import Array, Box, Progress, Triple
 from ..._common.errors import StereologyError
 from ...objects import Runs, measure, scan
-from ...objects._runs import alike, as_labels, assemble, rescan
+from ...objects._drawing import as_labels
+from ...objects._runs import alike, assemble, rescan
 from .jobs import Jobs
 from .layers import spacing_or_voxels, spacing_um, stack_data
 

@@ -10,7 +10,7 @@ from ..._blocks.arrays import Progress
 from ...io._tracings.drawing import CLOSED, OPEN, POINTS, Drawing, joined_profiles
 from ...io._tracings.drawings import read_drawing
 from ...objects import scan
-from ...objects._runs import as_labels
+from ...objects._drawing import as_labels
 from ...study._work.layers import as_features
 from ...study._work.notes import SourceFile, new_id
 from .._bridge.layers import annotate, noted, notes, placed_like, same_place, same_shape, set_notes

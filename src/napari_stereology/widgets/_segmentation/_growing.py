@@ -13,8 +13,9 @@ from ..._blocks.arrays import Array, Indices, Progress, read
 from ..._common.errors import StereologyError
 from ...objects import Runs
 from ...objects._classes import CLICKED, UNCLASSIFIED
+from ...objects._drawing import as_labels
 from ...objects._gaps import cutting_sections, owners_across
-from ...objects._runs import as_labels, scan
+from ...objects._runs import scan
 from ...objects._splitting import split_objects
 from ...segmentation import Region, grow
 from ...segmentation._doubts import Build, build_of, doubts

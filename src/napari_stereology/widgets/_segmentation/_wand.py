@@ -11,7 +11,7 @@ from ..._blocks.arrays import Box, Progress, box_between
 from ..._common.errors import StereologyError
 from ...objects import scan
 from ...objects._classes import UNCLASSIFIED
-from ...objects._runs import as_labels
+from ...objects._drawing import as_labels
 from ...segmentation import Wand, wand, wand_from_examples
 from ...segmentation._wand import blurred_block, within_grey, within_size
 from .._bridge import layers
