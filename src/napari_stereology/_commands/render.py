@@ -36,10 +36,11 @@ def write_aligned(path: str, stack: "Stack", fit: "Alignment", *, labels: bool =
     import pandas as pd
 
     from .. import io
+    from ..io._stacks.stack import is_said_to_be_labels
 
     if stack.spacing is None:
         warn(["The voxel size is not known, so none is written. --spacing gives it."])
-    labels = labels or stack.is_labels or stack.objects is not None
+    labels = labels or is_said_to_be_labels(stack)
     objects = pd.DataFrame() if stack.objects is None else stack.objects
     with progress_bar("Writing") as progress:
         io.write_stack(

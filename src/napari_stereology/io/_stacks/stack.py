@@ -75,6 +75,11 @@ class Stack:
         return None if z is None or y is None or x is None else (z, y, x)
 
 
+def is_said_to_be_labels(stack: Stack) -> bool:
+    """By its file, in so many words or with a table of objects."""
+    return stack.is_labels or stack.objects is not None
+
+
 class NotAStackError(StereologyError):
     """A sound file that holds something other than one grey 3D stack."""
 

@@ -19,6 +19,7 @@ from ...io._stacks.labels import plain_background, sampled_sections
 from ...io._stacks.packed import are_solid, packed_labels
 from ...io._stacks.read import open_stack
 from ...io._stacks.resuming import checksum
+from ...io._stacks.stack import is_said_to_be_labels
 from .layers import Voxels, full_size
 from .notes import SourceFile
 
@@ -190,7 +191,7 @@ def _is_known(file: SourceFile, full: Any) -> bool:
 def looks_like_labels(stack: Stack) -> bool:
     """napari takes all integers of 32 bits or more for labels. Grey levels rarely repeat."""
     data = stack.data
-    if stack.is_labels or stack.objects is not None:
+    if is_said_to_be_labels(stack):
         return True
     if data.dtype.kind in "iu" and data.dtype.itemsize >= 4:
         section = middle(data)
