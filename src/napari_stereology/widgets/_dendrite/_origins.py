@@ -71,8 +71,10 @@ class Origins(QWidget):
         )
         for each in lists:
             each.layout().setStretch(1, 3)
+        marking = row(self.mark, self.select, self.complete)
+        marking.layout().setStretch(2, 2)
         column(
-            row(self.mark, self.select, self.complete),
+            marking,
             lists[0],
             row("Synapses", *boxes, self.set_borne),
             *lists[1:],
