@@ -115,6 +115,7 @@ def figures() -> Iterator[tuple[str, str]]:
     yield "For comparison, napari's own step to another section", f"{found['step_s']:.2f} s"
     first = f"{cold['first_s']:.2f} s" + " MISSED" * (cold["first_s"] > without_s)
     yield "From the first click after installing to the object on screen", first
+    yield "From that click to its row in the table", f"{cold['first_table_s']:.2f} s"
 
 
 def _start(state: str) -> float:
@@ -206,7 +207,7 @@ def _work(folder: Path, is_brief: bool) -> dict[str, Any]:
     dock = user.dock("Seeded segmentation")
     seeds = json.loads((folder / "seeds.json").read_text())
     viewer.reset_view()
-    found["first_s"] = window.click(dock.session, seeds[0])[1]
+    _, found["first_s"], found["first_table_s"], _ = window.click(dock.session, seeds[0])
     if is_brief:
         return found
     window.until(lambda: not warm_up().is_alive())

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._blocks.arrays import Box, box_start, box_stop
-from .._blocks.kernels import kernel
+from .._blocks.kernels import kernel, or_interpreted
 from .._common.errors import StereologyError
 from ..objects import Runs
 from ..objects._voxels import VoxelSet, positions
@@ -68,6 +68,7 @@ def brick_weights(runs: Runs, box: Box, exclude: Sequence[str], method: str) -> 
     return weights
 
 
+@or_interpreted
 @kernel()
 def _weights(
     rows: np.ndarray,
@@ -93,7 +94,7 @@ def _weights(
 def _weight(
     rows: np.ndarray, start: np.ndarray, stop: np.ndarray, low: np.ndarray, method: int
 ) -> float:
-    voxels = voxels_inside = sections = sections_inside = 0
+    voxels = voxels_inside = sections = sections_inside = np.int64(0)
     later_section = later_in_slab = False
     for r in range(len(rows)):
         z, y, x0, x1 = rows[r, 0], rows[r, 1], rows[r, 2], rows[r, 3]

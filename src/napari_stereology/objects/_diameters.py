@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from .._blocks.kernels import kernel
+from .._blocks.kernels import kernel, or_interpreted
 
 
+@or_interpreted
 @kernel()
 def diameters(rows: np.ndarray, offsets: np.ndarray, spacing: np.ndarray) -> np.ndarray:
     """(Feret, enclosing) in µm for the objects that ``offsets`` delimits."""

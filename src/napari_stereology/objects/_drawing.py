@@ -4,7 +4,7 @@ import numpy as np
 
 from .._blocks.arrays import Array, empty_labels, exchange, grouped, in_threads
 from .._blocks.chunks import chunks_of
-from .._blocks.kernels import kernel
+from .._blocks.kernels import kernel, or_interpreted
 from .._blocks.lazy import lazy_sections
 from ._runs import Runs, run_voxels
 
@@ -47,6 +47,7 @@ def as_labels(runs: Runs) -> Array:
     return labels
 
 
+@or_interpreted
 @kernel()
 def _draw(block: np.ndarray, corner: tuple, rows: np.ndarray, values: np.ndarray) -> bool:
     """Into a block that holds all of their rows, and some columns. False if it meets none."""

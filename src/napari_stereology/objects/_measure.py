@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._blocks.arrays import Array, Progress, in_threads
-from .._blocks.kernels import kernel
+from .._blocks.kernels import kernel, or_interpreted
 from ..calibration._spacing import check_spacing
 from ._diameters import diameters
 from ._projection import size_warnings
@@ -83,6 +83,7 @@ def _ellipsoids(covariances_um2: np.ndarray, volume_um3: np.ndarray) -> dict[str
     return columns
 
 
+@or_interpreted
 @kernel()
 def _moments(rows: np.ndarray, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Centroids and covariances in voxels, and the number of sections that show each object."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._blocks.kernels import kernel
+from .._blocks.kernels import kernel, or_interpreted
 from ._runs import Runs, assemble, renumbered
 
 #: In 8 to 16 bits, and in 8 bits shifted to 16.
@@ -51,6 +51,7 @@ def without_stray_greys(runs: Runs) -> Runs | None:
     return assemble(runs.shape, [(np.full(len(rows), white, np.uint64), rows)])
 
 
+@or_interpreted
 @kernel()
 def _roots(rows: np.ndarray, offsets: np.ndarray, height: int, slack: int) -> np.ndarray:
     parent = np.arange(len(rows))

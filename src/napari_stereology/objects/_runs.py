@@ -22,7 +22,7 @@ from .._blocks.arrays import (
     within,
 )
 from .._blocks.cluster import on_workers
-from .._blocks.kernels import kernel
+from .._blocks.kernels import kernel, or_interpreted, or_meanwhile
 from .._common.errors import StereologyError
 
 _NO_ROWS = np.empty((0, 4), np.int32)
@@ -88,6 +88,7 @@ class Runs:
         return run_voxels(self.rows[self.offsets[i] : self.offsets[i + 1]])
 
 
+@or_interpreted
 @kernel()
 def _boxes(rows: np.ndarray, offsets: np.ndarray) -> np.ndarray:
     boxes = np.empty((len(offsets) - 1, 2, 3), np.int64)
@@ -204,6 +205,7 @@ def assemble(shape: Sequence[int], parts: Sequence[tuple[np.ndarray, np.ndarray]
     return Runs(tuple(shape), kinds[present], ends, rows[: offsets[-1]])
 
 
+@or_interpreted
 @kernel()
 def _by_object(
     places: np.ndarray, rows: np.ndarray, count: int
@@ -226,6 +228,7 @@ def _by_object(
     return result, offsets, is_sorted
 
 
+@or_interpreted
 @kernel()
 def _join_ends(rows: np.ndarray, offsets: np.ndarray) -> None:
     """Make one of an object's runs that meet end to end, in place."""
@@ -250,13 +253,23 @@ def block_runs(block: np.ndarray, box: Box) -> tuple[np.ndarray, np.ndarray]:
     # One kernel per width: booleans and signed labels are read as unsigned.
     unsigned = np.ascontiguousarray(block).view(f"u{block.dtype.itemsize}")
     unsigned.flags.writeable = False
-    values, rows = _find_runs(unsigned)
+    values, rows = or_meanwhile(_find_runs, _find_runs_uncompiled)(unsigned)
     if signed and len(values) and values.max() > np.iinfo(block.dtype).max:
         raise StereologyError(
             "The labels hold negative values. Number objects from 1, with 0 as background."
         )
     rows += np.array([box[0].start, box[1].start, box[2].start, box[2].start], np.int32)
     return values, rows
+
+
+def _find_runs_uncompiled(block: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    z, y = np.nonzero(block.any(axis=2))
+    lines = np.pad(block[z, y], [(0, 0), (1, 1)])
+    line, x = np.nonzero(lines[:, 1:] != lines[:, :-1])
+    # A line's last change is to the padding, so each run ends at the next change.
+    firsts = np.flatnonzero(values := lines[line, x + 1])
+    rows = np.column_stack([z[line[firsts]], y[line[firsts]], x[firsts], x[firsts + 1]])
+    return values[firsts].astype(np.uint64), rows.astype(np.int32)
 
 
 @kernel()

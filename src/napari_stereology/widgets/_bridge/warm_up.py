@@ -2,15 +2,15 @@
 
 import subprocess
 import sys
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from functools import cache
 from threading import Thread
 
 import numpy as np
 
-from ... import counting, objects, segmentation
 from ..._blocks.kernels import being_compiled, is_on_disk, kernel
 from ..._common.errors import StereologyError
+from .napari_kernels import use_napari_s_kernels, without_napari_s_kernels
 
 _SPACING = (0.05, 0.01, 0.01)
 _MOST_S = 600
@@ -22,25 +22,39 @@ def _finished() -> None:
 
 
 @cache
-def warm_up() -> Thread:
-    if not is_on_disk(_finished):
-        being_compiled.set()
-    (thread := Thread(target=_prepare, daemon=True)).start()
+def compile_aside() -> Thread | None:
+    """Once after installing. In this process the compiler would hold up the window."""
+    if is_on_disk(_finished):
+        return None
+    being_compiled.set()
+    meanwhile = without_napari_s_kernels()
+    meanwhile.callback(being_compiled.clear)
+    (thread := Thread(target=_compile, args=[meanwhile], daemon=True)).start()
     return thread
 
 
-def _prepare() -> None:
-    if being_compiled.is_set():
-        # In this process the compiler would hold up the window, and napari's own kernels.
-        with suppress(OSError, subprocess.TimeoutExpired):
-            command = [sys.executable, "-m", __name__]
-            subprocess.run(command, capture_output=True, timeout=_MOST_S, check=False)
-        being_compiled.clear()
+def _compile(meanwhile: ExitStack) -> None:
+    with meanwhile, suppress(OSError, subprocess.TimeoutExpired):
+        command = [sys.executable, "-m", __name__]
+        subprocess.run(command, capture_output=True, timeout=_MOST_S, check=False)
+
+
+@cache
+def warm_up() -> Thread:
+    (thread := Thread(target=_load, args=[compile_aside()], daemon=True)).start()
+    return thread
+
+
+def _load(compiling: Thread | None) -> None:
+    if compiling is not None:
+        compiling.join()
     use_every_kernel()
 
 
 def use_every_kernel() -> None:
     """In the order in which they are needed, since numba compiles one at a time."""
+    from ... import counting, objects, segmentation, spatial
+
     image = np.random.default_rng(0).integers(1, 255, (4, 16, 16), np.uint8)
     segmentation.grow(image, (1, 8, 8), spacing=_SPACING)
     clean = np.full_like(image, 200)
@@ -53,26 +67,13 @@ def use_every_kernel() -> None:
         segmentation.grow_cell(image, (1, 8, 8), spacing=_SPACING)
     # Stacks of all other types are grown on as float32.
     segmentation.grow(image.astype(np.float32), (1, 8, 8), spacing=_SPACING)
-
-
-def _use_napari_s_kernel() -> None:
-    """Not in a thread beside a viewer: it is parallel, and two calls at once may abort."""
-    from napari.layers import Labels
-
-    from .colours import colour_table
-
-    Labels(np.ones((2, 8, 8), np.uint32), colormap=colour_table({}))
-
-
-def _use_napari_s_shapes() -> None:
-    """napari would compile for these in the window's thread, as the first brick is drawn."""
-    from napari.layers import Shapes
-
-    Shapes([np.array([[0, 0], [0, 1], [1, 1], [1, 0]], float)], shape_type="rectangle")
+    for narrow in (np.uint8, np.uint16):
+        objects.scan(labels.astype(narrow))
+    points = spatial.simulate(20, ((0, 0, 0), (1, 1, 1)), null="rsa", diameters_um=[0.1])
+    spatial.pooled_test(points, function="GFL", simulations=1)
 
 
 if __name__ == "__main__":
-    _use_napari_s_kernel()
     use_every_kernel()
-    _use_napari_s_shapes()
+    use_napari_s_kernels()
     _finished()

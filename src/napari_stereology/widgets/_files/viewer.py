@@ -28,6 +28,22 @@ def read_aside(work: Callable[[Any], T]) -> T:
     if window is None or threading.current_thread() is not threading.main_thread():
         return work(None)
     from .._bridge.jobs import Jobs
+    from .._bridge.warm_up import compile_aside
     from .._parts.dialogs import wait_for
 
-    return wait_for(window, Jobs(), "Opening", work)
+    compile_aside()
+
+    def read(progress: Any) -> T:
+        _load_what_layers_need()
+        return work(progress)
+
+    return wait_for(window, Jobs(), "Opening", read)
+
+
+def _load_what_layers_need() -> None:
+    """Else the window would stand still for it, as napari makes its first layer."""
+    import dask.base
+    import pint
+
+    pint.get_application_registry().Unit("um")
+    dask.base.get_scheduler()

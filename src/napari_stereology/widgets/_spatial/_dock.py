@@ -1,8 +1,7 @@
 """The Spatial statistics dock: are these points random, clustered or regular?"""
 
 from collections.abc import Callable
-from functools import cache, partial
-from threading import Thread
+from functools import partial
 
 import pandas as pd
 from napari import Viewer
@@ -17,6 +16,7 @@ from ...study._work.settings import SpatialSettings
 from ...study._work.work import Work
 from .._bridge.layers import notes
 from .._bridge.overlays import remove_overlay
+from .._bridge.warm_up import warm_up
 from .._dock.dock import Dock
 from . import _display
 from ._choice import Choice
@@ -25,21 +25,12 @@ from ._readout import Readout
 from ._tabs import Analyses
 
 
-@cache
-def _warm_up() -> None:
-    def use_every_kernel() -> None:
-        found = spatial.simulate(20, ((0, 0, 0), (1, 1, 1)), null="rsa", diameters_um=[0.1])
-        spatial.pooled_test(found, function="GFL", simulations=1)
-
-    Thread(target=use_every_kernel, daemon=True).start()
-
-
 class SpatialDock(Dock):
     short_name = "Spatial"
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
-        _warm_up()
+        warm_up()
         #: The pattern and the model that the lines and spheres in the viewer are of.
         self._drawn_for: tuple[spatial.Pattern | None, object] = None, None
         self._soon = self.soon(self._refresh)
