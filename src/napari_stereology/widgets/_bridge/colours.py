@@ -51,8 +51,8 @@ def recolour(
 
 def _show(objects: Objects, colours: dict[int, Any]) -> None:
     shown = objects.layer.colormap
-    # napari looks each pixel of wide labels up in a dictionary, which takes longer than a table.
-    if objects.layer.dtype.itemsize > 2 and max(colours, default=0) < _HIGHEST_IN_TABLE:
+    # A dictionary of colours is slower than a table, and napari compiles for it at every start.
+    if max(colours, default=0) < _HIGHEST_IN_TABLE:
         new = colour_table(colours)
         if isinstance(shown, CyclicLabelColormap) and np.array_equal(shown.colors, new.colors):
             return

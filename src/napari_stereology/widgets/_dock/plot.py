@@ -23,6 +23,7 @@ class Plot(FigureCanvasQTAgg):
         height: int = 150,
     ) -> None:
         """``clicked`` gets the position on the horizontal axis."""
+        self._is_stale = False
         super().__init__(Figure(layout="constrained"))
         self._dock, self._clicked = dock, clicked
         self.axes = self.figure.subplots(rows, sharex=True, squeeze=False)[:, 0]
@@ -35,6 +36,17 @@ class Plot(FigureCanvasQTAgg):
 
     def sizeHint(self) -> Any:
         return self.minimumSize()
+
+    def draw_idle(self) -> None:
+        """matplotlib would draw it even behind another tab, and hold up the window."""
+        self._is_stale = True
+        self.update()
+
+    def paintEvent(self, event: Any) -> None:
+        if self._is_stale:
+            self._is_stale = False
+            super().draw_idle()
+        super().paintEvent(event)
 
     def wheelEvent(self, event: Any) -> None:
         event.ignore()  # Let the dock scroll.
