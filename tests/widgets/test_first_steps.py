@@ -14,6 +14,7 @@ from qtpy.QtGui import QDesktopServices
 import napari_stereology
 from napari_stereology import io
 from napari_stereology.study._example import SYNAPSES_PER_UM3
+from napari_stereology.widgets._bridge import layers
 from napari_stereology.widgets._bridge.session import session_of
 from napari_stereology.widgets._dock.cures import CURES
 from napari_stereology.widgets._dock.guide import _PLACES
@@ -232,3 +233,39 @@ def test_a_count_of_the_dendrite_itself_says_so(user):
     user.viewer.add_labels(labels, **PLACED)
     user.press(user.dock("Dendrite per length").adding.from_object)
     assert "counts the dendrites themselves" in user.dock("Counting brick").result.warnings[-1]
+
+
+def test_the_greeting_fits_what_is_open_and_the_tab(user):
+    dock, (image, labels) = user.dock("Seeded segmentation"), tissue()
+    assert dock.status.text().startswith("Open a stack")
+    user.viewer.add_labels(labels, **PLACED)
+    assert dock.status.text().startswith("These objects can be classed and counted")
+    user.viewer.add_image(image, **PLACED)
+    assert dock.status.text() == "Click on a synapse."
+    user.tab(dock.tabs, "Trace")
+    assert dock.status.text().startswith("Click in a cell")
+
+
+@pytest.mark.parametrize("is_blind", [False, True])
+def test_a_stack_whose_alignment_is_undone_is_not_named_aligned(user, blobs, is_blind):
+    shift(user, 5)
+    layer = user.viewer.layers["stack aligned"]
+    if is_blind:
+        layers.disguise(layer, "K7 image aligned")
+    user.key("U")
+    shown = "K7 image" if is_blind else "stack"
+    assert layer.name == f"{shown} (not aligned)"
+    assert layers.true_name(layer) == "stack (not aligned)"
+    user.dock("Alignment").redo()
+    assert (layer.name, layers.true_name(layer)) == (f"{shown} aligned", "stack aligned")
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.int8, np.uint16, np.int16, np.uint32])
+def test_labels_of_any_width_take_their_class_s_colour(user, dtype):
+    layer = user.viewer.add_labels(tissue()[1].astype(dtype), **PLACED)
+    user.dock("Seeded segmentation").session.objects.annotate([120], **{"class": "symmetric"})
+    user.settle()
+    shown = layer.colormap.map(np.array([0, 119, 120], dtype))
+    np.testing.assert_allclose(
+        shown * 255, [[0] * 4, [255, 214, 10, 255], [255, 92, 244, 255]], 1e-5
+    )

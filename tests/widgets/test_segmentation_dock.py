@@ -153,11 +153,12 @@ def test_a_deleted_layer_comes_back(user, blobs, dock):
     assert listed(dock) == {}
 
 
-def test_a_mask_from_elsewhere_is_calibrated_and_split(user, blobs, dock, tmp_path):
+def test_a_mask_from_elsewhere_takes_the_stack_s_voxel_size_and_is_split(
+    user, blobs, dock, tmp_path
+):
     tifffile.imwrite(tmp_path / "mask.tif", (blobs.data < 120).astype(np.uint8))
     user.with_path(dock.inputs.open_labels, tmp_path / "mask.tif")
-    assert "Enter its voxel size" in dock.status.text()
-    user.press(dock.inputs.calibration.apply)
+    assert "with the voxel size of the stack" in dock.status.text()
     user.press(dock.growing.options.header)
     user.press(dock.growing.split)
     assert listed(dock, "volume_um3") == pytest.approx(dict.fromkeys((1, 2, 3, 4), BLOCK * 5e-6))

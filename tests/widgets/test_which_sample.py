@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
+import tifffile
 from one_sample import PLACED, SHAPE, SPACING, choose_space, densities, name_sample, shift, tissue
 
 from napari_stereology import io, study
-from napari_stereology.widgets._bridge.layers import notes
+from napari_stereology.widgets._bridge.layers import is_calibrated, noted, notes
 
 WT = ("wt", "m1", "WT")
 
@@ -191,3 +192,54 @@ def test_a_blind_newcomer_does_not_take_the_last_sample_s_code(user, bench):
     bench.answer("New sample")
     (layer,) = bench.session.own_layers
     assert (layer.name, notes(layer).file.path.stem) == (f"{bench.study.sample.code} image", "ko")
+
+
+@pytest.fixture
+def bare(user, files):
+    """The labels of 'wt', in a file that states no voxel size."""
+    tifffile.imwrite(files / "bare_syn.tif", tissue(120, 120)[1].astype(np.uint32))
+    return "bare_syn"
+
+
+@pytest.mark.parametrize("order", ["stack first", "labels first", "docks last"])
+def test_labels_without_a_voxel_size_take_their_stack_s(user, files, bare, order):
+    if order == "docks last":
+        user.viewer.open([files / "wt.tif", files / f"{bare}.tif"], plugin="napari-stereology")
+    bench = Bench(user, files)
+    if order == "stack first":
+        bench.open("wt")
+        bench.open(bare)
+    elif order == "labels first":
+        bench.open(bare)
+        bench.open("wt", "Same sample")
+    density = bench.density
+    bench.open("wt_syn", "Replacement")
+    assert bench.session.labels.name == "wt_syn"
+    assert density == bench.density > 0
+
+
+def test_another_animal_s_labels_do_not_take_this_one_s_voxel_size(user, bench, bare):
+    bench.calibrate("shrinkage", 0.5)
+    density = bench.density
+    bench.open(bare, "Cancel")
+    labels = user.viewer.layers[bare]
+    assert not is_calibrated(labels)
+    bench.answer("Replacement")
+    assert bench.density == density
+    user.key("U")
+    bench.answer("New sample")
+    assert (is_calibrated(labels), notes(labels).shrinkage) == (False, (1, 1, 1))
+
+
+@pytest.mark.parametrize(
+    "stated",
+    [
+        noted(known_um=(None, 0.01, 0.01)),
+        noted(unitless=(7, 2, 2)),
+        {"translate": (0, 5, 0)},
+        {"scale": (5, 1, 1)},
+    ],
+)
+def test_labels_that_state_something_else_are_left_as_they_are(user, files, stated):
+    Bench(user, files).open("wt")
+    assert not is_calibrated(user.viewer.add_labels(tissue()[1], **stated))

@@ -234,12 +234,13 @@ class SectionSeries:
             look = {n: getattr(raw, n) for n in ("contrast_limits", "colormap", "blending")}
             raw.visible = False
             layer = Image(
-                data, name=f"{raw.name} aligned", **look, **layers.placed_like(raw, **own)
+                data, name=raw.name + layers.ALIGNED, **look, **layers.placed_like(raw, **own)
             )
             everything = self._session.viewer.layers
             everything.insert(everything.index(raw) + 1, layer)
         warnings = (*notes(raw).warnings, *alignment.warnings)
         layers.annotate(layer, shows=alignment, warnings=warnings, **more)
+        layers.name_as_shown(layer)
         layer.data = data
         return layer
 

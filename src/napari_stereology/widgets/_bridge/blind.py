@@ -15,9 +15,8 @@ def hide_names(session: Session, sample: Sample) -> None:
     telling = [word.strip().casefold() for word in words if len(word.strip()) > 1]
     for layer in own:
         if any(word in layer.name.casefold() for word in telling):
-            is_aligned = " aligned" if layers.notes(layer).aligned_from else ""
             code = "New" if layer in session.later_layers else sample.code
-            layers.disguise(layer, f"{code} {kind_of(layer)}{is_aligned}")
+            layers.disguise(layer, f"{code} {kind_of(layer)}{layers.name_ending(layer)}")
 
 
 def show_names(session: Session) -> None:

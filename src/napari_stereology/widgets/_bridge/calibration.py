@@ -1,6 +1,6 @@
 """A sample has one calibration. Every layer that belongs to it follows a change of that."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 from napari.layers import Image, Labels, Layer
@@ -12,8 +12,11 @@ from ...study._work.shrinkage import is_own_export, rescaled
 from .layers import (
     annotate,
     is_calibrated,
+    is_transformed,
     notes,
     origin,
+    place,
+    placed_like,
     placement,
     same_place,
     same_shape,
@@ -42,6 +45,17 @@ def calibrate(
     for layer in others:
         if layer not in (*on_grid, *related) and _is_of_the_tissue(layer, others):
             take_shrinkage(layer, factors)
+
+
+def as_placed_now(layers: Iterable[Layer]) -> Callable[[], None]:
+    """An action that gives them back the calibration that they have at present."""
+    saved = [(layer, placed_like(layer, layer.ndim)) for layer in layers]
+
+    def restore() -> None:
+        for layer, where in saved:
+            place(layer, where)
+
+    return restore
 
 
 def _place(layer: Layer, scale: np.ndarray, translate: np.ndarray, factors: Triple) -> None:
@@ -106,6 +120,24 @@ def take_shrinkage(layer: Layer, factors: Triple) -> None:
     if shrinkage(layer) != tuple(factors):
         annotate(layer, shrinkage=as_triple(factors))
         layer.scale, layer.translate = moved.scale, moved.translate
+
+
+def take_voxel_size(labels: Labels, images: Iterable[Image]) -> Image | None:
+    """Place labels that say nothing else on the stack of their shape. Gives that stack, if any."""
+    stacks = [image for image in images if same_shape(labels, image) and is_calibrated(image)]
+    if not (stacks and _is_unplaced(labels) and all(same_place(n, stacks[0]) for n in stacks)):
+        return None
+    stack = stacks[0]
+    sides = zip(notes(labels).known_um, stack.scale[-3:] * shrinkage(stack), strict=False)
+    if is_transformed(stack) or any(own and not np.isclose(own, um, 1e-3, 0) for own, um in sides):
+        return None
+    place(labels, placed_like(stack, labels.ndim))
+    return stack
+
+
+def _is_unplaced(labels: Labels) -> bool:
+    is_moved = np.any(labels.scale != 1) or np.any(labels.translate) or is_transformed(labels)
+    return not (is_calibrated(labels) or is_moved or notes(labels).unitless or labels.ndim < 3)
 
 
 def join(layer: Layer, stack: Layer) -> bool:

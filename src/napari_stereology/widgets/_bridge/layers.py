@@ -12,6 +12,7 @@ from napari.layers import Image, Labels, Layer
 
 from ..._blocks.arrays import Array, Progress, Triple, as_triple, check_stack
 from ..._common.errors import StereologyError
+from ...alignment._series import is_unaligned
 from ...objects._drawing import as_labels
 from ...objects._runs import scan, whole_numbers
 from ...study._work import layers as held
@@ -22,6 +23,9 @@ _KIND_OF_FILE = re.compile(
     r"|label|seg|segmentation|mask|object|synapse)s?( \[\d+\])?",
     re.IGNORECASE,
 )
+ALIGNED, _NOT_ALIGNED = " aligned", " (not aligned)"
+#: napari numbers a name that is taken.
+_ENDING = re.compile(rf"({ALIGNED}|{re.escape(_NOT_ALIGNED)})(?=( \[\d+\])?$)")
 _NOTES = "stereology"
 #: These two concern the viewer alone, and are not saved.
 _OVERLAY, _TRUE_NAME = "stereology overlay", "stereology name"
@@ -98,6 +102,20 @@ def disguise(layer: Layer, name: str | None) -> None:
         layer.name = layer.metadata.pop(_TRUE_NAME)
     elif name is not None and _TRUE_NAME not in layer.metadata:
         layer.metadata[_TRUE_NAME], layer.name = layer.name, name
+
+
+def name_ending(layer: Layer) -> str:
+    """What a layer's name says of the alignment that it shows."""
+    if (shown := notes(layer).shows) is None:
+        return ""
+    return _NOT_ALIGNED if is_unaligned(shown) else ALIGNED
+
+
+def name_as_shown(layer: Layer) -> None:
+    """Keep that ending true, unless the user has taken it off."""
+    layer.name = _ENDING.sub(name_ending(layer), layer.name)
+    if _TRUE_NAME in layer.metadata:
+        layer.metadata[_TRUE_NAME] = _ENDING.sub(name_ending(layer), true_name(layer))
 
 
 def source_file(layer: Layer) -> SourceFile | None:

@@ -34,6 +34,8 @@ def _admit(session: Session, new: Newcomer) -> list[Layer]:
     if (stack := new.chosen.image or new.chosen.labels) is not None:
         for layer in later:
             calibration.join(layer, stack)
+    for layer in later:
+        session.lend_voxel_size(layer)
     return later
 
 
@@ -63,7 +65,10 @@ def replace_stack(session: Session, new: Newcomer) -> tuple[str, tuple[str, ...]
             for layer in own[::-1]:
                 session.take_out(layer)
             return "It takes the place of all the earlier work. U brings that back.", ()
+        # Were it undone and called a new sample, it must not keep this one's calibration.
+        as_opened = calibration.as_placed_now(later := session.later_layers)
         _admit(session, new)
+        session.history.record("", as_opened, calibration.as_placed_now(later))
         warnings = _other_size(new.layer, old)
         if isinstance(old, Image):
             _replace_voxels(session, old, new.layer)

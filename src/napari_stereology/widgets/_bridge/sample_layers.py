@@ -52,6 +52,7 @@ class SampleLayers(ABC):
         self._before_deleting: tuple[list[Layer], Chosen] = [], Chosen()
         convert_all(viewer)
         for layer in viewer.layers:
+            self.lend_voxel_size(layer)
             self._adopt(layer)
         viewer.layers.events.inserted.connect(self._inserted)
         viewer.layers.events.removing.connect(self._removing)
@@ -157,6 +158,7 @@ class SampleLayers(ABC):
         if notes(layer).id in [notes(n).id for n in present]:  # It is a duplicate.
             annotate(layer, id=new_id())
         self._doubt(self._as_newcomer(layer, present), present)
+        self.lend_voxel_size(layer)
         if (stack := self.image or self.labels) is None or stack not in self.peers(layer):
             return
         if not isinstance(layer, Image) and calibration.join(layer, stack):
@@ -166,6 +168,17 @@ class SampleLayers(ABC):
         is_unplaced = is_tracing and not notes(layer).drawn_on and origin(layer) is None
         if is_unplaced and stack.visible and notes(stack).aligned_from and same_place(layer, stack):
             annotate(layer, drawn_on=notes(stack).id)
+
+    def lend_voxel_size(self, new: Layer) -> None:
+        """Labels without one take that of their sample's stack, whichever has come first."""
+        peers = self.peers(new)
+        images = [image for image in self.layers(Image) if image in peers]
+        for labels in self.layers(Labels):
+            is_meeting = labels is new or (new in images and labels in peers)
+            if is_meeting and (stack := calibration.take_voxel_size(labels, images)):
+                show_info(
+                    f"{labels.name!r} states no voxel size, and has taken that of {stack.name!r}."
+                )
 
     def _doubt(self, new: Newcomer, present: list[Layer]) -> None:
         series = (getattr(notes(own).role, "stacks", ()) for own in self.layers(Layer))

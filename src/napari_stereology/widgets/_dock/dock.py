@@ -28,6 +28,7 @@ from .._bridge import layers
 from .._bridge.jobs import Jobs
 from .._bridge.keys import Keys
 from .._bridge.session import session_of
+from .._bridge.warm_up import compile_aside
 from .._parts.controls import WARNING_STYLE, column, row, tamed, text
 from .._parts.dialogs import ask_save_path
 from .._parts.form import Form
@@ -62,6 +63,7 @@ class Dock(QWidget):
 
     def __init__(self, viewer: Viewer) -> None:
         super().__init__()
+        compile_aside()
         self.session = session_of(viewer)
         self.jobs = Jobs()
         #: Its controls for opening a stack and for its voxel size, if it has them.
@@ -147,16 +149,19 @@ class Dock(QWidget):
         self.status.setText(" ".join([message, *warnings]).strip())
         self._repeat_in_front()
 
-    def greet(self, when_empty: str, when_ready: str) -> None:
-        """Say how to begin, until there is something else to say."""
+    def greet(self, greeting: Callable[[], str], *signals: Any) -> None:
+        """Say how to begin, until there is something else to say. Signals may change how."""
+
+        said = greeting()
 
         def update() -> None:
-            if self.status.text() in (when_empty, when_ready):
-                self.say(when_empty if self.session.image is None else when_ready)
+            nonlocal said
+            if self.status.text() == said:
+                self.say(said := greeting())
 
-        self.say(when_empty)
-        self.listen(self.session.inputs_changed, update)
-        update()
+        self.say(said)
+        for signal in (self.session.inputs_changed, *signals):
+            self.listen(signal, update)
 
     def complain(self, message: str) -> None:
         self.status.setStyleSheet(_ERROR_STYLE)

@@ -12,7 +12,7 @@ from qtpy.QtWidgets import QComboBox, QFileDialog, QMenu, QWidget
 from ..._common.errors import StereologyError
 from ...calibration import to_um
 from .._bridge import layers
-from .._bridge.calibration import calibrate
+from .._bridge.calibration import as_placed_now, calibrate
 from .._files.opening import STACK_FORMATS, advice, prepare
 from .._files.stacks import stack_layers
 from .._parts.controls import Fold, choice, column, lettered, number, refill, row, tamed
@@ -116,7 +116,8 @@ class Inputs(QWidget):
             layer = self._dock.viewer.add_layer(Layer.create(data, options, kind))
             if kind == "labels":
                 self._session.choose_labels(layer)
-            names.append(layer.name)
+            is_lent = "units" not in options and layers.is_calibrated(layer)
+            names.append(layer.name + ", with the voxel size of the stack" * is_lent)
             messages += advice(options, kind)
             if not layers.is_calibrated(layer) and not layers.notes(layer).unitless:
                 messages.append("Enter its voxel size, and press Apply.")
@@ -217,13 +218,7 @@ def apply_calibration(dock: Dock, targets: list[Layer], measured_um: Any, factor
     earlier = {n: (layers.placing_of(n, n.ndim)) for n in others}
 
     def placing() -> Callable[[], None]:
-        saved = [(n, layers.placed_like(n, n.ndim)) for n in (*targets, *others)]
-
-        def restore() -> None:
-            for layer, where in saved:
-                layers.place(layer, where)
-
-        return lambda: change(restore)
+        return partial(change, as_placed_now([*targets, *others]))
 
     def change(action: Callable[[], object]) -> None:
         voxel = stack.world_to_data(viewer.dims.point)

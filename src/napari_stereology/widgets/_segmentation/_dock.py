@@ -53,14 +53,21 @@ class SegmentationDock(Dock):
             rare=("Manage", "Views"),
         )
         self.lay_out(self.inputs, self.tabs, self.classing, self.listing, stretch=self.listing)
-        empty = "Open a stack, or try File > Open Sample > napari-stereology."
-        self.greet(empty, "Click on a synapse.")
+        self.greet(self._greeting, self.tabs.currentChanged)
         self._outlined: Objects | None = None
         self.tabs.currentChanged.connect(self.guarded(self._outline))
         self.listen(self.session.inputs_changed, self._outline)
         self.on_close(lambda: self._set_outlined(None))
         self.key("N", self._next)
         self.listen(self.session.review_asked, lambda: self.tabs.open(self.reviewing))
+
+    def _greeting(self) -> str:
+        if self.session.image is not None:
+            is_tracing = self.tabs.page is self.tracing
+            return "Click in a cell, or drag around it." if is_tracing else "Click on a synapse."
+        if self.session.labels is not None:
+            return "These objects can be classed and counted. To grow more, open their stack."
+        return "Open a stack, or try File > Open Sample > napari-stereology."
 
     def _sweep(self, with_audit: bool) -> None:
         self.tabs.open(self.sweeping)
