@@ -10,6 +10,7 @@ import pytest
 import walks
 from one_sample import shift, tissue
 from qtpy.QtGui import QDesktopServices
+from qtpy.QtWidgets import QApplication
 
 import napari_stereology
 from napari_stereology import io
@@ -185,6 +186,8 @@ def test_a_dropped_series_is_read_off_the_gui_thread(user, tmp_path):
     labels[1, 5:12, 5:12] = 1
     io.write_outlines(tmp_path / "a.jser", labels, spacing=(0.05, 0.01, 0.01))
     assert threads_of(user, series, "series_layers", tmp_path / "a.jser") == [False]
+    user.settle()
+    assert QApplication.overrideCursor() is None
 
 
 def threads_of(user, module, name, path):

@@ -37,7 +37,18 @@ def read_aside(work: Callable[[Any], T]) -> T:
         _load_what_layers_need()
         return work(progress)
 
-    return wait_for(window, Jobs(), "Opening", read)
+    found = wait_for(window, Jobs(), "Opening", read)
+    _look_busy()
+    return found
+
+
+def _look_busy() -> None:
+    """Until napari has added the layers, which it can do only in the window's thread."""
+    from qtpy.QtCore import Qt, QTimer
+    from qtpy.QtWidgets import QApplication
+
+    QApplication.setOverrideCursor(Qt.CursorShape.WaitCursor)
+    QTimer.singleShot(0, QApplication.restoreOverrideCursor)
 
 
 def _load_what_layers_need() -> None:
