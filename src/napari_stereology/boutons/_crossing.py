@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import chdtri, ndtr
 
 from .._common.errors import StereologyError
-from ..counting._intervals import Z, allow_for_scatter, gamma_interval
+from .._common.intervals import Z, allow_for_scatter, gamma_interval
 
 #: Fewer than this are none, and have no rates.
 LEAST_BOUTONS = 0.5

@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._blocks.arrays import Array, Progress
 from .._common.errors import StereologyError
-from ..counting._intervals import count_interval
+from .._common.intervals import count_interval
 from ._chances import ALPHA, THRESHOLD, probability
 from ._peaks import Peaks, fit_peaks
 from ._profile import SHORTEST_UM, STEEP_DEGREES, Offset, Profile, profile

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._common.errors import StereologyError, first_few
-from ..counting._intervals import Z
+from .._common.intervals import Z
 
 ZYX = ["z_um", "y_um", "x_um"]
 # A place that is read off the image is much less sure along the optical axis.

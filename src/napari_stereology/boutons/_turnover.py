@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._common.errors import StereologyError
-from ..counting._intervals import gamma_interval
+from .._common.intervals import gamma_interval
 from ._chances import ALPHA, EVENTS, THRESHOLD, event_chances, probability
 from ._crossing import LEAST_BOUTONS, Scores
 

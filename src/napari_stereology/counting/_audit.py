@@ -8,11 +8,11 @@ from scipy import special
 
 from .._blocks.arrays import Array, check_same_shape
 from .._common.errors import StereologyError
+from .._common.intervals import Z, allow_for_scatter, gamma_interval, scatter_variance, widened
 from ..objects import Runs, scan
 from ..objects._voxels import VoxelSet
 from ._brick import Brick, brick_around, voxel_box
 from ._count import count
-from ._intervals import Z, allow_for_scatter, gamma_interval, scatter_variance, widened
 from ._result import Count
 from ._sampling import snake
 from ._space import WHOLE, Space

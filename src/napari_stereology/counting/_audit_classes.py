@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from .._common.intervals import widened
 from ..objects import Runs
 from ..objects._classes import UNCLASSIFIED, lineage
 from ._audit import Audit, bounds_of
 from ._count import count
-from ._intervals import widened
 from ._result import CLASS_COLUMNS, Count, class_per_label
 
 

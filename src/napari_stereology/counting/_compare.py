@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from .._blocks.arrays import Array, Progress
+from .._common.intervals import count_interval
 from ..objects import scan
 from ._brick import Brick
 from ._count import count
-from ._intervals import count_interval
 from ._result import SampledBricks
 from ._rules import METHODS, weights_in
 from ._space import WHOLE, Space

@@ -16,9 +16,9 @@ from .._blocks.arrays import (
     nearest_voxels,
 )
 from .._common.errors import StereologyError
+from .._common.intervals import allow_for_scatter, count_interval, share_interval
 from ..objects import Runs, mesh, scan
 from ..objects._classes import lineage
-from ._intervals import allow_for_scatter, count_interval, share_interval
 from ._result import Count, brick_totals, members
 
 

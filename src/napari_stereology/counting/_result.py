@@ -9,10 +9,10 @@ import pandas as pd
 
 from .._blocks.arrays import Box, Triple, box_start, box_stop
 from .._common.errors import StereologyError
+from .._common.intervals import count_interval, scatter_variance
 from ..calibration._spacing import check_spacing
 from ..objects._classes import UNCLASSIFIED, lineage
 from ._brick import Brick, check_apart, voxel_box
-from ._intervals import count_interval, scatter_variance
 from ._space import Space
 
 Classes: TypeAlias = Mapping[int, str] | pd.Series | None

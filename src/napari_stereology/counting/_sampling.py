@@ -8,9 +8,9 @@ import numpy as np
 
 from .._blocks.arrays import Box, box_between, box_start, box_stop
 from .._common.errors import StereologyError
+from .._common.intervals import scatter_variance, systematic_variance
 from ..calibration._spacing import check_spacing
 from ._brick import HIGH, Brick, brick_around, voxel_box
-from ._intervals import scatter_variance, systematic_variance
 from ._result import Count
 from ._space import WHOLE, Space
 

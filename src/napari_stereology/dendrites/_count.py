@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._common.errors import StereologyError, first_few
-from ..counting._intervals import count_interval
+from .._common.intervals import count_interval
 from ..objects._classes import UNCLASSIFIED, lineage
 from ._path import as_points, check_path, length, locate, point_at
 from ._types import LONE_SYNAPSE, SHAFT, SPINE

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
+from .._common.intervals import share_interval
 from ..boutons._chances import EVENTS
 from ..boutons._crossing import stands_out
 from ..boutons._days import like_spans
-from ..counting._intervals import share_interval
 from ._analyses.bouton_findings import SITES
 from ._analyses.turnover import BY_DAY, SURVIVAL
 from ._pooling import names_of

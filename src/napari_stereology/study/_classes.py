@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from itertools import combinations
 
 from .._common.finding import Measure
-from ..counting._intervals import gamma_interval
+from .._common.intervals import gamma_interval
 from ..dendrites._count import ORIGINS, SYNAPSES
 from ..dendrites._types import SHAFT
 from ..objects._classes import plain

@@ -9,10 +9,10 @@ import pandas as pd
 from ..._blocks.arrays import Box, Progress, Triple, box_start, box_stop
 from ..._common.errors import StereologyError
 from ..._common.finding import Finding, Measure, calibration_text
+from ..._common.intervals import Z
 from ...counting import Audit, AuditedCount, Space, count, start_audit
 from ...counting._audit_classes import audited_classes
 from ...counting._brick import brick_around, voxel_box
-from ...counting._intervals import Z
 from ...counting._result import class_per_label
 from ...objects import Runs
 from ...objects._classes import UNCLASSIFIED

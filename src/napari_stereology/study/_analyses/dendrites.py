@@ -14,7 +14,7 @@ from ..._blocks.arrays import Progress, Triple, no_progress
 from ..._common.errors import StereologyError
 from ..._common.figures import figure_file
 from ..._common.finding import Finding, Measure, calibration_text
-from ...counting._intervals import gamma_interval
+from ..._common.intervals import gamma_interval
 from ...dendrites import LengthCount, pool
 from ...dendrites._count import ORIGINS, SYNAPSES
 from ...dendrites._path import SMOOTHING_UM, length, point_at

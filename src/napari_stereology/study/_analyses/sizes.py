@@ -10,8 +10,8 @@ import pandas as pd
 from ..._blocks.arrays import Progress, Triple, in_threads
 from ..._common.errors import StereologyError
 from ..._common.finding import Finding, Measure
+from ..._common.intervals import gamma_interval, share_interval
 from ...counting import Count, count, per_surface, surface_density
-from ...counting._intervals import gamma_interval, share_interval
 from ...counting._ratios import weighted_mean
 from ...counting._result import class_per_label, members
 from ...objects import Runs

@@ -9,10 +9,10 @@ import pandas as pd
 from ..._blocks.arrays import Progress
 from ..._common.errors import StereologyError
 from ..._common.finding import Finding, Measure
+from ..._common.intervals import Z
 from ...boutons import Noise, _plots
 from ...boutons._chances import ALPHA
 from ...boutons._crossing import alpha_at_most
-from ...counting._intervals import Z
 from .._work.work import Work
 from . import bouton_figures as figures
 from .bouton_findings import method_of

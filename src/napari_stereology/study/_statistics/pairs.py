@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ...counting._intervals import gamma_interval, share_interval
+from ..._common.intervals import gamma_interval, share_interval
 
 MEANS = ["animals", "mean", "sd", "low", "high"]
 TESTS = [
