@@ -5,6 +5,8 @@ from io import BytesIO
 from threading import Lock
 from typing import Any
 
+import numpy as np
+
 # matplotlib's settings and its text layout are shared by all threads.
 _drawing = Lock()
 _PRINT = {
@@ -17,6 +19,12 @@ _PRINT = {
     # A dollar sign in a user's name is not a formula.
     "text.parse_math": False,
 }
+
+
+def error_bars(value: Any, low: Any, high: Any) -> np.ndarray:
+    """Intervals as matplotlib takes them. Rounding may have put a value just outside its own."""
+    value, low, high = (np.atleast_1d(np.asarray(own, float)) for own in (value, low, high))
+    return np.maximum([value - low, high - value], 0)
 
 
 def figure_file(

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
+from .._common.figures import error_bars
 from ._noise import Noise
 from ._plots import BLUE, GREY, ORANGE, add_legend
 from ._sizes import Related
@@ -42,7 +43,7 @@ def draw_normality(axes: Any, noise: Noise) -> None:
 
 def draw_variance(axes: Any, noise: Noise) -> None:
     table = noise.checks.variance.astype(float)
-    errors = np.array([table["variance"] - table["low"], table["high"] - table["variance"]])
+    errors = error_bars(table["variance"], table["low"], table["high"])
     axes.errorbar(table["weight"], table["variance"], errors, fmt="o", color=BLUE, ms=3, lw=0.8)
     ends = np.array([0, 1.1 * table["weight"].to_numpy().max(initial=1)])
     axes.plot(ends, noise.alpha * ends, "--", color=GREY, lw=0.9, label=f"α = {noise.alpha:.2g}")

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._common.figures import error_bars
 from ._chances import EVENTS
 from ._follow import Followed
 from ._survey import Survey
@@ -108,7 +109,7 @@ def draw_survival(axes: Any, table: pd.DataFrame) -> None:
 
 def _draw_percent(axes: Any, days: Any, shares: Any, colour: str, label: str) -> None:
     value, low, high = 100 * np.asarray(shares, float).T
-    errors = np.maximum([value - low, high - value], 0)
+    errors = error_bars(value, low, high)
     axes.errorbar(
         days, value, errors, c=colour, marker="o", ms=3, lw=1, elinewidth=0.6, label=label
     )

@@ -1,6 +1,6 @@
 """Each analysis as words, a table and a figure: what the dock, the command and a study show."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -33,6 +33,11 @@ from ._sizes import fit_sizes, lognormal_moments
 from ._wording import leanings, p_text
 
 _FEW_FOR_K = 50
+_POOLING = (
+    " Samples were averaged with weights n for G and V for F. Pairs were normalised by n(n − 1), "
+    "with weights n(n − 1)/V. Pointwise 95% bands are from a jackknife over the animals, with "
+    "Student's t. A sample without an animal counted as one of its own."
+)
 
 
 @dataclass(frozen=True)
@@ -197,35 +202,40 @@ def _curves(samples: Sequence[NamedPattern], options: Options, progress: Progres
     else:
         curve = pool(patterns, **chosen)
         pooled = {"observed" if len(samples) == 1 else "pooled": curve}
-        warnings, headline = curve.warnings, name
+        warnings, headline = curve.warnings + _few_for_pairs(estimator, patterns), name
         summary = (
             f"With {CORRECTION_NAMES[estimator.correction]} edge correction. The dashed curve is "
             f"that of random points {where}. Only a test tells a difference from chance."
         )
-        if len(samples) == 1 and estimator.is_of_pairs and (n := len(patterns[0])) < _FEW_FOR_K:
-            warnings += (
-                f"One sample's K and pair correlation are normalised by n², as in spatstat, so "
-                f"with {n} points they are {1 / n:.0%} too low. Tests and pooled curves allow "
-                "for that.",
-            )
     if len(samples) > 1:
-        method += (
-            " Samples were averaged with weights n for G and V for F. Pairs were normalised by "
-            "n(n − 1), with weights n(n − 1)/V. Pointwise 95% bands are from a jackknife over the "
-            "animals, with Student's t. A sample without an animal counted as one of its own."
-        )
+        method += _POOLING
     table = pd.DataFrame({"r_um": estimator.r, "random": random})
+    table = pd.concat([table, *_curve_columns(o.function, pooled, samples)], axis=1)
+    draw = partial(_drawing.draw_curves, o.function, pooled, random)
+    return Report(name, headline, summary, method, table, draw, warnings=warnings)
+
+
+def _few_for_pairs(estimator: Estimator, patterns: Sequence[Pattern]) -> tuple[str, ...]:
+    if len(patterns) > 1 or not estimator.is_of_pairs or (n := len(patterns[0])) >= _FEW_FOR_K:
+        return ()
+    return (
+        f"One sample's K and pair correlation are normalised by n², as in spatstat, so with {n} "
+        f"points they are {1 / n:.0%} too low. Tests and pooled curves allow for that.",
+    )
+
+
+def _curve_columns(
+    function: str, pooled: Mapping[str, Any], samples: Sequence[NamedPattern]
+) -> Iterator[pd.DataFrame]:
+    """For each group, its mean, its band and the curves of its samples."""
     for group, curve in pooled.items():
-        columns = {o.function: curve.mean}
+        columns = {function: curve.mean}
         if len(samples) > 1:
-            own = [s.name for s, g in zip(samples, groups, strict=True) if g == group]
-            names = own if len(pooled) > 1 else [s.name for s in samples]
+            names = [s.name for s in samples if len(pooled) == 1 or s.group == group]
             columns = {f"{group}: {k}": getattr(curve, k) for k in ("mean", "low", "high")}
             for n, (sample, values) in enumerate(zip(names, curve.curves, strict=True), start=1):
                 columns[f"{group} {n}: {sample}"] = values
-        table = pd.concat([table, pd.DataFrame(columns)], axis=1)
-    draw = partial(_drawing.draw_curves, o.function, pooled, random)
-    return Report(name, headline, summary, method, table, draw, warnings=warnings)
+        yield pd.DataFrame(columns)
 
 
 def _random_curve(

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
+from .._common.figures import error_bars
 from .._common.intervals import share_interval
 from ..boutons._chances import EVENTS
 from ..boutons._crossing import stands_out
@@ -87,7 +88,7 @@ def draw_curve(axes: Any, rows: pd.DataFrame, colours: dict[str, str]) -> None:
         mean, low, high, chance = (
             100 * own[n].astype(float) for n in ("mean", "low", "high", "chance")
         )
-        errors = np.fmax([mean - low, high - mean], 0)
+        errors = error_bars(mean, low, high)
         look = {"color": colours[group], "lw": 1}
         axes.errorbar(
             own["day"], mean, errors, marker="o", ms=3, label=f" {group or 'all'}", **look

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._common.figures import error_bars
 from ._pooling import Pooled
 
 COLOURS = ("#3d9bff", "#f08c00", "#2fb380", "#c561d6", "#ff6b6b", "#8f8cff")
@@ -61,7 +62,7 @@ def _draw_cell(
     rings = {"fillstyle": "none", "markersize": 7}
     axes.plot(animals["animal"].map(places), animals["value"], "o", color=colour, **rings)
     for row in means.itertuples():
-        ends = np.maximum([[row.mean - row.low], [row.high - row.mean]], 0)
+        ends = error_bars(row.mean, row.low, row.high)
         bar = {"fmt": "_", "markersize": 12 * width**0.5, "capsize": 2}
         axes.errorbar(middle + 0.3 * width, row.mean, ends, color=colour, **bar)
 
