@@ -54,7 +54,7 @@ def _look_busy() -> None:
 def _load_what_layers_need() -> None:
     """Else the window would stand still for it, as napari makes its first layer."""
     import dask.base
-    import pint
+    from napari.utils.transforms import Affine
 
-    pint.get_application_registry().Unit("um")
+    Affine(units=("um", "um"))  # The first one reads the registry of units.
     dask.base.get_scheduler()
