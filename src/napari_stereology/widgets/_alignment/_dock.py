@@ -43,7 +43,7 @@ class AlignmentDock(Dock):
         self.lay_out(self.inputs, self.tabs, stretch=self.tabs)
         self.on_close(self.by_hand.preview.stop)
         empty = "Open raw sections, or try 'Unaligned sections' under File > Open Sample."
-        self.greet(lambda: empty if self.session.image is None else "Press Align.")
+        self.greet(empty, "Press Align.")
 
     def _tab_changed(self) -> None:
         if self.tabs.page is self.by_hand:

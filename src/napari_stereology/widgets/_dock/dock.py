@@ -149,9 +149,12 @@ class Dock(QWidget):
         self.status.setText(" ".join([message, *warnings]).strip())
         self._repeat_in_front()
 
-    def greet(self, greeting: Callable[[], str], *signals: Any) -> None:
-        """Say how to begin, until there is something else to say. Signals may change how."""
+    def greet(self, when_empty: str, when_ready: str) -> None:
+        """Say how to begin, until there is something else to say."""
+        self._greet_with(lambda: when_empty if self.session.image is None else when_ready)
 
+    def _greet_with(self, greeting: Callable[[], str], *signals: Any) -> None:
+        """One that those signals may change, as a change of the inputs may."""
         said = greeting()
 
         def update() -> None:

@@ -53,7 +53,7 @@ class SegmentationDock(Dock):
             rare=("Manage", "Views"),
         )
         self.lay_out(self.inputs, self.tabs, self.classing, self.listing, stretch=self.listing)
-        self.greet(self._greeting, self.tabs.currentChanged)
+        self._greet_with(self._greeting, self.tabs.currentChanged)
         self._outlined: Objects | None = None
         self.tabs.currentChanged.connect(self.guarded(self._outline))
         self.listen(self.session.inputs_changed, self._outline)
