@@ -60,7 +60,7 @@ def test_a_corrected_result_differs_and_says_so(saved, tmp_path):
     assert "boutons, corrected differ" in " ".join(study.pool(whole).warnings)
 
 
-def test_a_missing_image_stops_only_what_needs_its_pixels(tmp_path, capsys):
+def test_a_missing_image_stops_only_what_needs_its_pixels(saved, tmp_path, capsys):
     whole = study.read_study(shutil.copy(HERE / "v1_settings.stereology", tmp_path))
     whole = replace(whole, samples=whole.samples[:2])
     masks, design = (sample.findings for sample in study.analyse(whole).samples)
@@ -68,7 +68,10 @@ def test_a_missing_image_stops_only_what_needs_its_pixels(tmp_path, capsys):
     assert {kind for kind, own in masks.items() if own.problem} == {"count", "audit", "sizes"}
     assert "v1_settings.ome.tif" in masks["count"].problem
     assert whole.samples[0].findings["count"].summary in masks["count"].warnings[0]
-    assert masks["dendrite"].measures == whole.samples[0].findings["dendrite"].measures
+    # Worked out here, as the last digits of the saved lengths are those of another processor.
+    (with_image,) = study.analyse(only(saved, "masks")).samples
+    assert not with_image.findings["count"].problem
+    assert masks["dendrite"].measures == with_image.findings["dendrite"].measures
     assert design["count"].measures[0].value == whole.samples[1].findings["count"].measures[0].value
     study.write_study(path := tmp_path / "two.stereology", whole)
     assert not main(["report", str(path)])
