@@ -15,6 +15,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 ENVIRONMENT = ROOT / ".venv"
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+WARM_UP = "napari_stereology.widgets._bridge.warm_up"
 
 _XCB = "cursor0 icccm4 image0 keysyms1 randr0 render-util0 shape0 xinerama0"
 _GRAPHICS = "libgl1 libgl1-mesa-dri libglx-mesa0 libegl1 libxkbcommon-x11-0"
@@ -70,7 +71,7 @@ def _install_project(extra: str) -> None:
     run(PYTHON, "-m", "pip", "install", *options, "-e", f".[{extra}]")
     if extra == "qt" and has_display():
         print("Compiling, so that the first click need not wait.", flush=True)
-        run(PYTHON, "-m", "napari_stereology.widgets._bridge.warm_up")
+        run(PYTHON, "-m", WARM_UP)
     stamp.write_text(wanted)
 
 

@@ -47,10 +47,13 @@ def main() -> None:
         run(PYTHON, "-m", "mypy")
         return run(*pytest, *sys.argv[1:])
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        install = [PYTHON, "-m", "pip", "install", "-q", "--no-deps", "--target", folder, "."]
-        _setup.together(lambda: run(PYTHON, "-m", "mypy"), lambda: run(*install))
+        run(PYTHON, "-m", "pip", "install", "-q", "--no-deps", "--target", folder, ".")
         # It comes before the source on the path, and a test checks that it does.
         os.environ["PYTHONPATH"] = os.environ["STEREOLOGY_WHEEL"] = folder
+        # Compiled here on the core that mypy leaves idle, and not by each of the workers.
+        _setup.together(
+            lambda: run(PYTHON, "-m", "mypy"), lambda: run(PYTHON, "-m", _setup.WARM_UP)
+        )
         # Two workers fill two cores, and further threads would only wait for each other.
         os.environ |= dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"), "1")
         run(*pytest, "-n", "2", "--dist", "worksteal")
