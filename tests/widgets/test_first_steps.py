@@ -190,6 +190,15 @@ def test_a_dropped_series_is_read_off_the_gui_thread(user, tmp_path):
     assert QApplication.overrideCursor() is None
 
 
+def test_a_series_opens_from_a_dock_too(user, tmp_path):
+    labels = np.zeros((3, 20, 20), np.uint8)
+    labels[1, 5:12, 5:12] = 1
+    io.write_outlines(tmp_path / "a.jser", labels, spacing=(0.05, 0.01, 0.01))
+    dock = user.dock("Counting brick")
+    user.with_path(dock.inputs.open_file, tmp_path / "a.jser")
+    assert np.count_nonzero(dock.session.labels.data) == 49
+
+
 def threads_of(user, module, name, path):
     """For each call of a function while a file is opened: whether it ran on the main thread."""
     found, function = [], getattr(module, name)

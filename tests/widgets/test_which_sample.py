@@ -8,6 +8,7 @@ from one_sample import PLACED, SHAPE, SPACING, choose_space, densities, name_sam
 
 from napari_stereology import io, study
 from napari_stereology.widgets._bridge.layers import is_calibrated, noted, notes
+from napari_stereology.widgets._dock.inputs import apply_calibration
 
 WT = ("wt", "m1", "WT")
 
@@ -243,3 +244,78 @@ def test_another_animal_s_labels_do_not_take_this_one_s_voxel_size(user, bench, 
 def test_labels_that_state_something_else_are_left_as_they_are(user, files, stated):
     Bench(user, files).open("wt")
     assert not is_calibrated(user.viewer.add_labels(tissue()[1], **stated))
+
+
+def placings(bench):
+    own = bench.session.image, bench.session.labels
+    return [(n.scale.tolist(), is_calibrated(n), notes(n).shrinkage) for n in own]
+
+
+@pytest.mark.parametrize(
+    ("box", "value", "labels"),
+    [("sides", 70, "bare_syn"), ("shrinkage", 0.5, "bare_syn"), ("shrinkage", 0.5, "wt_syn")],
+)
+def test_labels_opened_since_follow_an_undone_calibration(user, files, bare, box, value, labels):
+    bench = Bench(user, files)
+    bench.open("wt")
+    bench.calibrate(box, value)
+    bench.open(labels)
+    applied = placings(bench)
+    user.key("U")
+    assert placings(bench) == [(pytest.approx(SPACING), True, (1, 1, 1))] * 2
+    bench.dock.redo()
+    assert placings(bench) == applied
+
+
+def test_labels_lose_a_voxel_size_that_their_stack_loses(user, files, bare):
+    bench = Bench(user, files)
+    user.viewer.add_image(tissue()[0])
+    apply_calibration(bench.dock, [bench.session.image], SPACING, (1, 1, 1))
+    bench.open(bare)
+    user.key("U")
+    assert placings(bench) == [([1, 1, 1], False, (1, 1, 1))] * 2
+    bench.dock.redo()
+    assert placings(bench) == [(pytest.approx(SPACING), True, (1, 1, 1))] * 2
+
+
+def test_labels_go_with_the_image_that_replaces_another(user, files, bare):
+    bench = Bench(user, files)
+    bench.open("wt")
+    bench.drop("thick")
+    bench.open(bare, "Cancel")
+    labels = user.viewer.layers[bare]
+    bench.answer("Replacement")
+    assert labels.scale == pytest.approx(SPACING)
+    assert bench.session.labels is labels
+    user.key("U")
+    assert labels.scale[0] == pytest.approx(0.07)
+
+
+@pytest.mark.parametrize(("name", "is_edited"), [("thick", False), ("thick", True), ("wt", False)])
+def test_labels_that_came_before_their_stack_go_with_it(user, files, name, is_edited):
+    tifffile.imwrite(files / f"{name}_bare_syn.tif", tissue()[1].astype(np.uint32))
+    bench = Bench(user, files)
+    bench.open("wt")
+    bench.calibrate("shrinkage", 0.5)
+    bench.open(f"{name}_bare_syn")
+    density = bench.density
+    if is_edited:
+        bench.session.objects.annotate([1], **{"class": "symmetric"})
+    bench.open("thick", "New sample")
+    if name == "wt" or is_edited:
+        assert bench.session.labels is None
+        bench.study.switch(0)
+        assert bench.density == density
+    else:
+        assert placings(bench) == [(pytest.approx([0.07, 0.02, 0.02]), True, (1, 1, 1))] * 2
+        assert densities(user)["thick", "", ""] == bench.density
+        bench.study.switch(0)
+        assert bench.session.labels is None
+
+
+def test_labels_take_no_voxel_size_beside_a_stack_without_one(user, files, bare):
+    user.viewer.open(files / "wt.tif", plugin="napari-stereology")
+    user.viewer.add_image(tissue()[0])
+    (labels,) = user.viewer.open(files / f"{bare}.tif", plugin="napari-stereology")
+    Bench(user, files)
+    assert not is_calibrated(labels)

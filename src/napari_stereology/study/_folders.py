@@ -151,6 +151,16 @@ def _paired(stacks: Sequence[Path], home: Path) -> dict[Path, Path | None]:
     return pairs | {n: None for n in marked if n in labels.values() and n not in pairs.values()}
 
 
+def is_named_for(labels: Path, stack: Path) -> bool:
+    """As in a folder's listing, or by the stack's whole name and further words."""
+    home = next((folder for folder in stack.parents if folder in labels.parents), None)
+    if home is None or labels == stack:
+        return False
+    name, own = ("/".join(_words(path, home)) for path in (stack, labels))
+    is_longer = re.match(rf"{re.escape(name)}[-_. ]\D", own)
+    return bool(is_longer) or _paired([stack, labels], home).get(stack) == labels
+
+
 def _offered(parts: list[list[str]]) -> dict[str, int]:
     found: dict[str, int] = {}
     unnamed = []

@@ -1,6 +1,7 @@
 """A sample has one calibration. Every layer that belongs to it follows a change of that."""
 
 from collections.abc import Callable, Iterable, Sequence
+from typing import Any
 
 import numpy as np
 from napari.layers import Image, Labels, Layer
@@ -28,7 +29,13 @@ def calibrate(
     targets: Sequence[Layer], others: Sequence[Layer], measured_um: Triple, factors: Triple
 ) -> None:
     """Give stacks a voxel size, and correct the sample's ``others``. Shrinkage enters only here."""
-    stack, scale = targets[0], np.array(correct_shrinkage(measured_um, factors))
+    _spread(targets, others, correct_shrinkage(measured_um, factors), ("um",) * 3, factors)
+
+
+def _spread(
+    targets: Sequence[Layer], others: Sequence[Layer], sides: Any, units: Any, factors: Triple
+) -> None:
+    stack, scale = targets[0], np.array(sides)
     on_grid = [*targets, *(n for target in targets for n in _drawn_on(target, others))]
     partners = [n for n in _family(stack, others) if n in on_grid]
     on_grid += [n for partner in partners for n in _drawn_on(partner, others)]
@@ -38,10 +45,11 @@ def calibrate(
     ratios = scale / stack.scale[-3:]
     translate = stack.translate[-3:] * ratios
     for layer in dict.fromkeys(on_grid):
-        _place(layer, scale, translate, factors)
+        _place(layer, scale, translate, units, factors)
     for layer in dict.fromkeys(related):
         n = min(layer.ndim, 3)
-        _place(layer, layer.scale[-n:] * ratios[-n:], layer.translate[-n:] * ratios[-n:], factors)
+        own_scale, offset = layer.scale[-n:] * ratios[-n:], layer.translate[-n:] * ratios[-n:]
+        _place(layer, own_scale, offset, units, factors)
     for layer in others:
         if layer not in (*on_grid, *related) and _is_of_the_tissue(layer, others):
             take_shrinkage(layer, factors)
@@ -58,11 +66,36 @@ def as_placed_now(layers: Iterable[Layer]) -> Callable[[], None]:
     return restore
 
 
-def _place(layer: Layer, scale: np.ndarray, translate: np.ndarray, factors: Triple) -> None:
+def as_calibrated_now(
+    targets: Sequence[Layer], peers: Callable[[], Sequence[Layer]]
+) -> Callable[[], None]:
+    """The same for a whole sample. Layers that have joined it in between follow its stack."""
+    known, stack = peers(), targets[0]
+    calibration = stack.scale[-3:].copy(), stack.units[-3:], shrinkage(stack)
+    restore_known = as_placed_now(known)
+
+    def restore() -> None:
+        if any(layer not in known for layer in peers()):
+            _spread(targets, [n for n in peers() if n not in targets], *calibration)
+        restore_known()
+
+    return restore
+
+
+def move_over(new: Image, old: Image, layers: Iterable[Layer]) -> None:
+    """What lies on a stack goes with its voxels to the place of the one that it replaces."""
+    if is_calibrated(old):
+        for layer in _drawn_on(new, layers):
+            place(layer, placed_like(old, layer.ndim))
+
+
+def _place(
+    layer: Layer, scale: np.ndarray, translate: np.ndarray, units: Any, factors: Triple
+) -> None:
     n = min(layer.ndim, 3)
     annotate(layer, shrinkage=as_triple(factors))
     layer.scale = (*layer.scale[:-n], *scale[-n:])
-    layer.units = (*layer.units[:-n], *["um"] * n)
+    layer.units = (*layer.units[:-n], *units[-n:])
     layer.translate = (*layer.translate[:-n], *translate[-n:])
 
 
@@ -124,8 +157,10 @@ def take_shrinkage(layer: Layer, factors: Triple) -> None:
 
 def take_voxel_size(labels: Labels, images: Iterable[Image]) -> Image | None:
     """Place labels that say nothing else on the stack of their shape. Gives that stack, if any."""
-    stacks = [image for image in images if same_shape(labels, image) and is_calibrated(image)]
+    stacks = [image for image in images if same_shape(labels, image)]
     if not (stacks and _is_unplaced(labels) and all(same_place(n, stacks[0]) for n in stacks)):
+        return None
+    if not all(map(is_calibrated, stacks)):
         return None
     stack = stacks[0]
     sides = zip(notes(labels).known_um, stack.scale[-3:] * shrinkage(stack), strict=False)

@@ -23,6 +23,8 @@ class History:
         self._undone: list[_Step] = []
         self._open: _Step | None = None
         self.is_replaying = False
+        #: How often the user has done something that can be undone.
+        self.edits = 0
 
     @contextmanager
     def step(self, name: str, topic: Hashable = None) -> Iterator[None]:
@@ -43,6 +45,7 @@ class History:
     def _keep(self, step: _Step) -> None:
         if not step.parts:
             return
+        self.edits += 1
         self._undone.clear()
         if step.topic is not None and self._done and self._done[-1].topic == step.topic:
             self._done[-1].parts += step.parts

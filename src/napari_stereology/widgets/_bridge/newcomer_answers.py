@@ -1,4 +1,4 @@
-"""What becomes of a newcomer that stays with the sample on show."""
+"""What each answer about a newcomer does to the layers."""
 
 from dataclasses import replace
 from functools import partial
@@ -6,11 +6,38 @@ from typing import Any
 
 from napari.layers import Image, Labels, Layer
 
+from ...study._folders import is_named_for
 from ...study._work import layers as held
 from . import calibration, layers
 from .layers import notes
 from .newcomers import Chosen, Newcomer
 from .session import Session
+
+
+def claim_labels(session: Session, new: Newcomer) -> list[Layer]:
+    """A new sample takes the labels that came just before its stack, and are named for it."""
+    own = [n for n in new.earlier if _has_come_early(session, n, new)]
+    if own:
+        earlier = tuple(n for n in new.earlier if n not in own)
+        chosen = Chosen(*(None if n in own else n for n in new.chosen))
+        session.newcomer = Newcomer(new.layer, earlier, chosen)
+        for labels in own:
+            layers.place(labels, session.as_opened[labels][0])
+            session.lend_voxel_size(labels)
+        session.choose_image(session.image)
+    return own
+
+
+def _has_come_early(session: Session, labels: Layer, new: Newcomer) -> bool:
+    def is_of(stack: Layer) -> bool:
+        own, other = layers.source_file(labels), layers.source_file(stack)
+        return bool(own and other and is_named_for(own.path, other.path))
+
+    if labels not in session.as_opened or session.as_opened[labels][1] != session.history.edits:
+        return False
+    images = [n for n in new.earlier if isinstance(n, Image)]
+    fits = isinstance(new.layer, Image) and layers.same_shape(labels, new.layer)
+    return fits and bool(images) and is_of(new.layer) and not any(map(is_of, images))
 
 
 def join(session: Session, new: Newcomer) -> None:
@@ -68,6 +95,8 @@ def replace_stack(session: Session, new: Newcomer) -> tuple[str, tuple[str, ...]
         # Were it undone and called a new sample, it must not keep this one's calibration.
         as_opened = calibration.as_placed_now(later := session.later_layers)
         _admit(session, new)
+        if isinstance(old, Image):
+            calibration.move_over(new.layer, old, later)
         session.history.record("", as_opened, calibration.as_placed_now(later))
         warnings = _other_size(new.layer, old)
         if isinstance(old, Image):

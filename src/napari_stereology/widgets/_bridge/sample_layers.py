@@ -22,6 +22,7 @@ from .layers import (
     notes,
     origin,
     overlay_role,
+    placed_like,
     same_place,
     same_shape,
 )
@@ -50,6 +51,9 @@ class SampleLayers(ABC):
         self.is_named = False
         self.newcomer: Newcomer | None = None
         self._before_deleting: tuple[list[Layer], Chosen] = [], Chosen()
+        #: Where labels lay before they met the sample, and how many edits had then been made.
+        self.as_opened: weakref.WeakKeyDictionary[Layer, tuple[dict[str, Any], int]]
+        self.as_opened = weakref.WeakKeyDictionary()
         convert_all(viewer)
         for layer in viewer.layers:
             self.lend_voxel_size(layer)
@@ -158,6 +162,8 @@ class SampleLayers(ABC):
         if notes(layer).id in [notes(n).id for n in present]:  # It is a duplicate.
             annotate(layer, id=new_id())
         self._doubt(self._as_newcomer(layer, present), present)
+        if isinstance(layer, Labels):
+            self.as_opened[layer] = placed_like(layer, layer.ndim), self.history.edits
         self.lend_voxel_size(layer)
         if (stack := self.image or self.labels) is None or stack not in self.peers(layer):
             return

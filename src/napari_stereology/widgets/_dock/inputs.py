@@ -12,13 +12,15 @@ from qtpy.QtWidgets import QComboBox, QFileDialog, QMenu, QWidget
 from ..._common.errors import StereologyError
 from ...calibration import to_um
 from .._bridge import layers
-from .._bridge.calibration import as_placed_now, calibrate
+from .._bridge.calibration import as_calibrated_now, calibrate
 from .._files.opening import STACK_FORMATS, advice, prepare
 from .._files.stacks import stack_layers
 from .._parts.controls import Fold, choice, column, lettered, number, refill, row, tamed
 from .dock import Dock
 
 _SIDES = ("Section thickness", "Pixel height", "Pixel width")
+#: A series or a study has a reader of its own.
+_WHOLE_SAMPLES = (".ser", ".jser", ".stereology")
 
 
 class LayerChoice(QComboBox):
@@ -107,7 +109,9 @@ class Inputs(QWidget):
         )
 
     def open_path(self, path: Path | str | None, as_labels: bool = False) -> None:
-        if path and (work := prepare(path, self, as_labels=as_labels)):
+        if path and Path(path).suffix.lower() in _WHOLE_SAMPLES:
+            self._dock.viewer.open(path, plugin="napari-stereology")
+        elif path and (work := prepare(path, self, as_labels=as_labels)):
             self._dock.jobs.submit("Opening", work, self._add)
 
     def _add(self, found: list[Any]) -> None:
@@ -218,7 +222,7 @@ def apply_calibration(dock: Dock, targets: list[Layer], measured_um: Any, factor
     earlier = {n: (layers.placing_of(n, n.ndim)) for n in others}
 
     def placing() -> Callable[[], None]:
-        return partial(change, as_placed_now([*targets, *others]))
+        return partial(change, as_calibrated_now(targets, partial(dock.session.peers, stack)))
 
     def change(action: Callable[[], object]) -> None:
         voxel = stack.world_to_data(viewer.dims.point)

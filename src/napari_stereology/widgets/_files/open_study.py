@@ -266,6 +266,7 @@ class OpenStudy:
         if (new := session.newcomer) is None:
             return
         if answer == newcomer_question.NEW:
+            claimed = [n.name for n in newcomer_answers.claim_labels(session, new)]
             study = self.gather(is_leaving=True)
             self.findings.leave()
             session.clear(but=session.later_layers)
@@ -273,7 +274,8 @@ class OpenStudy:
                 replace(study, samples=(*study.samples, Sample("")), current=len(study.samples))
             )
             session.meet_again()
-            self.said.emit("This is a new sample. The last one is kept in the study.", ())
+            moved = tuple(f"{n!r} is named for this stack, and has come with it." for n in claimed)
+            self.said.emit("This is a new sample. The last one is kept in the study.", moved)
         elif answer == newcomer_question.SAME:
             newcomer_answers.join(session, new)
         else:
