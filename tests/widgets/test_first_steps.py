@@ -199,6 +199,27 @@ def test_a_series_opens_from_a_dock_too(user, tmp_path):
     assert np.count_nonzero(dock.session.labels.data) == 49
 
 
+def test_a_click_chooses_an_object_without_an_image_and_under_points(user):
+    labels = np.zeros((3, 40, 40), np.uint8)
+    labels[:, 5:15, 5:15], labels[:, 25:35, 25:35] = 1, 2
+    layer = user.viewer.add_labels(labels, **PLACED)
+    dock = user.dock("Seeded segmentation")
+    user.viewer.add_points(ndim=3, **PLACED)
+    for voxel, chosen in (((1, 10, 10), (1,)), ((1, 30, 30), (2,)), ((1, 20, 20), ())):
+        user.click(layer, voxel)
+        assert dock.session.objects.selected == chosen
+    assert dock.status.text().startswith("There is no object here")
+
+
+def test_napari_goes_on_showing_the_selected_label_alone(user):
+    layer = user.viewer.add_labels(tissue()[1], **PLACED)
+    objects = user.dock("Seeded segmentation").session.objects
+    layer.show_selected_label = True
+    objects.select([120])
+    user.settle()
+    assert (layer.colormap.map(np.array([119, 120], layer.dtype))[:, 3] > 0).tolist() == [0, 1]
+
+
 def threads_of(user, module, name, path):
     """For each call of a function while a file is opened: whether it ran on the main thread."""
     found, function = [], getattr(module, name)

@@ -313,6 +313,29 @@ def test_labels_that_came_before_their_stack_go_with_it(user, files, name, is_ed
         assert bench.session.labels is None
 
 
+def test_labels_named_for_no_open_stack_do_not_displace_uncounted_objects(user, files):
+    inputs = user.dock("Seeded segmentation").inputs
+    user.with_path(inputs.open_file, files / "wt.tif")
+    user.with_path(inputs.open_labels, files / "wt_syn.tif")
+    with user.answering("Cancel"):
+        user.with_path(inputs.open_labels, files / "ko_syn.tif")
+    bench = Bench(user, files)
+    bench.open("ko", "New sample")
+    assert len(bench.session.objects.runs.labels) == len(np.unique(tissue(40, 40)[1])) - 1
+    bench.study.switch(0)
+    assert [layer.name for layer in bench.session.own_layers] == ["wt", "wt_syn"]
+
+
+def test_an_aligned_stack_is_named_for_the_image_that_has_replaced_its_own(user, files):
+    bench = Bench(user, files)
+    bench.open("wt")
+    shift(user, 5)
+    bench.open("ko", "Replacement")
+    assert "ko aligned" in user.viewer.layers
+    user.key("U")
+    assert "wt aligned" in user.viewer.layers
+
+
 def test_labels_take_no_voxel_size_beside_a_stack_without_one(user, files, bare):
     user.viewer.open(files / "wt.tif", plugin="napari-stereology")
     user.viewer.add_image(tissue()[0])

@@ -65,6 +65,7 @@ def _show(objects: Objects, colours: dict[int, Any]) -> None:
         ):
             return
         new = DirectLabelColormap(color_dict=listed)
+    new.use_selection, new.selection = shown.use_selection, shown.selection
     with objects.tracker.own_refresh():
         objects.layer.colormap = new
         if type(new) is not type(shown) or (len(new.colors) < 255) != (len(shown.colors) < 255):

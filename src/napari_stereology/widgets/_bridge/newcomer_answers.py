@@ -6,11 +6,10 @@ from typing import Any
 
 from napari.layers import Image, Labels, Layer
 
-from ...study._folders import is_named_for
 from ...study._work import layers as held
 from . import calibration, layers
 from .layers import notes
-from .newcomers import Chosen, Newcomer
+from .newcomers import Chosen, Newcomer, has_name_of
 from .session import Session
 
 
@@ -29,13 +28,10 @@ def claim_labels(session: Session, new: Newcomer) -> list[Layer]:
 
 
 def _has_come_early(session: Session, labels: Layer, new: Newcomer) -> bool:
-    def is_of(stack: Layer) -> bool:
-        own, other = layers.source_file(labels), layers.source_file(stack)
-        return bool(own and other and is_named_for(own.path, other.path))
-
     if labels not in session.as_opened or session.as_opened[labels][1] != session.history.edits:
         return False
     images = [n for n in new.earlier if isinstance(n, Image)]
+    is_of = partial(has_name_of, labels)
     fits = isinstance(new.layer, Image) and layers.same_shape(labels, new.layer)
     return fits and bool(images) and is_of(new.layer) and not any(map(is_of, images))
 
@@ -94,6 +90,7 @@ def replace_stack(session: Session, new: Newcomer) -> tuple[str, tuple[str, ...]
             return "It takes the place of all the earlier work. U brings that back.", ()
         # Were it undone and called a new sample, it must not keep this one's calibration.
         as_opened = calibration.as_placed_now(later := session.later_layers)
+        brought = session.labels
         _admit(session, new)
         if isinstance(old, Image):
             calibration.move_over(new.layer, old, later)
@@ -106,6 +103,8 @@ def replace_stack(session: Session, new: Newcomer) -> tuple[str, tuple[str, ...]
         earlier = Chosen(
             *(new.layer if n is old and n not in session.viewer.layers else n for n in new.chosen)
         )
+        if earlier.labels is None and brought in later:
+            earlier = earlier._replace(labels=brought)
         choose = partial(session.choose, _still_here(session, earlier))
         session.history.record("", lambda: None, choose)
         choose()
@@ -160,10 +159,14 @@ def _show(session: Session, image: Image, voxels: tuple[Any, ...]) -> None:
     data, file, name, limits = voxels
     layers.annotate(image, file=file)
     layers.disguise(image, None)
+    former = image.name
     image.data, image.name, image.contrast_limits = data, name, limits
     # The stacks that are made from it are made again.
     work = session.work()
     for made in work.all(held.Image):
         if work.find(held.Image, made.notes.made_from):
             work = work.with_layer(replace(made, data=None))
-            session.showing(made).data = work.levels(replace(made, data=None))
+            shown = session.showing(made)
+            shown.data = work.levels(replace(made, data=None))
+            if shown.name.startswith(f"{former} "):
+                shown.name = name + shown.name.removeprefix(former)

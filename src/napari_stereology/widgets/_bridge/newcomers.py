@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from napari.layers import Image, Labels, Layer, Points, Shapes
 
-from .layers import notes, origin, same_shape
+from ...study._folders import is_named_for
+from .layers import notes, origin, same_shape, source_file
 
 
 class Chosen(NamedTuple):
@@ -50,8 +51,16 @@ def may_be_another_sample(new: Newcomer, present: list[Layer], is_named: bool) -
         return False
     is_on_image = any(isinstance(n, Image) and same_shape(n, layer) for n in left)
     # Another animal's labels may well have the same shape.
-    is_counted = new.chosen.labels in left and (is_named or any(notes(n).bricks for n in left))
-    return not left or (source is not None and (is_counted or not is_on_image))
+    is_counted = is_named or any(notes(n).bricks for n in left)
+    is_namesake = any(isinstance(n, Image) and has_name_of(layer, n) for n in left)
+    is_rival = new.chosen.labels in left and (is_counted or not is_namesake)
+    return not left or (source is not None and (is_rival or not is_on_image))
+
+
+def has_name_of(labels: Layer, stack: Layer) -> bool:
+    """Whether their files' names say that they belong together."""
+    own, other = source_file(labels), source_file(stack)
+    return bool(own and other and is_named_for(own.path, other.path))
 
 
 def _is_work(layer: Layer) -> bool:

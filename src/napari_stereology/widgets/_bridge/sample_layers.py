@@ -183,7 +183,7 @@ class SampleLayers(ABC):
             is_meeting = labels is new or (new in images and labels in peers)
             if is_meeting and (stack := calibration.take_voxel_size(labels, images)):
                 show_info(
-                    f"{labels.name!r} states no voxel size, and has taken that of {stack.name!r}."
+                    f"{stack.name!r} gives its voxel size to {labels.name!r}, which has none."
                 )
 
     def _doubt(self, new: Newcomer, present: list[Layer]) -> None:

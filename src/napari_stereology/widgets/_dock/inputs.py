@@ -121,7 +121,8 @@ class Inputs(QWidget):
             if kind == "labels":
                 self._session.choose_labels(layer)
             is_lent = "units" not in options and layers.is_calibrated(layer)
-            names.append(layer.name + ", with the voxel size of the stack" * is_lent)
+            stack = getattr(self._session.image, "name", "the stack")
+            names.append(layer.name + f", with the voxel size of {stack!r}" * is_lent)
             messages += advice(options, kind)
             if not layers.is_calibrated(layer) and not layers.notes(layer).unitless:
                 messages.append("Enter its voxel size, and press Apply.")

@@ -94,17 +94,16 @@ class Growing(QWidget):
         dock.key("G", self.active.toggle)
         dock.listen(self._session.selection_changed, self._follow_choice)
 
-    def _clicked(self, event: Any) -> None:
+    @property
+    def _takes_clicks(self) -> bool:
+        """Not those of a brush or another tool, nor those in another dock's points or shapes."""
         active = self._dock.viewer.layers.selection.active
-        # With a brush, or in a layer of shapes or points, a click means something else.
-        is_free = active is None or (
-            isinstance(active, Image | Labels) and active.mode == "pan_zoom"
-        )
-        if (
-            self.is_paused
-            or not (self.active.isChecked() and is_free)
-            or "Control" in event.modifiers
-        ):
+        is_meant = isinstance(active, Image | Labels) or self._dock.is_in_front
+        is_free = active is None or (is_meant and active.mode == "pan_zoom")
+        return is_free and self.active.isChecked() and not self.is_paused
+
+    def _clicked(self, event: Any) -> None:
+        if not self._takes_clicks or "Control" in event.modifiers:
             return
         if find_overlay(self._dock.viewer, ALIGNMENT_PREVIEW) is not None:
             raise StereologyError(
@@ -112,9 +111,25 @@ class Growing(QWidget):
             )
         if self._dock.viewer.dims.ndisplay == 3:
             raise StereologyError("Switch to the 2D view to click on objects.")
+        add, objects = "Shift" in event.modifiers, self._session.objects
+        if self._session.image is None and objects is not None:
+            return self._choose_without_image(objects, event.position, add)
         image = self._session.need_image()
         layers.spacing_um(image)
-        self.seed(image.world_to_data(event.position), add="Shift" in event.modifiers)
+        self.seed(image.world_to_data(event.position), add=add)
+
+    def _choose_without_image(self, objects: Objects, world: Any, add: bool) -> None:
+        data = layers.stack_data(objects.layer)
+        voxel = voxel_inside(objects.layer.world_to_data(world), data.shape)
+        if not (there := int(read(data, tuple(voxel)))):
+            objects.select([])  # Else the next key would hit the one that was chosen before.
+            raise StereologyError("There is no object here. To grow one, open their stack.")
+        self._choose(objects, there, add)
+
+    def _choose(self, objects: Objects, label: int, add: bool) -> None:
+        objects.select([*objects.selected, label] if add else [label])
+        note = " It is a proposal: a class key accepts it." * (label in objects.unreviewed)
+        self._dock.say(f"Object {label} is chosen.{note}")
 
     def seed(self, position: Any, *, add: bool = False) -> None:
         """Grow an object at a position in voxels, or choose the one that is there."""
@@ -124,11 +139,7 @@ class Growing(QWidget):
         objects = self._session.objects or self._session.new_labels()
         layers.check_same_grid(objects.layer, image)
         if there := int(read(layers.stack_data(objects.layer), tuple(voxel))):
-            objects.select([*objects.selected, there] if add else [there])
-            note = (
-                " It is a proposal: a class key accepts it." if there in objects.unreviewed else ""
-            )
-            return self._dock.say(f"Object {there} is chosen.{note}")
+            return self._choose(objects, there, add)
         is_piece = add and bool(objects.selected)
         if self._dock.jobs.is_doing(SEARCH):
             objects.select([])
