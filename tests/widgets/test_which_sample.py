@@ -336,6 +336,17 @@ def test_an_aligned_stack_is_named_for_the_image_that_has_replaced_its_own(user,
     assert "wt aligned" in user.viewer.layers
 
 
+def test_the_study_tells_of_labels_at_another_voxel_size_than_their_stack(user, files):
+    bench, said = Bench(user, files), "stack of thick differ in voxel size"
+    bench.open("thick")
+    bench.open("wt_syn")
+    densities(user)
+    assert said in user.dock("Study").warnings.text()
+    bench.calibrate("sides", 70)
+    densities(user)
+    assert said not in user.dock("Study").warnings.text()
+
+
 def test_labels_take_no_voxel_size_beside_a_stack_without_one(user, files, bare):
     user.viewer.open(files / "wt.tif", plugin="napari-stereology")
     user.viewer.add_image(tissue()[0])

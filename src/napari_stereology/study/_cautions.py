@@ -9,6 +9,7 @@ from .._common.errors import first_few
 from ..objects._classes import ATTRIBUTES
 from ..spatial._distance import CORRECTED, PAPERS
 from ._analyse import differences as corrected
+from ._analyses.count import OFF_THE_GRID
 from ._analyses.sizes import OBJECTS, is_partly_scored
 from ._classes import Comparable
 from ._differences import differences, far_off
@@ -76,6 +77,12 @@ def _of_results(study: Study) -> dict[str, list[str]]:
             n.name
             for n in study.samples
             if any(own.problem for kind, own in n.reported.items() if kind != FAILED_RUN)
+        ],
+        f"The labels and the stack of {{}} {OFF_THE_GRID}, and the labels' own is used. Open the "
+        "sample, check its voxel size, and press Apply.": [
+            n.name
+            for n in study.samples
+            if any(OFF_THE_GRID in text for own in n.reported.values() for text in own.warnings)
         ],
         "Results of {} differ from those that were saved, as this version has corrected their "
         "method. The report says by how much.": corrected(study),

@@ -41,6 +41,7 @@ from .space import found_folds, space_of
 
 TITLE = "Counting brick"
 DENSITY, UNIT = "Density", "per µm³"
+OFF_THE_GRID = "differ in voxel size or offset"
 _UNSWEPT = "A search misses some objects, so the count may be low. Sweep the brick, or audit it."
 _OF_DENDRITES = "This counts the dendrites themselves. For synapses, choose theirs under Objects."
 _RULES = {
@@ -176,10 +177,10 @@ def stack_warnings(work: Work, boxes: list[Box] | None = None) -> tuple[str, ...
     warnings = [*beyond_tissue(bricks_of(work, boxes), _tissue_brick(work)), *stack.notes.warnings]
     warnings += [n for n in (work.objects or stack).notes.warnings if n not in warnings]
     if image is not None and work.first_channel(image) is not stack:
-        differs = "voxel size or offset" if image.shape == stack.shape else "shape"
+        differs = OFF_THE_GRID if image.shape == stack.shape else "differ in shape"
         warnings.append(
             f"The labels ({shape_text(stack.shape)}) and the stack ({shape_text(image.shape)}) "
-            f"differ in {differs}. The count uses the labels alone, and does not check for empty "
+            f"{differs}. The count uses the labels alone, and does not check for empty "
             "borders."
         )
     return tuple(warnings)
