@@ -267,6 +267,17 @@ def test_labels_opened_since_follow_an_undone_calibration(user, files, bare, box
     assert placings(bench) == applied
 
 
+def test_undoing_a_newcomer_s_calibration_spares_the_sample_that_it_has_joined(user, bench):
+    bench.calibrate("shrinkage", 0.5)
+    density = bench.density
+    bench.open("ko", "Cancel")
+    bench.calibrate("sides", 70)
+    bench.answer("Same sample")
+    user.key("U")
+    assert bench.dock.status.text() == "Undone: a change of voxel size."
+    assert bench.density == density
+
+
 def test_labels_lose_a_voxel_size_that_their_stack_loses(user, files, bare):
     bench = Bench(user, files)
     user.viewer.add_image(tissue()[0])

@@ -121,13 +121,17 @@ class Inputs(QWidget):
             if kind == "labels":
                 self._session.choose_labels(layer)
             is_lent = "units" not in options and layers.is_calibrated(layer)
-            stack = getattr(self._session.image, "name", "the stack")
-            names.append(layer.name + f", with the voxel size of {stack!r}" * is_lent)
+            names.append(layer.name + (self._lender(layer) if is_lent else ""))
             messages += advice(options, kind)
             if not layers.is_calibrated(layer) and not layers.notes(layer).unitless:
                 messages.append("Enter its voxel size, and press Apply.")
         self._dock.say(f"Opened {', '.join(names)}.", dict.fromkeys(messages))
         self._dock.study.asking.start()
+
+    def _lender(self, labels: Layer) -> str:
+        peers = (n for n in self._session.peers(labels) if n in self._session.layers(Image))
+        stacks = (n.name for n in peers if layers.same_shape(n, labels))
+        return next((f", with the voxel size of {name!r}" for name in stacks), "")
 
 
 class Calibration(Fold):
@@ -223,7 +227,8 @@ def apply_calibration(dock: Dock, targets: list[Layer], measured_um: Any, factor
     earlier = {n: (layers.placing_of(n, n.ndim)) for n in others}
 
     def placing() -> Callable[[], None]:
-        return partial(change, as_calibrated_now(targets, partial(dock.session.peers, stack)))
+        peers = partial(dock.session.peers, stack)
+        return partial(change, as_calibrated_now(targets, peers, viewer.layers))
 
     def change(action: Callable[[], object]) -> None:
         voxel = stack.world_to_data(viewer.dims.point)
