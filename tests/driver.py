@@ -19,6 +19,27 @@ LEFT, PLAIN = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
 SHIFT, CONTROL = Qt.KeyboardModifier.ShiftModifier, Qt.KeyboardModifier.ControlModifier
 
 
+@contextmanager
+def no_question_left_open():
+    """A question that a test does not expect would hang it. It is dismissed, and the test fails."""
+    seen, left_open, timer = [], [], QTimer(interval=100)
+
+    def look():
+        box = QApplication.activeModalWidget()
+        seen[:] = [n for n in (*seen, box) if n is box]
+        if isinstance(box, QMessageBox) and len(seen) > 50:
+            left_open.append(box.text())
+            box.reject()
+
+    timer.timeout.connect(look)
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.stop()
+    assert not left_open, f"no one answered: {left_open}"
+
+
 class Driver:
     def __init__(self, viewer):
         self.viewer, self.frames = viewer, {}

@@ -3,7 +3,7 @@ import importlib
 
 import numpy as np
 import pytest
-from driver import Driver, ThriftyDriver
+from driver import Driver, ThriftyDriver, no_question_left_open
 
 from napari_stereology.widgets._bridge.warm_up import warm_up
 
@@ -25,8 +25,9 @@ def user(libraries_settled, make_napari_viewer, npe2pm, request):
     npe2pm.register("napari-stereology")
     is_drawn = request.node.get_closest_marker("drawn") is not None
     driver = (Driver if is_drawn else ThriftyDriver)(make_napari_viewer(show=True))
-    yield driver
-    driver.settle()
+    with no_question_left_open():
+        yield driver
+        driver.settle()
     for dock in driver.frames:
         dock.grab()  # So that a fault in painting fails the test.
 

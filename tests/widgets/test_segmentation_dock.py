@@ -117,7 +117,8 @@ def test_saved_objects_reopen_editable(user, blobs, dock, tmp_path):
     user.viewer.open(tmp_path / "b.ome.tif", plugin="napari-stereology")
     user.settle()
     assert listed(dock, "class") == {1: "symmetric"}
-    user.with_path(dock.inputs.open_file, tmp_path / "a.ome.tif")
+    with user.answering("Replacement"):
+        user.with_path(dock.inputs.open_file, tmp_path / "a.ome.tif")
     user.click(blobs, (10, 100, 100))
     assert listed(dock, "class") == {1: "symmetric", 2: "unclassified"}
 
@@ -158,7 +159,7 @@ def test_a_mask_from_elsewhere_takes_the_stack_s_voxel_size_and_is_split(
 ):
     tifffile.imwrite(tmp_path / "mask.tif", (blobs.data < 120).astype(np.uint8))
     user.with_path(dock.inputs.open_labels, tmp_path / "mask.tif")
-    assert "with the voxel size of the stack" in dock.status.text()
+    assert "with the voxel size of 'stack'" in dock.status.text()
     user.press(dock.growing.options.header)
     user.press(dock.growing.split)
     assert listed(dock, "volume_um3") == pytest.approx(dict.fromkeys((1, 2, 3, 4), BLOCK * 5e-6))
