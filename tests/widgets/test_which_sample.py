@@ -267,14 +267,22 @@ def test_labels_opened_since_follow_an_undone_calibration(user, files, bare, box
     assert placings(bench) == applied
 
 
-def test_undoing_a_newcomer_s_calibration_spares_the_sample_that_it_has_joined(user, bench):
+def test_undoing_a_newcomer_s_calibration_spares_the_sample_that_it_has_joined(user, bench, bare):
     bench.calibrate("shrinkage", 0.5)
     density = bench.density
     bench.open("ko", "Cancel")
     bench.calibrate("sides", 70)
+    bench.open(bare, "Cancel")
     bench.answer("Same sample")
+    later = [user.viewer.layers[name] for name in ("ko", bare)]
     user.key("U")
-    assert bench.dock.status.text() == "Undone: a change of voxel size."
+    assert bench.study.question
+    user.key("U")
+    assert [n.scale for n in later] == [pytest.approx(SPACING)] * 2
+    bench.dock.redo()
+    bench.dock.redo()
+    assert not bench.study.question
+    assert [n.scale[0] for n in later] == [pytest.approx(0.14)] * 2
     assert bench.density == density
 
 
@@ -302,23 +310,28 @@ def test_labels_go_with_the_image_that_replaces_another(user, files, bare):
     assert labels.scale[0] == pytest.approx(0.07)
 
 
-@pytest.mark.parametrize(("name", "is_edited"), [("thick", False), ("thick", True), ("wt", False)])
-def test_labels_that_came_before_their_stack_go_with_it(user, files, name, is_edited):
+@pytest.mark.parametrize(
+    ("name", "step"), [("thick", ""), ("thick", "class"), ("thick", "name"), ("wt", "")]
+)
+def test_labels_that_came_before_their_stack_go_with_it(user, files, name, step):
     tifffile.imwrite(files / f"{name}_bare_syn.tif", tissue()[1].astype(np.uint32))
     bench = Bench(user, files)
     bench.open("wt")
     bench.calibrate("shrinkage", 0.5)
     bench.open(f"{name}_bare_syn")
     density = bench.density
-    if is_edited:
+    if step == "class":
         bench.session.objects.annotate([1], **{"class": "symmetric"})
+    elif step == "name":
+        name_sample(user, animal="m1", group="WT")
     bench.open("thick", "New sample")
-    if name == "wt" or is_edited:
+    if name == "wt" or step:
         assert bench.session.labels is None
         bench.study.switch(0)
         assert bench.density == density
     else:
         assert placings(bench) == [(pytest.approx([0.07, 0.02, 0.02]), True, (1, 1, 1))] * 2
+        assert bench.session.own_layers == [bench.session.image, bench.session.labels]
         assert densities(user)["thick", "", ""] == bench.density
         bench.study.switch(0)
         assert bench.session.labels is None
@@ -347,6 +360,30 @@ def test_an_aligned_stack_is_named_for_the_image_that_has_replaced_its_own(user,
     assert "wt aligned" in user.viewer.layers
 
 
+def test_raw_labels_on_an_aligned_stack_are_carried_or_warned_of(user, files):
+    bench = Bench(user, files)
+    bench.open("wt")
+    shift(user, 30)
+    bench.open("ko", "Cancel")
+    bench.open("ko_syn", "Cancel")
+    bench.answer("Replacement")
+    moved = notes(bench.session.image).shows.apply(tissue(40, 40)[1], labels=True)
+    np.testing.assert_array_equal(bench.session.labels.data, moved)
+    assert not any("Carry" in text for text in bench.dock.result.warnings)
+    bench.open("het_syn", "Replacement")
+    assert any("Carry" in text for text in bench.dock.result.warnings)
+
+
+def test_a_replacement_shows_no_name_to_a_blind_counter(user, bench):
+    shift(user, 5)
+    user.press(user.dock("Study").samples.blind)
+    bench.open("ko", "Replacement")
+    for step in (user.settle, bench.dock.undo, bench.dock.redo):
+        step()
+        user.settle()
+        assert not [n.name for n in bench.session.own_layers if n.name.startswith(("wt", "ko"))]
+
+
 def test_the_study_tells_of_labels_at_another_voxel_size_than_their_stack(user, files):
     bench, said = Bench(user, files), "stack of thick differ in voxel size"
     bench.open("thick")
@@ -364,3 +401,13 @@ def test_labels_take_no_voxel_size_beside_a_stack_without_one(user, files, bare)
     (labels,) = user.viewer.open(files / f"{bare}.tif", plugin="napari-stereology")
     Bench(user, files)
     assert not is_calibrated(labels)
+
+
+def test_the_brick_moves_to_a_series_that_is_opened_beside_a_stack(user, data):
+    dock = user.dock("Counting brick")
+    user.with_path(dock.inputs.open_file, data / "em/epfl/ca1_10nm.tif")
+    with user.answering("New sample"):
+        user.with_path(dock.inputs.open_file, data / "reconstruct/cube/Cube_Ideal.ser")
+    lines = user.viewer.layers["Brick faces"]
+    assert lines.scale == pytest.approx(dock.session.image.scale)
+    assert len(lines.edge_color) == len(lines.data) > 0

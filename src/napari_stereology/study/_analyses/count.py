@@ -12,6 +12,7 @@ from ..._blocks.arrays import Box, Progress, Triple, shape_text
 from ..._common.errors import StereologyError
 from ..._common.figures import figure_file
 from ..._common.finding import Finding, Measure, calibration_text
+from ...alignment._series import is_unaligned
 from ...counting import (
     Brick,
     Comparison,
@@ -43,6 +44,10 @@ TITLE = "Counting brick"
 DENSITY, UNIT = "Density", "per µm³"
 OFF_THE_GRID = "differ in voxel size or offset"
 _UNSWEPT = "A search misses some objects, so the count may be low. Sweep the brick, or audit it."
+_NOT_CARRIED = (
+    "The objects come from a file, and have not moved with the sections. If they were made on the "
+    "raw sections, press Carry under Result."
+)
 _OF_DENDRITES = "This counts the dendrites themselves. For synapses, choose theirs under Objects."
 _RULES = {
     "brick": "the unbiased brick rule (Fiala and Harris, 2001)",
@@ -109,7 +114,14 @@ def are_dendrites(work: Work) -> bool:
 def _doubts(work: Work) -> tuple[str, ...]:
     if are_dendrites(work):
         return (_OF_DENDRITES,)
-    return (_UNSWEPT,) if needs_sweep(work) else ()
+    return (_UNSWEPT,) * needs_sweep(work) + (_NOT_CARRIED,) * _may_be_raw(work)
+
+
+def _may_be_raw(work: Work) -> bool:
+    """A file does not say whether its labels were made before the alignment, or after."""
+    own, shown = work.need_objects().notes, work.stack.notes.shows
+    is_aligned = shown is not None and not is_unaligned(shown)
+    return is_aligned and own.file is not None and not (own.carried or own.drawn_on)
 
 
 def _counted(

@@ -39,8 +39,13 @@ class BrickDisplay:
         make = partial(
             Vectors, None, ndim=3, vector_style="line", opacity=1, blending="translucent_no_depth"
         )
-        overlay(viewer, LINES, stack, make).visible = True
-        handle = overlay(viewer, HANDLE, stack, partial(Shapes, ndim=2), ndim=2)
+        # Moving the lines moves the view, and napari cannot take new ones in the midst of that.
+        self._is_drawing = True
+        try:
+            overlay(viewer, LINES, stack, make).visible = True
+            handle = overlay(viewer, HANDLE, stack, partial(Shapes, ndim=2), ndim=2)
+        finally:
+            self._is_drawing = False
         if handle is not self._handle:
             self._handle = handle
             self._dock.listen(handle.events.data, self._handle_changed)

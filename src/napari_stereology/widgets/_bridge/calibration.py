@@ -67,17 +67,15 @@ def as_placed_now(layers: Iterable[Layer]) -> Callable[[], None]:
 
 
 def as_calibrated_now(
-    targets: Sequence[Layer], peers: Callable[[], Sequence[Layer]], present: Iterable[Layer]
+    targets: Sequence[Layer], peers: Callable[[], Sequence[Layer]]
 ) -> Callable[[], None]:
     """The same for a whole sample. Layers that have been opened in between follow its stack."""
     known, stack = peers(), targets[0]
-    # If a newcomer has since joined these, their calibration is the sample's, and not its own.
-    apart = [layer for layer in present if layer not in known]
     calibration = stack.scale[-3:].copy(), stack.units[-3:], shrinkage(stack)
     restore_known = as_placed_now(known)
 
     def restore() -> None:
-        if (since := set(peers()) - set(known)) and since.isdisjoint(apart):
+        if set(peers()) - set(known):
             _spread(targets, [n for n in peers() if n not in targets], *calibration)
         restore_known()
 

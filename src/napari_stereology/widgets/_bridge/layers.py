@@ -104,6 +104,14 @@ def disguise(layer: Layer, name: str | None) -> None:
         layer.metadata[_TRUE_NAME], layer.name = layer.name, name
 
 
+def rename(layer: Layer, name: str) -> None:
+    """Without showing the name, if the layer's is hidden."""
+    if _TRUE_NAME in layer.metadata:
+        layer.metadata[_TRUE_NAME] = name
+    else:
+        layer.name = name
+
+
 def name_ending(layer: Layer) -> str:
     """What a layer's name says of the alignment that it shows."""
     if (shown := notes(layer).shows) is None:

@@ -1,16 +1,23 @@
 """What each answer about a newcomer does to the layers."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from napari.layers import Image, Labels, Layer
 
+from ...alignment._series import is_unaligned
 from ...study._work import layers as held
+from ...study._work.carrying import loss_warnings
 from . import calibration, layers
+from .aligning import SectionSeries
 from .layers import notes
 from .newcomers import Chosen, Newcomer, has_name_of
 from .session import Session
+
+#: The notes that a layer may get from the sample that it joins.
+_TIES = ("channel_of", "bricks", "space", "counting")
 
 
 def claim_labels(session: Session, new: Newcomer) -> list[Layer]:
@@ -33,11 +40,54 @@ def _has_come_early(session: Session, labels: Layer, new: Newcomer) -> bool:
     images = [n for n in new.earlier if isinstance(n, Image)]
     is_of = partial(has_name_of, labels)
     fits = isinstance(new.layer, Image) and layers.same_shape(labels, new.layer)
-    return fits and bool(images) and is_of(new.layer) and not any(map(is_of, images))
+    # A stack such as 'm1_registered' has as good a claim on 'm1_synapses' as 'm1' has.
+    is_taken = any(is_of(n) or has_name_of(n, new.layer) for n in images)
+    return fits and bool(images) and is_of(new.layer) and not is_taken
+
+
+def raise_labels(session: Session) -> None:
+    """Opened before their stack, they would lie hidden beneath it."""
+    everything, (image, labels, _) = session.viewer.layers, session.chosen
+    if image and labels and everything.index(labels) < everything.index(image):
+        everything.move(everything.index(labels), everything.index(image) + 1)
+
+
+def carry_raw_labels(session: Session, brought: list[Layer], wait: Any) -> list[str]:
+    """Those that came with a replacing image are of its raw sections. Gives warnings."""
+    if (labels := session.labels) not in brought or session.image is None:
+        return []
+    series, name = SectionSeries(session), labels.name
+    if (shown := series.shown) is None or is_unaligned(shown):
+        return []
+    data, own = wait("Carrying", partial(series.carrier(labels, None), shown))
+    with session.history.step("carrying a layer"):
+        series.replace(labels, data, own)
+    return wait("Carrying", lambda _: loss_warnings(name, layers.stack_data(labels), data))
 
 
 def join(session: Session, new: Newcomer) -> None:
     """It is another image of this sample, whose results go on resting on what they did."""
+    later = session.later_layers
+    undo = _as_now(session, later)
+    _join(session, new)
+    session.history.record("the answer 'Same sample'", undo, _as_now(session, later))
+
+
+def _as_now(session: Session, later: list[Layer]) -> Callable[[], None]:
+    """An action that brings back how these layers stand to the sample at present."""
+    place, new, chosen = calibration.as_placed_now(later), session.newcomer, session.chosen
+    ties = {layer: {name: getattr(notes(layer), name) for name in _TIES} for layer in later}
+
+    def restore() -> None:
+        place()
+        for layer, own in ties.items():
+            layers.annotate(layer, **own)
+        _ask_again(session, new, chosen)
+
+    return restore
+
+
+def _join(session: Session, new: Newcomer) -> None:
     later, earlier = _admit(session, new), _still_here(session, new.chosen)
     for layer in later:
         if isinstance(layer, Image) and earlier.image and _is_channel(layer, earlier.image):
@@ -123,7 +173,7 @@ def _replaced(session: Session, new: Newcomer) -> Layer | None:
     return old if old and is_like and old.multiscale == new.layer.multiscale else None
 
 
-def _ask_again(session: Session, new: Newcomer, chosen: Chosen) -> None:
+def _ask_again(session: Session, new: Newcomer | None, chosen: Chosen) -> None:
     session.newcomer = new
     session.choose(_still_here(session, chosen))
 
@@ -158,9 +208,9 @@ def _voxels_of(image: Image) -> tuple[Any, ...]:
 def _show(session: Session, image: Image, voxels: tuple[Any, ...]) -> None:
     data, file, name, limits = voxels
     layers.annotate(image, file=file)
-    layers.disguise(image, None)
-    former = image.name
-    image.data, image.name, image.contrast_limits = data, name, limits
+    former = layers.true_name(image)
+    layers.rename(image, name)
+    image.data, image.contrast_limits = data, limits
     # The stacks that are made from it are made again.
     work = session.work()
     for made in work.all(held.Image):
@@ -168,5 +218,5 @@ def _show(session: Session, image: Image, voxels: tuple[Any, ...]) -> None:
             work = work.with_layer(replace(made, data=None))
             shown = session.showing(made)
             shown.data = work.levels(replace(made, data=None))
-            if shown.name.startswith(f"{former} "):
-                shown.name = name + shown.name.removeprefix(former)
+            if (own := layers.true_name(shown)).startswith(f"{former} "):
+                layers.rename(shown, name + own.removeprefix(former))

@@ -110,7 +110,9 @@ class Inputs(QWidget):
 
     def open_path(self, path: Path | str | None, as_labels: bool = False) -> None:
         if path and Path(path).suffix.lower() in _WHOLE_SAMPLES:
-            self._dock.viewer.open(path, plugin="napari-stereology")
+            if self._dock.viewer.open(path, plugin="napari-stereology"):
+                self._dock.say(f"Opened {Path(path).name}.")
+                self._dock.study.asking.start()
         elif path and (work := prepare(path, self, as_labels=as_labels)):
             self._dock.jobs.submit("Opening", work, self._add)
 
@@ -228,7 +230,7 @@ def apply_calibration(dock: Dock, targets: list[Layer], measured_um: Any, factor
 
     def placing() -> Callable[[], None]:
         peers = partial(dock.session.peers, stack)
-        return partial(change, as_calibrated_now(targets, peers, viewer.layers))
+        return partial(change, as_calibrated_now(targets, peers))
 
     def change(action: Callable[[], object]) -> None:
         voxel = stack.world_to_data(viewer.dims.point)

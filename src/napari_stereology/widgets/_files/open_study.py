@@ -96,7 +96,10 @@ class OpenStudy:
         return self.study.samples[self.study.current]
 
     def edit(self, study: Study) -> None:
+        before = self.sample.animal, self.sample.group
         self.study, self._revision = study, self._revision + 1
+        if before != (self.sample.animal, self.sample.group):
+            self._session.as_opened.clear()  # Naming or saving a sample makes its labels its own.
         self._session.is_named = bool(self.sample.animal or self.sample.group)
         self._apply_blind()
         self.changed.emit()
@@ -274,16 +277,20 @@ class OpenStudy:
                 replace(study, samples=(*study.samples, Sample("")), current=len(study.samples))
             )
             session.meet_again()
+            session.viewer.fit_to_view()
             moved = tuple(f"{n!r} is named for this stack, and has come with it." for n in claimed)
             self.said.emit("This is a new sample. The last one is kept in the study.", moved)
         elif answer == newcomer_question.SAME:
             newcomer_answers.join(session, new)
         else:
             is_own_name = self.sample.name in map(layers.sample_name, new.earlier)
-            said = newcomer_answers.replace_stack(session, new)
+            brought = session.later_layers if isinstance(new.layer, Image) else []
+            done, warnings = newcomer_answers.replace_stack(session, new)
             if is_own_name:
                 self.edit(self.study.changed(self.study.current, name=""))
-            self.said.emit(*said)
+            lost = newcomer_answers.carry_raw_labels(session, brought, self.wait)
+            self.said.emit(done, (*warnings, *lost))
+        newcomer_answers.raise_labels(session)
         if self.study.blind:  # Its layers take the code of the sample that they now belong to.
             blind.show_names(session)
             self._apply_blind()
@@ -309,6 +316,7 @@ class OpenStudy:
 
         gathered, self._stamp = self.wait("Saving", work)
         self.path = path
+        self._session.as_opened.clear()
         self.autosaved.discard()
         self._take(gathered)
         self._saved = self._kept = self._state() if runs == self._runs else ()

@@ -119,10 +119,11 @@ class Growing(QWidget):
         self.seed(image.world_to_data(event.position), add=add)
 
     def _choose_without_image(self, objects: Objects, world: Any, add: bool) -> None:
+        if not add:
+            objects.select([])  # After a miss, the next key must not hit the one chosen before.
         data = layers.stack_data(objects.layer)
         voxel = voxel_inside(objects.layer.world_to_data(world), data.shape)
         if not (there := int(read(data, tuple(voxel)))):
-            objects.select([])  # Else the next key would hit the one that was chosen before.
             raise StereologyError("There is no object here. To grow one, open their stack.")
         self._choose(objects, there, add)
 
