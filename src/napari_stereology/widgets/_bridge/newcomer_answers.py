@@ -54,7 +54,7 @@ def raise_labels(session: Session) -> None:
 
 def carry_raw_labels(session: Session, brought: list[Layer], wait: Any) -> list[str]:
     """Those that came with a replacing image are of its raw sections. Gives warnings."""
-    if (labels := session.labels) not in brought or session.image is None:
+    if (labels := session.labels) is None or labels not in brought or session.image is None:
         return []
     series, name = SectionSeries(session), labels.name
     if (shown := series.shown) is None or is_unaligned(shown):
