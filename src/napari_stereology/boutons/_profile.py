@@ -76,7 +76,7 @@ class Profile:
         """The start, stop and kind of each stretch where something else touches the axon."""
         sides = np.zeros(len(self.nodes_um)) if self.joined is None else self.joined
         return [
-            (a, b, _JOININGS[sides[(self.position_um >= a) & (self.position_um <= b)].max()])
+            (a, b, _JOININGS[int(sides[(self.position_um >= a) & (self.position_um <= b)].max())])
             for a, b in self.stretches(self._widened(sides > 0))
         ]
 

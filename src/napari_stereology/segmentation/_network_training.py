@@ -110,7 +110,7 @@ def _batch(
     for n in range(_CROPS):
         places = [(own.objects, own.mistakes, own.objects, ())[n % 4] for own in fields]
         if has_any := [at for at, own in enumerate(places) if len(own)]:
-            at = rng.choice(has_any)
+            at = int(rng.choice(has_any))
             field, middle = fields[at], places[at][rng.integers(len(places[at]))]
         else:
             field = fields[int(rng.integers(len(fields)))]
