@@ -1,19 +1,16 @@
 """Export the aligned stack, carry layers into it, and prepare it for segmenting."""
 
-from typing import Any
-
 import numpy as np
-from napari.layers import Labels, Shapes
+from napari.layers import Shapes
 from qtpy.QtWidgets import QWidget
 
-from ..._blocks.arrays import Box, Progress
+from ..._blocks.arrays import Box
 from ..._common.errors import StereologyError
 from ...alignment import prepare
 from ...io import read_alignment, write_alignment
-from ...study._work.carrying import loss_warnings
-from ...study._work.notes import Notes, Preparation
+from ...study._work.notes import Preparation
 from .._bridge import layers
-from .._bridge.aligning import TRACINGS, SectionSeries
+from .._bridge.aligning import TRACINGS, CarriedIn, SectionSeries
 from .._bridge.shapes import rectangle_in, rectangle_of
 from .._dock.dock import Dock
 from .._dock.inputs import LayerChoice
@@ -112,19 +109,12 @@ class Results(QWidget):
             raise StereologyError("Choose the layer to carry.")
         if layers.notes(layer).carried:
             raise StereologyError(f"{layer.name!r} has been carried into the alignment already.")
-        carry, alignment = series.carrier(layer, None), series.alignment
-        name, labels = layer.name, layers.stack_data(layer) if isinstance(layer, Labels) else None
 
-        def work(progress: Progress) -> tuple[Any, Notes, list[str]]:
-            data, notes = carry(alignment, progress)
-            return data, notes, [] if labels is None else loss_warnings(name, labels, data)
+        def then(carried: CarriedIn) -> None:
+            series.take_in(layer, carried)
+            self._dock.say("Carried. The original is hidden, not deleted.", carried.warnings)
 
-        def then(carried: tuple[Any, Notes, list[str]]) -> None:
-            with self._session.history.step("carrying a layer"):
-                series.replace(layer, *carried[:2])
-            self._dock.say("Carried. The original is hidden, not deleted.", carried[2])
-
-        self._dock.jobs.submit("Carrying", work, then)
+        self._dock.jobs.submit("Carrying", series.raw_carrier(layer, series.alignment), then)
 
     def _prepare(self) -> None:
         source = self._session.need_image()

@@ -49,6 +49,13 @@ class Realigned:
     warnings: tuple[str, ...]
 
 
+@dataclass(frozen=True)
+class CarriedIn:
+    data: Any
+    notes: Notes
+    warnings: list[str]
+
+
 class SectionSeries:
     def __init__(self, session: Session) -> None:
         """For the chosen stack, which may be the raw or the aligned one."""
@@ -288,6 +295,21 @@ class SectionSeries:
 
         self._session.history.record("", partial(swap, new, old), partial(swap, old, new))
         swap(old, new)
+
+    def raw_carrier(self, layer: Layer, to: Alignment) -> Callable[[Progress], CarriedIn]:
+        """Work that brings a layer from the raw sections into an alignment. Safe in a worker."""
+        carry, name = self.carrier(layer, None), layer.name
+        labels = layers.stack_data(layer) if isinstance(layer, Labels) else None
+
+        def work(progress: Progress) -> CarriedIn:
+            data, own = carry(to, progress)
+            return CarriedIn(data, own, [] if labels is None else loss_warnings(name, labels, data))
+
+        return work
+
+    def take_in(self, layer: Layer, carried: CarriedIn) -> None:
+        with self._session.history.step("carrying a layer"):
+            self.replace(layer, carried.data, carried.notes)
 
     def _aligned_channel(self, drawn_on: str) -> Image | None:
         """The aligned layer of the channel that has this id, raw or aligned."""

@@ -9,7 +9,6 @@ from napari.layers import Image, Labels, Layer
 
 from ...alignment._series import is_unaligned
 from ...study._work import layers as held
-from ...study._work.carrying import loss_warnings
 from . import calibration, layers
 from .aligning import SectionSeries
 from .layers import notes
@@ -56,13 +55,12 @@ def carry_raw_labels(session: Session, brought: list[Layer], wait: Any) -> list[
     """Those that came with a replacing image are of its raw sections. Gives warnings."""
     if (labels := session.labels) is None or labels not in brought or session.image is None:
         return []
-    series, name = SectionSeries(session), labels.name
+    series = SectionSeries(session)
     if (shown := series.shown) is None or is_unaligned(shown):
         return []
-    data, own = wait("Carrying", partial(series.carrier(labels, None), shown))
-    with session.history.step("carrying a layer"):
-        series.replace(labels, data, own)
-    return wait("Carrying", lambda _: loss_warnings(name, layers.stack_data(labels), data))
+    carried = wait("Carrying", series.raw_carrier(labels, shown))
+    series.take_in(labels, carried)
+    return carried.warnings
 
 
 def join(session: Session, new: Newcomer) -> None:

@@ -23,6 +23,7 @@ from ...study._listing import in_order, next_to_review
 from .._bridge import blind, layers, newcomer_answers
 from .._bridge.findings import Findings
 from .._bridge.jobs import Jobs
+from .._bridge.newcomers import Newcomer
 from .._bridge.saving import Saving, note_checksums, voxel_checksums, work_digest
 from .._bridge.session import Session
 from .._parts.dialogs import (
@@ -269,31 +270,37 @@ class OpenStudy:
         if (new := session.newcomer) is None:
             return
         if answer == newcomer_question.NEW:
-            claimed = [n.name for n in newcomer_answers.claim_labels(session, new)]
-            study = self.gather(is_leaving=True)
-            self.findings.leave()
-            session.clear(but=session.later_layers)
-            self.edit(
-                replace(study, samples=(*study.samples, Sample("")), current=len(study.samples))
-            )
-            session.meet_again()
-            session.viewer.fit_to_view()
-            moved = tuple(f"{n!r} is named for this stack, and has come with it." for n in claimed)
-            self.said.emit("This is a new sample. The last one is kept in the study.", moved)
+            self._begin_sample(new)
         elif answer == newcomer_question.SAME:
             newcomer_answers.join(session, new)
         else:
-            is_own_name = self.sample.name in map(layers.sample_name, new.earlier)
-            brought = session.later_layers if isinstance(new.layer, Image) else []
-            done, warnings = newcomer_answers.replace_stack(session, new)
-            if is_own_name:
-                self.edit(self.study.changed(self.study.current, name=""))
-            lost = newcomer_answers.carry_raw_labels(session, brought, self.wait)
-            self.said.emit(done, (*warnings, *lost))
+            self._replace_by(new)
         newcomer_answers.raise_labels(session)
         if self.study.blind:  # Its layers take the code of the sample that they now belong to.
             blind.show_names(session)
             self._apply_blind()
+
+    def _begin_sample(self, new: Newcomer) -> None:
+        session = self._session
+        claimed = [n.name for n in newcomer_answers.claim_labels(session, new)]
+        study = self.gather(is_leaving=True)
+        self.findings.leave()
+        session.clear(but=session.later_layers)
+        self.edit(replace(study, samples=(*study.samples, Sample("")), current=len(study.samples)))
+        session.meet_again()
+        session.viewer.fit_to_view()
+        moved = tuple(f"{n!r} is named for this stack, and has come with it." for n in claimed)
+        self.said.emit("This is a new sample. The last one is kept in the study.", moved)
+
+    def _replace_by(self, new: Newcomer) -> None:
+        session = self._session
+        is_own_name = self.sample.name in map(layers.sample_name, new.earlier)
+        brought = session.later_layers if isinstance(new.layer, Image) else []
+        done, warnings = newcomer_answers.replace_stack(session, new)
+        if is_own_name:
+            self.edit(self.study.changed(self.study.current, name=""))
+        lost = newcomer_answers.carry_raw_labels(session, brought, self.wait)
+        self.said.emit(done, (*warnings, *lost))
 
     def save(self, *, elsewhere: bool = False) -> None:
         self.ask_about_newcomer()
