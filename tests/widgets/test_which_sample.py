@@ -4,7 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import tifffile
+from napari._qt.dialogs.qt_notification import NapariQtNotification
+from napari.layers import Layer
 from one_sample import PLACED, SHAPE, SPACING, choose_space, densities, name_sample, shift, tissue
+from qtpy.QtWidgets import QDialog
 
 from napari_stereology import io, study
 from napari_stereology.widgets._bridge.layers import is_calibrated, noted, notes
@@ -411,3 +414,100 @@ def test_the_brick_moves_to_a_series_that_is_opened_beside_a_stack(user, data):
     lines = user.viewer.layers["Brick faces"]
     assert lines.scale == pytest.approx(dock.session.image.scale)
     assert len(lines.edge_color) == len(lines.data) > 0
+
+
+@pytest.fixture(scope="module")
+def others(files):
+    """The tissue of 'wt' again: at twice the voxel size, and with none."""
+    image, labels = tissue(120, 120)
+    for ending, data in (("", image), ("_syn", labels.astype(np.uint32))):
+        io.write_stack(files / f"big{ending}.tif", data, spacing=np.multiply(SPACING, 2))
+        tifffile.imwrite(files / f"plain{ending}.tif", data)
+    io.write_stack(files / "wt_mito.tif", tissue(40, 40)[1].astype(np.uint32), spacing=SPACING)
+
+
+@pytest.mark.parametrize(
+    ("sample", "replacement"),
+    [
+        (("wt",), ("plain", "big_syn")),
+        (("wt", "wt_mito"), ("big_syn",)),
+        (("wt", "wt_mito"), ("big_syn", "big")),
+        (("wt", "wt_mito"), ("plain_syn", "big")),
+        (("plain", "plain_syn"), ("wt",)),
+        (("plain",), ("wt", "plain_syn")),
+    ],
+)
+def test_a_replacement_leaves_the_sample_with_one_voxel_size(
+    user, files, others, sample, replacement
+):
+    bench = Bench(user, files)
+    bench.drop(*sample)
+    name_sample(user, animal="m1", group="WT")
+    bench.drop(*replacement)
+    opened = {n: (n.scale.tolist(), n.units) for n in bench.session.layers(Layer)}
+    bench.answer("Replacement")
+    assert ("came with voxels" in bench.dock.status.text()) == ("wt" in sample)
+    assert ("has taken its voxel size" in bench.dock.status.text()) == ("plain" in sample)
+    user.key("U")
+    assert {n: (n.scale.tolist(), n.units) for n in bench.session.layers(Layer)} == opened
+    bench.dock.redo()
+    if replacement[-1] == "big":
+        assert "'big' a new sample" in bench.study.question
+        bench.answer("Replacement")
+    user.settle()
+    assert placings(bench) == [(pytest.approx(SPACING), True, (1, 1, 1))] * 2
+    assert list(densities(user).values()) == [bench.density]
+
+
+def test_only_the_first_of_two_stacks_is_the_replacement(user, files, others):
+    bench = Bench(user, files)
+    bench.open("wt")
+    bench.drop("plain", "plain_syn", "big", "big_syn")
+    bench.answer("Replacement")
+    assert "'big' a new sample" in bench.study.question
+    bench.answer("New sample")
+    assert [layer.name for layer in bench.session.own_layers] == ["big", "big_syn"]
+    eighth = bench.density
+    bench.study.switch(0)
+    assert [layer.name for layer in bench.session.chosen[:2]] == ["plain", "plain_syn"]
+    user.settle()
+    assert bench.density == pytest.approx(8 * eighth, rel=0.2)
+
+
+def test_labels_keep_what_their_file_states_when_their_stack_loses_its_size(user, files):
+    bench = Bench(user, files)
+    user.viewer.add_image(tissue()[0])
+    apply_calibration(bench.dock, [bench.session.image], SPACING, (0.5, 1, 1))
+    bench.open("wt_syn")
+    applied = placings(bench)
+    user.key("U")
+    assert placings(bench)[1] == (pytest.approx(SPACING), True, (1, 1, 1))
+    bench.dock.redo()
+    assert placings(bench) == applied
+
+
+@pytest.mark.parametrize("answer", ["New sample", "Same sample", "Replacement"])
+def test_labels_named_for_the_stack_displace_nothing_until_the_answer(user, bench, others, answer):
+    synapses = bench.density
+    bench.drop("wt_mito")
+    assert bench.study.question
+    assert bench.density == synapses
+    bench.answer(answer)
+    assert bench.session.labels.name == ("wt_syn" if answer == "Same sample" else "wt_mito")
+    assert (bench.density == synapses) == (answer == "Same sample")
+
+
+def test_a_blind_counter_is_not_told_which_file_was_opened(user, bench):
+    user.press(user.dock("Study").samples.blind)
+    bench.open("ko", "Cancel")
+    assert bench.dock.status.text() == "Opened New image."
+
+
+def test_napari_s_warning_of_units_goes_when_labels_have_taken_theirs(user, files, bare):
+    bench = Bench(user, files)
+    bench.open("wt")
+    for text in ("Inconsistent units across layers", "The disk is full"):
+        QDialog.show(NapariQtNotification(text, "warning", parent=user.canvas))
+    bench.open(bare)
+    shown = user.canvas.findChildren(NapariQtNotification)
+    assert [n.message.text() for n in shown if n.isVisible()] == ["The disk is full"]

@@ -70,23 +70,47 @@ def as_calibrated_now(
     targets: Sequence[Layer], peers: Callable[[], Sequence[Layer]]
 ) -> Callable[[], None]:
     """The same for a whole sample. Layers that have been opened in between follow its stack."""
-    known, stack = peers(), targets[0]
-    calibration = stack.scale[-3:].copy(), stack.units[-3:], shrinkage(stack)
-    restore_known = as_placed_now(known)
+    known, stack = {*targets, *peers()}, targets[0]
+    sides, units, factors = stack.scale[-3:].copy(), stack.units[-3:], shrinkage(stack)
+    restore_known, has_size = as_placed_now(known), is_calibrated(stack)
 
     def restore() -> None:
-        if set(peers()) - set(known):
-            _spread(targets, [n for n in peers() if n not in targets], *calibration)
+        if since := set(peers()) - known:
+            # What a file states is better than no size at all.
+            spared = [n for n in since if not has_size and all(notes(n).known_um)]
+            others = [n for n in peers() if n not in (*targets, *spared)]
+            _spread(targets, others, sides, units, factors)
+            for layer in spared:
+                take_shrinkage(layer, factors)
         restore_known()
 
     return restore
 
 
-def move_over(new: Image, old: Image, layers: Iterable[Layer]) -> None:
-    """What lies on a stack goes with its voxels to the place of the one that it replaces."""
-    if is_calibrated(old):
-        for layer in _drawn_on(new, layers):
-            place(layer, placed_like(old, layer.ndim))
+def change_in_view(session: Any, stack: Layer, change: Callable[[], object]) -> None:
+    """Docks hear of a change of calibration when it is complete. The section stays on show."""
+    viewer = session.viewer
+    voxel = stack.world_to_data(viewer.dims.point)
+    with session.inputs_changed.blocked(), session.work_changed.blocked():
+        change()
+    at = list(stack.data_to_world(voxel))[-3:]
+    viewer.dims.set_point(range(-len(at), 0), at)
+    viewer.fit_to_view()
+    session.announce()
+
+
+def share_size(stacks: Sequence[Layer], others: Sequence[Layer], givers: Sequence[Layer]) -> None:
+    """Stacks without a voxel size take that of the first giver that has one."""
+    giver = next(filter(is_calibrated, givers), None)
+    if giver is not None and not all(map(is_calibrated, stacks)):
+        _spread(stacks, others, giver.scale[-3:], giver.units[-3:], shrinkage(giver))
+
+
+def move_over(stacks: Sequence[Layer], others: Sequence[Layer], old: Layer) -> None:
+    """Stacks go to the place of the one that they replace, with all that is drawn on them."""
+    drawn = [layer for stack in stacks for layer in _drawn_on(stack, others)]
+    for layer in dict.fromkeys([*stacks, *drawn]):
+        place(layer, placed_like(old, layer.ndim))
 
 
 def _place(
@@ -155,19 +179,19 @@ def take_shrinkage(layer: Layer, factors: Triple) -> None:
         layer.scale, layer.translate = moved.scale, moved.translate
 
 
-def take_voxel_size(labels: Labels, images: Iterable[Image]) -> Image | None:
-    """Place labels that say nothing else on the stack of their shape. Gives that stack, if any."""
+def take_voxel_size(labels: Labels, images: Iterable[Image]) -> bool:
+    """Place labels that say nothing else on the stack of their shape. Tells whether it has."""
     stacks = [image for image in images if same_shape(labels, image)]
     if not (stacks and _is_unplaced(labels) and all(same_place(n, stacks[0]) for n in stacks)):
-        return None
+        return False
     if not all(map(is_calibrated, stacks)):
-        return None
+        return False
     stack = stacks[0]
     sides = zip(notes(labels).known_um, stack.scale[-3:] * shrinkage(stack), strict=False)
     if is_transformed(stack) or any(own and not np.isclose(own, um, 1e-3, 0) for own, um in sides):
-        return None
+        return False
     place(labels, placed_like(stack, labels.ndim))
-    return stack
+    return True
 
 
 def _is_unplaced(labels: Labels) -> bool:

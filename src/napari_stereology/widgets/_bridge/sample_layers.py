@@ -26,8 +26,8 @@ from .layers import (
     same_place,
     same_shape,
 )
-from .newcomers import Chosen, Newcomer, may_be_another_sample
-from .units import convert_all, convert_to_um, lend_unit
+from .newcomers import Chosen, Newcomer, has_name_of, may_be_another_sample
+from .units import convert_all, convert_to_um, dismiss_warning_of_units, lend_unit
 
 _DELETING = "deleting a layer"
 
@@ -181,10 +181,10 @@ class SampleLayers(ABC):
         images = [image for image in self.layers(Image) if image in peers]
         for labels in self.layers(Labels):
             is_meeting = labels is new or (new in images and labels in peers)
-            if is_meeting and (stack := calibration.take_voxel_size(labels, images)):
-                show_info(
-                    f"{stack.name!r} gives its voxel size to {labels.name!r}, which has none."
-                )
+            if is_meeting and calibration.take_voxel_size(labels, images):
+                dismiss_warning_of_units(self.viewer)
+                # Short enough for napari to show whole, and with no name for a blind counter.
+                show_info("The labels take their stack's voxel size.")
 
     def _doubt(self, new: Newcomer, present: list[Layer]) -> None:
         series = (getattr(notes(own).role, "stacks", ()) for own in self.layers(Layer))
@@ -192,7 +192,9 @@ class SampleLayers(ABC):
             return
         if self.newcomer is None and may_be_another_sample(new, present, self.is_named):
             self.newcomer = new
-            if not isinstance(new.layer, Points):
+            # Labels that are named for the stack are most likely a mask, which displaces nothing.
+            is_mask = self.image and self.labels and has_name_of(new.layer, self.image)
+            if not (isinstance(new.layer, Points) or (is_mask and isinstance(new.layer, Labels))):
                 self.labels = self.region = None
                 self.image = None if isinstance(new.layer, Labels) else self.image
 

@@ -8,6 +8,7 @@ import numpy as np
 from napari.layers import Layer
 from napari.utils.notifications import show_info, show_warning
 from napari.utils.transforms import CompositeAffine
+from qtpy.QtWidgets import QApplication, QDialog
 
 from ...study._work.layers import Placement
 from .layers import _read_unit, placement
@@ -97,3 +98,12 @@ def lend_unit(layer: Layer, others: Iterable[Layer]) -> bool:
             )
             return True
     return False
+
+
+def dismiss_warning_of_units(viewer: Any) -> None:
+    """napari warns of a layer without units before any plugin can give it some."""
+    windows = QApplication.topLevelWidgets() if viewer.layers.units is not None else []
+    for dialog in (n for window in windows for n in window.findChildren(QDialog)):
+        text = getattr(getattr(dialog, "message", None), "text", str)()
+        if text.startswith("Inconsistent units"):
+            dialog.close()

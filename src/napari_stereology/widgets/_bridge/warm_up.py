@@ -34,9 +34,11 @@ def compile_aside() -> Thread | None:
 
 
 def _compile(meanwhile: ExitStack) -> None:
+    """It finishes even if napari is closed: numba, if killed, may leave its index out of step."""
     with meanwhile, suppress(OSError, subprocess.TimeoutExpired):
         command = [sys.executable, "-m", __name__]
-        subprocess.run(command, capture_output=True, timeout=_MOST_S, check=False)
+        nowhere = subprocess.DEVNULL
+        subprocess.run(command, stdout=nowhere, stderr=nowhere, timeout=_MOST_S, check=False)
 
 
 @cache

@@ -11,9 +11,10 @@ from qtpy.QtWidgets import QComboBox, QFileDialog, QMenu, QWidget
 
 from ..._common.errors import StereologyError
 from ...calibration import to_um
+from ...io._stacks.read import STACK_SUFFIXES
 from .._bridge import layers
-from .._bridge.calibration import as_calibrated_now, calibrate
-from .._files.opening import STACK_FORMATS, advice, prepare
+from .._bridge.calibration import as_calibrated_now, calibrate, change_in_view
+from .._files.opening import advice, formats, prepare
 from .._files.stacks import stack_layers
 from .._parts.controls import Fold, choice, column, lettered, number, refill, row, tamed
 from .dock import Dock
@@ -21,6 +22,7 @@ from .dock import Dock
 _SIDES = ("Section thickness", "Pixel height", "Pixel width")
 #: A series or a study has a reader of its own.
 _WHOLE_SAMPLES = (".ser", ".jser", ".stereology")
+_FORMATS = formats("Stacks, series and studies", (*STACK_SUFFIXES, *_WHOLE_SAMPLES))
 
 
 class LayerChoice(QComboBox):
@@ -101,7 +103,7 @@ class Inputs(QWidget):
         self._dock.jobs.submit("Opening", work, swap)
 
     def _ask_file(self, as_labels: bool = False) -> None:
-        self.open_path(self._dock.ask_open_path(STACK_FORMATS), as_labels)
+        self.open_path(self._dock.ask_open_path(_FORMATS), as_labels)
 
     def _ask_folder(self, as_labels: bool = False) -> None:
         self.open_path(
@@ -111,7 +113,8 @@ class Inputs(QWidget):
     def open_path(self, path: Path | str | None, as_labels: bool = False) -> None:
         if path and Path(path).suffix.lower() in _WHOLE_SAMPLES:
             if self._dock.viewer.open(path, plugin="napari-stereology"):
-                self._dock.say(f"Opened {Path(path).name}.")
+                is_blind = self._session.open_study.study.blind
+                self._dock.say("Opened." if is_blind else f"Opened {Path(path).name}.")
                 self._dock.study.asking.start()
         elif path and (work := prepare(path, self, as_labels=as_labels)):
             self._dock.jobs.submit("Opening", work, self._add)
@@ -120,7 +123,9 @@ class Inputs(QWidget):
         names, messages = [], []
         for data, options, kind in found:
             layer = self._dock.viewer.add_layer(Layer.create(data, options, kind))
-            if kind == "labels":
+            self._session.open_study.apply_blind()  # Before its name is said.
+            # Labels that are in doubt have been chosen already, unless they may be a mask.
+            if kind == "labels" and layer is not getattr(self._session.newcomer, "layer", None):
                 self._session.choose_labels(layer)
             is_lent = "units" not in options and layers.is_calibrated(layer)
             names.append(layer.name + (self._lender(layer) if is_lent else ""))
@@ -222,23 +227,16 @@ class Calibration(Fold):
 
 def apply_calibration(dock: Dock, targets: list[Layer], measured_um: Any, factors: Any) -> None:
     """Calibrate the first target, and the others and all that is drawn on them to match."""
-    viewer, stack = dock.viewer, targets[0]
+    stack = targets[0]
     if stack.ndim != 4:  # A time series has a voxel size too.
         layers.stack_data(stack)
     others = [n for n in dock.session.peers(stack) if n not in targets]
     earlier = {n: (layers.placing_of(n, n.ndim)) for n in others}
 
-    def placing() -> Callable[[], None]:
-        peers = partial(dock.session.peers, stack)
-        return partial(change, as_calibrated_now(targets, peers))
+    change = partial(change_in_view, dock.session, stack)
 
-    def change(action: Callable[[], object]) -> None:
-        voxel = stack.world_to_data(viewer.dims.point)
-        with dock.session.inputs_changed.blocked(), dock.session.work_changed.blocked():
-            action()
-        viewer.dims.set_point(range(-3, 0), list(stack.data_to_world(voxel))[-3:])
-        viewer.fit_to_view()
-        dock.session.announce()
+    def placing() -> Callable[[], None]:
+        return partial(change, as_calibrated_now(targets, partial(dock.session.peers, stack)))
 
     before = placing()
     change(lambda: calibrate(targets, others, measured_um, factors))

@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from napari.layers import Image, Layer
+from napari.layers import Image, Labels, Layer
 from psygnal import Signal
 from qtpy.QtCore import QTimer
 
@@ -20,7 +20,7 @@ from ...study._analyses.preparation import is_decided_on, standing_of
 from ...study._example import SYNAPSES_PER_UM3, example_study
 from ...study._file import BACKUP, stamp
 from ...study._listing import in_order, next_to_review
-from .._bridge import blind, layers, newcomer_answers
+from .._bridge import blind, layers, newcomer_answers, replacing
 from .._bridge.findings import Findings
 from .._bridge.jobs import Jobs
 from .._bridge.newcomers import Newcomer
@@ -84,7 +84,7 @@ class OpenStudy:
         self.timer.start()
         self._guard = CloseGuard(self.window, self._may_close, self._closed)
         self._hiding = QTimer(singleShot=True, interval=0)
-        self._hiding.timeout.connect(self._apply_blind)
+        self._hiding.timeout.connect(self.apply_blind)
         session.viewer.layers.events.inserted.connect(lambda _: self._hiding.start())
 
     @property
@@ -102,7 +102,7 @@ class OpenStudy:
         if before != (self.sample.animal, self.sample.group):
             self._session.as_opened.clear()  # Naming or saving a sample makes its labels its own.
         self._session.is_named = bool(self.sample.animal or self.sample.group)
-        self._apply_blind()
+        self.apply_blind()
         self.changed.emit()
 
     def edit_undoably(self, name: str, **values: Any) -> None:
@@ -113,7 +113,7 @@ class OpenStudy:
         self._session.history.record(name, partial(put, before), partial(put, values))
         put(values)
 
-    def _apply_blind(self) -> None:
+    def apply_blind(self) -> None:
         if self._session.viewer is not None and self.study.blind:
             blind.hide_names(self._session, self.sample)
         elif self._session.viewer is not None:
@@ -262,7 +262,7 @@ class OpenStudy:
         return newcomer_question.in_words(self._session, self.study)
 
     def ask_about_newcomer(self) -> None:
-        if self.question:
+        while self.question:  # Stacks that came together are asked about one by one.
             self.answer(newcomer_question.asked(self.window, self.question))
 
     def answer(self, answer: str) -> None:
@@ -278,7 +278,7 @@ class OpenStudy:
         newcomer_answers.raise_labels(session)
         if self.study.blind:  # Its layers take the code of the sample that they now belong to.
             blind.show_names(session)
-            self._apply_blind()
+            self.apply_blind()
 
     def _begin_sample(self, new: Newcomer) -> None:
         session = self._session
@@ -286,6 +286,8 @@ class OpenStudy:
         study = self.gather(is_leaving=True)
         self.findings.leave()
         session.clear(but=session.later_layers)
+        if session.labels is None and isinstance(new.layer, Labels):
+            session.choose_labels(new.layer)
         self.edit(replace(study, samples=(*study.samples, Sample("")), current=len(study.samples)))
         session.meet_again()
         session.viewer.fit_to_view()
@@ -296,10 +298,10 @@ class OpenStudy:
         session = self._session
         is_own_name = self.sample.name in map(layers.sample_name, new.earlier)
         brought = session.later_layers if isinstance(new.layer, Image) else []
-        done, warnings = newcomer_answers.replace_stack(session, new)
+        done, warnings = replacing.replace_stack(session, new)
         if is_own_name:
             self.edit(self.study.changed(self.study.current, name=""))
-        lost = newcomer_answers.carry_raw_labels(session, brought, self.wait)
+        lost = replacing.carry_raw_labels(session, brought, self.wait)
         self.said.emit(done, (*warnings, *lost))
 
     def save(self, *, elsewhere: bool = False) -> None:

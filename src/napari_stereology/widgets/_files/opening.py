@@ -1,7 +1,7 @@
 """Which files are ours, what must be asked about them, and which reader makes their layers."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,7 @@ from ...io import read_points, read_swc
 from ...io._files.reading import reading
 from ...io._stacks.folder import SECTION_SUFFIXES
 from ...io._stacks.mrc import MRC_SUFFIXES
-from ...io._stacks.read import STACK_SUFFIXES, datasets
+from ...io._stacks.read import datasets
 from ...io._stacks.stack import NotAStackError
 from ...io._tracings.cell_counter import is_cell_counter
 from ...io._tracings.drawings import DRAWING_SUFFIXES
@@ -23,14 +23,17 @@ from .by_napari import check_only_grey, has_negative_labels, napari_layers
 from .stacks import stack_layers
 from .viewer import read_aside
 
-#: For file dialogs.
-STACK_FORMATS = f"Stacks ({' '.join(f'*{suffix}' for suffix in STACK_SUFFIXES)});;All files (*)"
 _POINT_SUFFIXES = (".csv", ".tsv", ".txt", ".xls", ".xlsx", ".xml")
 #: Several sections or folders make one layer. Other files open side by side.
 _STACKABLE = (*SECTION_SUFFIXES, "")
 _NAPARI_CSV = re.compile(rb"index,(axis-0|shape-type),")
 _MOST_UNASKED = 4
 Paths = str | Path | list[str]
+
+
+def formats(title: str, suffixes: Iterable[str]) -> str:
+    """For a file dialog."""
+    return f"{title} ({' '.join(f'*{suffix}' for suffix in suffixes)});;All files (*)"
 
 
 def _source(paths: Paths) -> tuple[Path, dict[str, Any]]:

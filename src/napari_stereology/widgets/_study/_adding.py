@@ -8,13 +8,16 @@ import pandas as pd
 from qtpy.QtWidgets import QApplication, QFileDialog, QMenu
 
 from ..._common.errors import StereologyError
+from ...io._stacks.read import STACK_SUFFIXES
 from ...study import Sample
 from ...study._folders import listing
 from ...study._table import added, merged, pasted, read_samples, samples_in
 from .._dock.dock import Dock
 from .._files.open_study import OpenStudy
-from .._files.opening import STACK_FORMATS
+from .._files.opening import formats
 from ._naming import Naming
+
+_FORMATS = formats("Stacks", STACK_SUFFIXES)
 
 
 class Adding:
@@ -58,9 +61,7 @@ class Adding:
             )
 
     def _add_files(self) -> None:
-        self._add_paths(
-            QFileDialog.getOpenFileNames(self._dock, "Add stacks", "", STACK_FORMATS)[0]
-        )
+        self._add_paths(QFileDialog.getOpenFileNames(self._dock, "Add stacks", "", _FORMATS)[0])
 
     def _add_folder(self) -> None:
         self._add_paths([QFileDialog.getExistingDirectory(self._dock, "Add a folder of sections")])
