@@ -510,6 +510,5 @@ def test_napari_s_warning_of_units_goes_when_labels_have_taken_theirs(user, file
         QDialog.show(NapariQtNotification(text, "warning", parent=user.canvas))
     bench.open(bare)
     shown = [n for n in user.canvas.findChildren(NapariQtNotification) if n.isVisible()]
-    assert [text for n in shown if "labels" not in (text := n.message.text())] == [
-        "The disk is full"
-    ]
+    texts = {n.message.text() for n in shown} - {"The labels take their stack's voxel size."}
+    assert texts == {"The disk is full"}
