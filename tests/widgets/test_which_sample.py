@@ -192,6 +192,9 @@ def test_aligning_carries_a_flat_region_and_the_test_points(user, bench):
 def test_a_blind_newcomer_does_not_take_the_last_sample_s_code(user, bench):
     user.press(user.dock("Study").samples.blind)
     bench.drop("ko")
+    bench.answer("Same sample")
+    user.key("U")
+    user.sees(lambda: "New image" in bench.study.question)
     assert "'New image' a new sample" in bench.study.question
     bench.answer("New sample")
     (layer,) = bench.session.own_layers
@@ -375,6 +378,14 @@ def test_raw_labels_on_an_aligned_stack_are_carried_or_warned_of(user, files):
     assert not any("Carry" in text for text in bench.dock.result.warnings)
     bench.open("het_syn", "Replacement")
     assert any("Carry" in text for text in bench.dock.result.warnings)
+    densities(user)
+    assert "not moved with the sections" in user.dock("Study").warnings.text()
+    bench.dock.undo()
+    bench.dock.undo()
+    assert "'ko' a new sample" in bench.study.question
+    assert not [n for n in user.viewer.layers if "other alignment" in n.name]
+    bench.dock.redo()
+    np.testing.assert_array_equal(bench.session.labels.data, moved)
 
 
 def test_a_replacement_shows_no_name_to_a_blind_counter(user, bench):
@@ -512,3 +523,107 @@ def test_napari_s_warning_of_units_goes_when_labels_have_taken_theirs(user, file
     shown = [n for n in user.canvas.findChildren(NapariQtNotification) if n.isVisible()]
     texts = {n.message.text() for n in shown} - {"The labels take their stack's voxel size."}
     assert texts == {"The disk is full"}
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    """Stacks of one shape and three voxel sizes, with labels that state none."""
+    folder = tmp_path_factory.mktemp("folder")
+    for name, count, thickness_um in (("a", 120, 0.05), ("b", 40, 0.07), ("c", 80, 0.1)):
+        image, labels = tissue(count, count)
+        io.write_stack(folder / f"{name}.tif", image, spacing=(thickness_um, *SPACING[1:]))
+        tifffile.imwrite(folder / f"{name}_syn.tif", labels.astype(np.uint16))
+        tifffile.imwrite(folder / f"{name}_mito.tif", tissue(20, 20)[1].astype(np.uint16))
+    for name in "abc":  # Without their stack, only wide integers are taken for labels.
+        labels = tifffile.imread(folder / f"{name}_syn.tif")
+        tifffile.imwrite(folder / f"{name}_synapses.tif", labels.astype(np.uint32))
+    return folder
+
+
+def counted(bench):
+    """For each sample: its stack, its objects, and their section thickness in nm."""
+    found = []
+    for n in range(len(bench.study.study.samples)):
+        bench.study.switch(n)
+        image, labels, _ = bench.session.chosen
+        found.append((image.name, labels.name[:5], round(1000 * labels.scale[0])))
+    return found
+
+
+PAIRS = [("a", "a_syn", 50), ("b", "b_syn", 70), ("c", "c_syn", 100)]
+
+
+@pytest.mark.parametrize(
+    "order",
+    [
+        "a b c a_syn b_syn c_syn",
+        "a_synapses b_synapses c_synapses a b c",
+        "a a_mito a_syn b b_mito b_syn c c_mito c_syn",
+        "a c_synapses b_synapses a_syn b c",
+    ],
+)
+def test_each_stack_counts_the_synapses_that_are_named_for_it(user, folder, order):
+    bench = Bench(user, folder)
+    bench.drop(*order.split())
+    while bench.study.question:
+        bench.answer("New sample")
+    assert sorted(counted(bench)) == PAIRS
+
+
+def test_labels_are_paired_by_name_when_the_docks_come_last(user, folder):
+    files = [folder / f"{name}.tif" for name in ("a", "a_syn", "b", "b_syn", "b_mito")]
+    user.viewer.open(files, plugin="napari-stereology")
+    assert counted(Bench(user, folder)) == [PAIRS[1]]
+
+
+@pytest.mark.parametrize("answer", ["Same sample", "Replacement"])
+def test_an_undone_answer_leaves_labels_with_their_own_stack(user, folder, answer):
+    bench = Bench(user, folder)
+    bench.drop("a", "b_synapses", "b")
+    bench.answer(answer)
+    user.key("U")
+    bench.answer("New sample")
+    assert bench.session.labels.scale[0] == pytest.approx(0.07)
+    bench.study.switch(0)
+    assert bench.session.labels is None
+
+
+def test_a_replacing_image_brings_its_labels_and_takes_none_away(user, folder):
+    bench = Bench(user, folder)
+    bench.drop("a", "a_syn", "b", "b_syn")
+    bench.answer("Replacement")
+    assert counted(bench) == [("b", "b_syn", 50)]
+    assert "a_syn" in user.viewer.layers
+
+
+def test_a_mask_joins_without_the_next_animal(user, folder):
+    bench = Bench(user, folder)
+    bench.drop("a", "a_syn", "a_mito", "b", "b_syn")
+    bench.answer("Same sample")
+    bench.answer("New sample")
+    assert counted(bench) == PAIRS[:2]
+
+
+def test_a_channel_without_a_voxel_size_takes_the_sample_s(user, bench, others):
+    density = bench.density
+    bench.open("plain", "Same sample")
+    user.choose(bench.dock.inputs.image, "plain")
+    assert densities(user) == {WT: density}
+
+
+def test_a_replacement_of_another_shape_keeps_the_shrinkage(user, bench):
+    bench.calibrate("shrinkage", 0.5)
+    bench.open("small", "Replacement")
+    small = bench.session.image
+    assert small.scale[0] == pytest.approx(2 * SPACING[0])
+    user.key("U")
+    assert small.scale == pytest.approx(SPACING)
+
+
+def test_a_result_does_not_come_to_a_dock_that_has_gone(user):
+    dock, came = user.dock("Study"), []
+    jobs = dock._pooling
+    jobs.submit("Pooling", lambda _: None, came.append)
+    dock.destroyed.emit()
+    assert user.sees(lambda: not jobs.busy)
+    assert not came

@@ -15,6 +15,8 @@ from ._result import Classes, Count, SampledBricks, summarise
 from ._rules import check_method, weights_in
 from ._space import WHOLE, Space
 
+ONE_VALUE = "have one value, so they count as one object"
+
 
 def count(
     labels: Array,
@@ -113,8 +115,8 @@ def _object_warnings(runs: Runs, counted: np.ndarray, space: Space) -> list[str]
         )
     if looks_like_a_mask(runs):
         warnings.append(
-            "All labelled voxels have one value, so they count as one object. If this is a mask "
-            "of many objects, split it into its connected pieces first."
+            f"All labelled voxels {ONE_VALUE}. If this is a mask of many objects, split it into "
+            "its connected pieces first."
         )
     return warnings
 

@@ -6,10 +6,11 @@ from collections.abc import Callable, Iterator
 import pandas as pd
 
 from .._common.errors import first_few
+from ..counting._count import ONE_VALUE
 from ..objects._classes import ATTRIBUTES
 from ..spatial._distance import CORRECTED, PAPERS
 from ._analyse import differences as corrected
-from ._analyses.count import OFF_THE_GRID
+from ._analyses.count import NOT_MOVED, OFF_THE_GRID
 from ._analyses.sizes import OBJECTS, is_partly_scored
 from ._classes import Comparable
 from ._differences import differences, far_off
@@ -79,11 +80,11 @@ def _of_results(study: Study) -> dict[str, list[str]]:
             if any(own.problem for kind, own in n.reported.items() if kind != FAILED_RUN)
         ],
         f"The labels and the stack of {{}} {OFF_THE_GRID}, and the labels' own is used. Open the "
-        "sample, check its voxel size, and press Apply.": [
-            n.name
-            for n in study.samples
-            if any(OFF_THE_GRID in text for own in n.reported.values() for text in own.warnings)
-        ],
+        "sample, check its voxel size, and press Apply.": _warned(study, OFF_THE_GRID),
+        f"The objects of {{}} come from a file, and {NOT_MOVED}. If they were made on the raw "
+        "sections, open the sample and carry them.": _warned(study, NOT_MOVED),
+        f"All labelled voxels of {{}} {ONE_VALUE}. If that is a mask, open the sample and split "
+        "it.": _warned(study, ONE_VALUE),
         "Results of {} differ from those that were saved, as this version has corrected their "
         "method. The report says by how much.": corrected(study),
         "The file of labels for {} has changed, but is not read, as the sample has been worked on. "
@@ -93,6 +94,14 @@ def _of_results(study: Study) -> dict[str, list[str]]:
         "Likely proposals still wait in {}, which is therefore not pooled. Finish the review, "
         "drop the rest, or audit it.": [n.name for n in study.samples if is_half_reviewed(n)],
     }
+
+
+def _warned(study: Study, words: str) -> list[str]:
+    return [
+        n.name
+        for n in study.samples
+        if any(words in text for own in n.reported.values() for text in own.warnings)
+    ]
 
 
 def _of_attributes(study: Study) -> dict[str, list[str]]:

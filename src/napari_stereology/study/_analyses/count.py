@@ -44,9 +44,10 @@ TITLE = "Counting brick"
 DENSITY, UNIT = "Density", "per µm³"
 OFF_THE_GRID = "differ in voxel size or offset"
 _UNSWEPT = "A search misses some objects, so the count may be low. Sweep the brick, or audit it."
+NOT_MOVED = "have not moved with the sections"
 _NOT_CARRIED = (
-    "The objects come from a file, and have not moved with the sections. If they were made on the "
-    "raw sections, press Carry under Result."
+    f"The objects come from a file, and {NOT_MOVED}. If they were made on the raw sections, press "
+    "Carry under Result."
 )
 _OF_DENDRITES = "This counts the dendrites themselves. For synapses, choose theirs under Objects."
 _RULES = {

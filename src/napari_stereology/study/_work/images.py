@@ -188,8 +188,11 @@ def _is_known(file: SourceFile, full: Any) -> bool:
     return file.fingerprint in (None, fingerprint(full))
 
 
-def looks_like_labels(stack: Stack) -> bool:
-    """napari takes all integers of 32 bits or more for labels. Grey levels rarely repeat."""
+def looks_like_labels(stack: Stack, *, is_expected: bool = False) -> bool:
+    """napari takes all integers of 32 bits or more for labels. Grey levels rarely repeat.
+
+    Where labels are expected, their numbers may be as high as the greys of a drawing.
+    """
     data = stack.data
     if is_said_to_be_labels(stack):
         return True
@@ -198,7 +201,7 @@ def looks_like_labels(stack: Stack) -> bool:
         repeats = np.count_nonzero(section[:, 1:] == section[:, :-1])
         is_numbered = section.min() >= 0 or plain_background(stack) < 0
         return bool(repeats > section.size / 2 and is_numbered)
-    return may_be_labels(stack) and _is_numbered(data)
+    return may_be_labels(stack) and _is_numbered(data, np.inf if is_expected else _FEW_LABELS)
 
 
 def may_be_labels(stack: Stack) -> bool:
@@ -210,7 +213,7 @@ def _is_patches(section: np.ndarray) -> bool:
     return bool(np.count_nonzero(section[:, 1:] == section[:, :-1]) > 0.8 * section.size)
 
 
-def _is_numbered(data: Any) -> bool:
+def _is_numbered(data: Any, limit: float) -> bool:
     """As an image it would be black: it has objects 1, 2, 3 and so on, or ilastik's classes."""
     sections = sampled_sections(data)
     values, counts = np.unique(sections, return_counts=True)
@@ -222,7 +225,7 @@ def _is_numbered(data: Any) -> bool:
     ):
         return False
     is_ground = values[0] in (0, 1) and counts[0] > counts.sum() / 2
-    is_low = values[-1] < _FEW_LABELS or (data.dtype.kind == "f" and len(values) > 2)
+    is_low = values[-1] < limit or (data.dtype.kind == "f" and len(values) > 2)
     return bool(is_ground and is_low and are_solid(np.array(sections), values[0]))
 
 

@@ -23,8 +23,6 @@ class History:
         self._undone: list[_Step] = []
         self._open: _Step | None = None
         self.is_replaying = False
-        #: How often the user has done something that can be undone.
-        self.edits = 0
 
     @contextmanager
     def step(self, name: str, topic: Hashable = None) -> Iterator[None]:
@@ -45,7 +43,6 @@ class History:
     def _keep(self, step: _Step) -> None:
         if not step.parts:
             return
-        self.edits += 1
         self._undone.clear()
         if step.topic is not None and self._done and self._done[-1].topic == step.topic:
             self._done[-1].parts += step.parts
@@ -60,6 +57,11 @@ class History:
     @property
     def is_used(self) -> bool:
         return bool(self._done or self._undone)
+
+    @property
+    def mark(self) -> object:
+        """It changes with each edit, and comes back when that is undone."""
+        return self._done[-1].parts[-1] if self._done else None
 
     @property
     def last_name(self) -> str:

@@ -96,12 +96,12 @@ def sample_name(layer: Layer) -> str:
     return name
 
 
-def disguise(layer: Layer, name: str | None) -> None:
+def disguise(layer: Layer, name: str | None, *, again: bool = False) -> None:
     """Show another name, or with None the true one again."""
     if name is None and _TRUE_NAME in layer.metadata:
         layer.name = layer.metadata.pop(_TRUE_NAME)
-    elif name is not None and _TRUE_NAME not in layer.metadata:
-        layer.metadata[_TRUE_NAME], layer.name = layer.name, name
+    elif name is not None and (again or _TRUE_NAME not in layer.metadata):
+        layer.metadata[_TRUE_NAME], layer.name = true_name(layer), name
 
 
 def rename(layer: Layer, name: str) -> None:

@@ -1,42 +1,51 @@
-"""What the answers 'New sample' and 'Same sample' do to the layers."""
+"""What all answers about a newcomer do to the layers, and 'Same sample' in particular."""
 
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 from napari.layers import Image, Labels, Layer
 
 from . import calibration, layers
 from .layers import notes
-from .newcomers import Chosen, Newcomer, has_name_of
+from .newcomers import Chosen, Newcomer, namesake
 from .session import Session
 
 #: The notes that a layer may get from the sample that it joins.
 _TIES = ("channel_of", "bricks", "space", "counting")
 
 
-def claim_labels(session: Session, new: Newcomer) -> list[Layer]:
-    """A new sample takes the labels that came just before its stack, and are named for it."""
-    own = [n for n in new.earlier if _has_come_early(session, n, new)]
-    if own:
-        earlier = tuple(n for n in new.earlier if n not in own)
-        chosen = Chosen(*(None if n in own else n for n in new.chosen))
-        session.newcomer = Newcomer(new.layer, earlier, chosen)
-        for labels in own:
-            layers.place(labels, session.as_opened[labels][0])
-            session.lend_voxel_size(labels)
-        session.choose_image(session.image)
-    return own
+@contextmanager
+def one_at_a_time(session: Session, new: Newcomer, *, joins: bool = False) -> Iterator[list[Layer]]:
+    """Gives the layers that an answer is about. A further stack is asked about afterwards.
+
+    Channels and days come in numbers, so they all join with the first, unless labels part them.
+    """
+    later = [new.layer, *(n for n in session.later_layers if n is not new.layer)]
+    stacks = [n for n in later if isinstance(n, Image) and n.ndim >= min(3, new.layer.ndim)]
+    stacks = [n for n in stacks if layers.origin(n) not in (None, layers.origin(new.layer))]
+    if joins and not (isinstance(new.layer, Labels) and new.chosen.image):
+        homes = [namesake(n, later) for n in later]
+        stacks = [n for n in stacks if n in homes and n is not namesake(new.layer, later)]
+    if not stacks:
+        session.newcomer = None
+        yield later
+        return
+    earlier = (*session.own_layers, *later[: later.index(stacks[0])])
+    session.newcomer = Newcomer(stacks[0], earlier, new.chosen)
+    session.sort_by_name(loose=later[1:], fixed=new.layer)
+    _show_only(session, new.layer)
+    try:
+        yield [n for n in later if n in session.own_layers]
+    finally:
+        earlier = tuple(n for n in session.own_layers if n in session.viewer.layers)
+        session.newcomer = Newcomer(stacks[0], earlier, session.chosen)
+        _show_only(session, stacks[0])
 
 
-def _has_come_early(session: Session, labels: Layer, new: Newcomer) -> bool:
-    if labels not in session.as_opened or session.as_opened[labels][1] != session.history.edits:
-        return False
-    images = [n for n in new.earlier if isinstance(n, Image)]
-    is_of = partial(has_name_of, labels)
-    fits = isinstance(new.layer, Image) and layers.same_shape(labels, new.layer)
-    # A stack such as 'm1_registered' has as good a claim on 'm1_synapses' as 'm1' has.
-    is_taken = any(is_of(n) or has_name_of(n, new.layer) for n in images)
-    return fits and bool(images) and is_of(new.layer) and not is_taken
+def _show_only(session: Session, stack: Layer) -> None:
+    session.choose(Chosen(labels=stack if isinstance(stack, Labels) else None))
+    if isinstance(stack, Image):
+        session.choose_image(stack)
 
 
 def raise_labels(session: Session) -> None:
@@ -50,7 +59,8 @@ def join(session: Session, new: Newcomer) -> None:
     """It is another image of this sample, whose results go on resting on what they did."""
     later = session.later_layers
     undo = _as_now(session, later)
-    _join(session, new)
+    with one_at_a_time(session, new, joins=True) as brought:
+        _join(session, new, brought)
     session.history.record("the answer 'Same sample'", undo, _as_now(session, later))
 
 
@@ -68,13 +78,13 @@ def _as_now(session: Session, later: list[Layer]) -> Callable[[], None]:
     return restore
 
 
-def _join(session: Session, new: Newcomer) -> None:
-    later, session.newcomer = session.later_layers, None
+def _join(session: Session, new: Newcomer, later: list[Layer]) -> None:
     admit(session, new, later)
     earlier = still_here(session, new.chosen)
     for layer in later:
         if isinstance(layer, Image) and earlier.image and _is_channel(layer, earlier.image):
             layers.annotate(layer, channel_of=notes(session.first_channel(earlier.image)).id)
+            calibration.move_over([layer], later, earlier.image)
     is_worked_on = any(n is not new.layer and not isinstance(n, Image) for n in later)
     if earlier.labels or (earlier.image and not is_worked_on):
         image = earlier.image or (new.layer if isinstance(new.layer, Image) else None)

@@ -8,35 +8,34 @@ from typing import Any
 from napari.layers import Image, Labels, Layer
 
 from ...alignment._series import is_unaligned
+from ...calibration._spacing import NO_SHRINKAGE
 from ...study._work import layers as held
 from . import calibration, layers
 from .aligning import SectionSeries
 from .layers import notes
-from .newcomer_answers import admit, ask_again, still_here
-from .newcomers import Chosen, Newcomer
+from .newcomer_answers import admit, ask_again, one_at_a_time, still_here
+from .newcomers import Newcomer
 from .session import Session
 
 
-def replace_stack(session: Session, new: Newcomer) -> tuple[str, tuple[str, ...]]:
+def replace_stack(session: Session, new: Newcomer, wait: Any) -> tuple[str, tuple[str, ...]]:
     """The work stays on a stack of the same shape. Any other takes the place of all of it.
 
     Gives what has happened, and warnings.
     """
     own = [layer for layer in session.own_layers if layer in session.viewer.layers]
+    old = _replaced(session, new) if own else None
     with session.history.step("a replacement"):
         undo = partial(ask_again, session, new, session.chosen)
         session.history.record("", undo, partial(setattr, session, "newcomer", None))
-        if own and (old := _replaced(session, new)) is not None:
-            said = _replace_alike(session, new, old)
-        else:
-            session.newcomer = None
-            for layer in own[::-1]:
-                session.take_out(layer)
-            session.meet_again()
-            said = "It takes the place of all the earlier work. U brings that back.", ()
-        redo = partial(ask_again, session, session.newcomer, session.chosen)
-        session.history.record("", lambda: None, redo)
-    return said
+        try:
+            with one_at_a_time(session, new) as brought:
+                if old is None:
+                    return _replace_all(session, new, own, brought)
+                return _replace_alike(session, new, old, brought, wait)
+        finally:
+            redo = partial(ask_again, session, session.newcomer, session.chosen)
+            session.history.record("", lambda: None, redo)
 
 
 def _replaced(session: Session, new: Newcomer) -> Layer | None:
@@ -51,39 +50,43 @@ def _replaced(session: Session, new: Newcomer) -> Layer | None:
     return old if old and is_like and old.multiscale == new.layer.multiscale else None
 
 
-def _replace_alike(session: Session, new: Newcomer, old: Layer) -> tuple[str, tuple[str, ...]]:
-    had_size = layers.is_calibrated(old)
-    brought, rest = _until_next_stack(session.later_layers, new.layer)
+def _replace_all(
+    session: Session, new: Newcomer, own: list[Layer], brought: list[Layer]
+) -> tuple[str, tuple[str, ...]]:
+    """But for the shrinkage, as it is the same tissue."""
+    stack, before = new.chosen.image or new.chosen.labels, calibration.as_placed_now(brought)
+    for layer in own[::-1]:
+        session.take_out(layer)
+    admit(session, new, brought)
+    session.history.record("", before, calibration.as_placed_now(brought))
+    session.announce()
+    lost: tuple[str, ...] = ()
+    if stack and layers.shrinkage(stack) not in (NO_SHRINKAGE, layers.shrinkage(new.layer)):
+        factors = ", ".join(f"{n:g}" for n in layers.shrinkage(stack))
+        lost = (f"The sample had a shrinkage of {factors}. Enter that again under 'Voxel size'.",)
+    return "It takes the place of all the earlier work. U brings that back.", lost
+
+
+def _replace_alike(
+    session: Session, new: Newcomer, old: Layer, brought: list[Layer], wait: Any
+) -> tuple[str, tuple[str, ...]]:
+    had_size, shown = layers.is_calibrated(old), session.labels
     fitting = [n for n in brought if isinstance(n, Labels) and layers.same_shape(n, new.layer)]
-    kept = tuple(dict.fromkeys([*session.own_layers, *brought]))
-    session.newcomer = Newcomer(rest[0], kept, new.chosen) if rest else None
     warnings = _take_place_of(session, new, old, brought, [new.layer, *fitting])
     if isinstance(old, Image):
-        offered = (n for n in (session.labels, *fitting) if n in brought)
-        chosen = new.chosen._replace(labels=new.chosen.labels or next(offered, None))
+        labels = next((n for n in (shown, *fitting) if n in brought), None)
+        done = "The image is replaced."
+        if labels and new.chosen.labels:
+            done += " The labels that came with it are counted now; the others are under Objects."
         _replace_voxels(session, old, new.layer)
+        session.choose(still_here(session, new.chosen._replace(labels=labels or new.chosen.labels)))
+        warnings += _carry_raw_labels(session, wait) if labels else ()
     else:
+        done = "The objects are replaced."
         session.take_out(old)
-        chosen = new.chosen._replace(labels=new.layer)
-    session.choose(still_here(session, chosen))
-    if rest:
-        gone = new.layer if isinstance(old, Image) else old
-        session.newcomer = Newcomer(rest[0], tuple(n for n in kept if n is not gone), chosen)
-        session.choose(Chosen())
-        session.choose_image(rest[0])
-    done = f"The {'image is' if isinstance(old, Image) else 'objects are'} replaced."
+        session.choose(still_here(session, new.chosen._replace(labels=new.layer)))
     has_gained = layers.is_calibrated(old) and not had_size
     return done + " The sample has taken its voxel size." * has_gained, warnings
-
-
-def _until_next_stack(later: list[Layer], new: Layer) -> tuple[list[Layer], list[Layer]]:
-    """The answer is about one file. An image from another gets a question of its own."""
-    for n, layer in enumerate(later):
-        is_stack = isinstance(layer, Image) and layer.ndim >= min(3, new.ndim)
-        if is_stack and layers.origin(layer) not in (None, layers.origin(new)):
-            rest = [own for own in later[n:] if own is not new]
-            return [own for own in later if own not in rest], rest
-    return later, []
 
 
 def _take_place_of(
@@ -122,16 +125,20 @@ def _other_size(new: Layer, old: Layer) -> tuple[str, ...]:
     )
 
 
-def carry_raw_labels(session: Session, brought: list[Layer], wait: Any) -> list[str]:
+def _carry_raw_labels(session: Session, wait: Any) -> tuple[str, ...]:
     """Those that came with a replacing image are of its raw sections. Gives warnings."""
-    if (labels := session.labels) is None or labels not in brought or session.image is None:
-        return []
+    if (labels := session.labels) is None or session.image is None:
+        return ()
     series = SectionSeries(session)
     if (shown := series.shown) is None or is_unaligned(shown):
-        return []
+        return ()
     carried = wait("Carrying", series.raw_carrier(labels, shown))
+    copies: list[Any] = []
+    # An undo hides the carried copy, which would then go along with a new sample.
+    session.history.record("", lambda: session.take_out(copies[0]), lambda: None)
     series.take_in(labels, carried)
-    return carried.warnings
+    copies.append(session.labels)
+    return tuple(carried.warnings)
 
 
 def _replace_voxels(session: Session, old: Image, new: Image) -> None:

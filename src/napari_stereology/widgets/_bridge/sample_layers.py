@@ -2,6 +2,7 @@
 
 import weakref
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -22,11 +23,20 @@ from .layers import (
     notes,
     origin,
     overlay_role,
+    place,
     placed_like,
     same_place,
     same_shape,
 )
-from .newcomers import Chosen, Newcomer, has_name_of, may_be_another_sample
+from .newcomers import (
+    Chosen,
+    Newcomer,
+    has_name_of,
+    likelihood,
+    may_be_another_sample,
+    namesake,
+    sorted_by_name,
+)
 from .units import convert_all, convert_to_um, dismiss_warning_of_units, lend_unit
 
 _DELETING = "deleting a layer"
@@ -51,10 +61,12 @@ class SampleLayers(ABC):
         self.is_named = False
         self.newcomer: Newcomer | None = None
         self._before_deleting: tuple[list[Layer], Chosen] = [], Chosen()
-        #: Where labels lay before they met the sample, and how many edits had then been made.
-        self.as_opened: weakref.WeakKeyDictionary[Layer, tuple[dict[str, Any], int]]
+        #: Where labels lay before they met the sample, and the history's mark at that time.
+        self.as_opened: weakref.WeakKeyDictionary[Layer, tuple[dict[str, Any], object]]
         self.as_opened = weakref.WeakKeyDictionary()
         convert_all(viewer)
+        for labels in self.layers(Labels):
+            self._note_as_opened(labels)
         for layer in viewer.layers:
             self.lend_voxel_size(layer)
             self._adopt(layer)
@@ -126,10 +138,13 @@ class SampleLayers(ABC):
             channels = [notes(n).id for n in self.layers(Image) if self.first_channel(n) is first]
             fitting = [n for n in self._offered() if n in peers and _is_on(n, image)]
             own = [n for n in fitting if notes(n).drawn_on in ("", *channels)]
-            if self.labels not in own:
+            home = self.labels and namesake(self.labels, self.layers(Image))
+            is_astray = home and self.first_channel(home) is not first
+            if self.labels not in own or (is_astray and any(has_name_of(n, first) for n in own)):
                 masks = {wanted for n in peers for wanted in notes(n).space.parts.values()}
                 own = [n for n in own if notes(n).id not in masks]
-                self.labels, self.weights = own[-1] if own else None, None
+                likeliest = max(own[::-1], key=lambda n: likelihood(n, first), default=None)
+                self.labels, self.weights = likeliest, None
         self.announce()
 
     def choose_labels(self, labels: Labels | None) -> None:
@@ -163,7 +178,8 @@ class SampleLayers(ABC):
             annotate(layer, id=new_id())
         self._doubt(self._as_newcomer(layer, present), present)
         if isinstance(layer, Labels):
-            self.as_opened[layer] = placed_like(layer, layer.ndim), self.history.edits
+            self._note_as_opened(layer)
+        self.sort_by_name()
         self.lend_voxel_size(layer)
         if (stack := self.image or self.labels) is None or stack not in self.peers(layer):
             return
@@ -175,13 +191,35 @@ class SampleLayers(ABC):
         if is_unplaced and stack.visible and notes(stack).aligned_from and same_place(layer, stack):
             annotate(layer, drawn_on=notes(stack).id)
 
+    def _note_as_opened(self, labels: Layer) -> None:
+        self.as_opened[labels] = placed_like(labels, labels.ndim), self.history.mark
+
+    @property
+    def just_opened(self) -> set[Layer]:
+        """The labels since whose opening nothing has been done."""
+        return {n for n, (_, mark) in self.as_opened.items() if mark is self.history.mark}
+
+    def sort_by_name(self, loose: Iterable[Layer] = (), fixed: Layer | None = None) -> None:
+        """Between the sample and the newcomer. Labels that were just opened are ``loose`` too."""
+        if (new := self.newcomer) is None or isinstance(new.layer, Points):
+            return
+        later, fresh = self.later_layers, self.just_opened
+        self.newcomer = sorted_by_name(new, self.own_layers, later, {*fresh, *loose} - {fixed})
+        for layer in set(later) ^ set(self.later_layers):
+            if layer in fresh:  # They may have the size, or the shrinkage, of the other stack.
+                place(layer, self.as_opened[layer][0])
+            self.lend_voxel_size(layer)
+            if layer in later and isinstance(layer, Labels) and self.own_choice.image:
+                calibration.join(layer, self.own_choice.image)
+
     def lend_voxel_size(self, new: Layer) -> None:
         """Labels without one take that of their sample's stack, whichever has come first."""
         peers = self.peers(new)
         images = [image for image in self.layers(Image) if image in peers]
         for labels in self.layers(Labels):
             is_meeting = labels is new or (new in images and labels in peers)
-            if is_meeting and calibration.take_voxel_size(labels, images):
+            stacks = [own] if is_meeting and (own := namesake(labels, images)) else images
+            if is_meeting and calibration.take_voxel_size(labels, stacks):
                 dismiss_warning_of_units(self.viewer)
                 # Short enough for napari to show whole, and with no name for a blind counter.
                 show_info("The labels take their stack's voxel size.")
@@ -190,6 +228,8 @@ class SampleLayers(ABC):
         series = (getattr(notes(own).role, "stacks", ()) for own in self.layers(Layer))
         if any(notes(new.layer).id in own and len(own) > 1 for own in series):
             return
+        if self._is_likelier(new.layer) and self.image and has_name_of(self.labels, self.image):
+            return  # The synapses of a stack whose mitochondria came first.
         if self.newcomer is None and may_be_another_sample(new, present, self.is_named):
             self.newcomer = new
             # Labels that are named for the stack are most likely a mask, which displaces nothing.
@@ -204,10 +244,11 @@ class SampleLayers(ABC):
         for n, layer in enumerate(present):
             earlier, images = present[:n], [own for own in present[:n] if isinstance(own, Image)]
             if isinstance(layer, Image) and images and origin(layer) and self.newcomer is None:
-                labels = [own for own in earlier if own in self._offered()]
-                chosen = Chosen(images[-1], labels[0] if labels else None)
-                self._doubt(Newcomer(layer, tuple(earlier), chosen), earlier)
+                offered = (own for own in earlier if own in self._offered())
+                labels = max(offered, key=lambda own: likelihood(own, images[-1]), default=None)
+                self._doubt(Newcomer(layer, tuple(earlier), Chosen(images[-1], labels)), earlier)
         if self.newcomer is not None:
+            self.sort_by_name(present)
             self.choose_image(self.image)
 
     def _as_newcomer(self, layer: Layer, present: list[Layer]) -> Newcomer:
@@ -222,13 +263,27 @@ class SampleLayers(ABC):
         if overlay_role(layer):
             return
         self._follow(layer)
+        if not self.is_on_show(layer):
+            self.announce()
         # A grating or an overview must not displace the stack.
-        if isinstance(layer, Image) and layer.ndim >= min(getattr(self.image, "ndim", 0), 3):
+        elif isinstance(layer, Image) and layer.ndim >= min(getattr(self.image, "ndim", 0), 3):
             self.choose_image(layer)
-        elif self.labels is None and layer in self._offered():
+        elif layer in self._offered() and (self.labels is None or self._is_likelier(layer)):
             self.choose_labels(layer)
         else:
             self.announce()
+
+    def is_on_show(self, layer: Layer) -> bool:
+        """Whether it is of the sample or the newcomer that the docks show. A new image is."""
+        if isinstance(layer, Image):
+            return self.newcomer is None or layer in self.later_layers
+        return (shown := self.image or self.labels) is None or shown in self.peers(layer)
+
+    def _is_likelier(self, layer: Layer) -> bool:
+        """Than the chosen labels, if those were only just opened."""
+        if not isinstance(layer, Labels) or self.labels not in self.just_opened:
+            return False
+        return likelihood(layer, self.image) > likelihood(self.labels, self.image)
 
     def _removing(self, event: Any) -> None:
         layer = self.viewer.layers[event.index]

@@ -216,11 +216,15 @@ class Session(SampleLayers):
 
     def clear(self, but: Sequence[Layer] = ()) -> None:
         """Make room for another sample."""
-        chosen, self.newcomer = self.chosen, None
+        chosen, fresh, self.newcomer = self.chosen, self.just_opened, None
         with self.history.paused():
             for layer in [n for n in self.viewer.layers if n not in but][::-1]:
                 self.take_out(layer)
         self.history.clear()
+        for layer in list(self.as_opened):
+            placing, _ = self.as_opened.pop(layer)
+            if layer in fresh and layer in but:
+                self.as_opened[layer] = placing, self.history.mark
         self._objects = {layer: own for layer, own in self._objects.items() if layer in but}
         self._runs = {layer: own for layer, own in self._runs.items() if layer in but}
         self.memory, self._before_deleting = Memory(), ([], Chosen())

@@ -65,7 +65,7 @@ class Dock(QWidget):
         super().__init__()
         compile_aside()
         self.session = session_of(viewer)
-        self.jobs = Jobs()
+        self.jobs = self._own_jobs()
         #: Its controls for opening a stack and for its voxel size, if it has them.
         self.opening: Any = None
         #: Whether the user has asked for what it is doing, and should hear how that ends.
@@ -109,6 +109,12 @@ class Dock(QWidget):
             ("Control-Shift-Z", self.redo),
         ):
             self.key(keys, action)
+
+    def _own_jobs(self) -> Jobs:
+        """A result must not come to controls that have gone with their window."""
+        jobs = Jobs()
+        self.destroyed.connect(lambda: jobs.cancel())
+        return jobs
 
     @property
     def viewer(self) -> Viewer:

@@ -124,8 +124,7 @@ class Inputs(QWidget):
         for data, options, kind in found:
             layer = self._dock.viewer.add_layer(Layer.create(data, options, kind))
             self._session.open_study.apply_blind()  # Before its name is said.
-            # Labels that are in doubt have been chosen already, unless they may be a mask.
-            if kind == "labels" and layer is not getattr(self._session.newcomer, "layer", None):
+            if kind == "labels" and self._session.is_on_show(layer):
                 self._session.choose_labels(layer)
             is_lent = "units" not in options and layers.is_calibrated(layer)
             names.append(layer.name + (self._lender(layer) if is_lent else ""))

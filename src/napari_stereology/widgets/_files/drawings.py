@@ -14,7 +14,8 @@ from ...objects._drawing import as_labels
 from ...study._work.layers import as_features
 from ...study._work.notes import SourceFile, new_id
 from .._bridge.layers import annotate, noted, notes, placed_like, same_place, same_shape, set_notes
-from .questions import Choosing, answered, open_stacks
+from .questions import Choosing, answered
+from .viewer import open_stacks
 
 _JOINED = "ROIs that overlap from one section to the next have been taken as one object."
 

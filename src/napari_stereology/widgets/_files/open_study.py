@@ -85,7 +85,7 @@ class OpenStudy:
         self._guard = CloseGuard(self.window, self._may_close, self._closed)
         self._hiding = QTimer(singleShot=True, interval=0)
         self._hiding.timeout.connect(self.apply_blind)
-        session.viewer.layers.events.inserted.connect(lambda _: self._hiding.start())
+        session.inputs_changed.connect(self._hide_soon)
 
     @property
     def window(self) -> Any:
@@ -97,9 +97,10 @@ class OpenStudy:
         return self.study.samples[self.study.current]
 
     def edit(self, study: Study) -> None:
-        before = self.sample.animal, self.sample.group
+        was = self.sample
         self.study, self._revision = study, self._revision + 1
-        if before != (self.sample.animal, self.sample.group):
+        now = self.sample
+        if was.code == now.code and (was.animal, was.group) != (now.animal, now.group):
             self._session.as_opened.clear()  # Naming or saving a sample makes its labels its own.
         self._session.is_named = bool(self.sample.animal or self.sample.group)
         self.apply_blind()
@@ -112,6 +113,10 @@ class OpenStudy:
         before = {key: getattr(self.study, key) for key in values}
         self._session.history.record(name, partial(put, before), partial(put, values))
         put(values)
+
+    def _hide_soon(self) -> None:
+        if self.study.blind:
+            self._hiding.start()
 
     def apply_blind(self) -> None:
         if self._session.viewer is not None and self.study.blind:
@@ -276,13 +281,10 @@ class OpenStudy:
         else:
             self._replace_by(new)
         newcomer_answers.raise_labels(session)
-        if self.study.blind:  # Its layers take the code of the sample that they now belong to.
-            blind.show_names(session)
-            self.apply_blind()
+        self.apply_blind()
 
     def _begin_sample(self, new: Newcomer) -> None:
         session = self._session
-        claimed = [n.name for n in newcomer_answers.claim_labels(session, new)]
         study = self.gather(is_leaving=True)
         self.findings.leave()
         session.clear(but=session.later_layers)
@@ -291,18 +293,15 @@ class OpenStudy:
         self.edit(replace(study, samples=(*study.samples, Sample("")), current=len(study.samples)))
         session.meet_again()
         session.viewer.fit_to_view()
-        moved = tuple(f"{n!r} is named for this stack, and has come with it." for n in claimed)
-        self.said.emit("This is a new sample. The last one is kept in the study.", moved)
+        self.said.emit("This is a new sample. The last one is kept in the study.", ())
 
     def _replace_by(self, new: Newcomer) -> None:
         session = self._session
         is_own_name = self.sample.name in map(layers.sample_name, new.earlier)
-        brought = session.later_layers if isinstance(new.layer, Image) else []
-        done, warnings = replacing.replace_stack(session, new)
+        done, warnings = replacing.replace_stack(session, new, self.wait)
         if is_own_name:
             self.edit(self.study.changed(self.study.current, name=""))
-        lost = replacing.carry_raw_labels(session, brought, self.wait)
-        self.said.emit(done, (*warnings, *lost))
+        self.said.emit(done, warnings)
 
     def save(self, *, elsewhere: bool = False) -> None:
         self.ask_about_newcomer()

@@ -1,7 +1,7 @@
 """Which files are ours, what must be asked about them, and which reader makes their layers."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -18,10 +18,11 @@ from ...io._stacks.stack import NotAStackError
 from ...io._tracings.cell_counter import is_cell_counter
 from ...io._tracings.drawings import DRAWING_SUFFIXES
 from ...io._tracings.skeletons import SKELETON_SUFFIXES, is_neurolucida_xml
-from .._bridge.layers import annotate, notes
+from ...study._folders import is_named_for
+from .._bridge.layers import annotate, full_data, notes, source_file
 from .by_napari import check_only_grey, has_negative_labels, napari_layers
 from .stacks import stack_layers
-from .viewer import read_aside
+from .viewer import open_stacks, read_aside
 
 _POINT_SUFFIXES = (".csv", ".tsv", ".txt", ".xls", ".xlsx", ".xml")
 #: Several sections or folders make one layer. Other files open side by side.
@@ -120,13 +121,17 @@ def file_layers(
 
 
 def _layers(
-    path: Path, parts: list[dict[str, Any]], progress: Progress | None, as_labels: bool
+    path: Path,
+    parts: list[dict[str, Any]],
+    progress: Progress | None,
+    as_labels: bool,
+    namesakes: Collection[tuple[int, ...]] = (),
 ) -> list[Any]:
     """One dataset that cannot be shown must not keep the others shut."""
     found, problems = [], []
     for part in parts:
         try:
-            found += stack_layers(path, part, progress, as_labels)
+            found += stack_layers(path, part, progress, as_labels, namesakes)
         except StereologyError as error:
             problems.append(error)
     if not found:
@@ -156,8 +161,6 @@ def prepare(
 
         return drawing_work(path)
     if _suffix(path) == ".seg":
-        from .questions import open_stacks
-
         part = {"frames": [stack.data.shape[-3:] for stack in open_stacks()]}
     parts = _parts(path, part)
     if len(parts) > (1 if as_labels else _MOST_UNASKED):
@@ -169,7 +172,9 @@ def prepare(
         if chosen is None:
             return None
         parts = [parts[chosen]]
-    return lambda progress: _layers(path, parts, progress, as_labels)
+    files = ((source_file(n), tuple(full_data(n).shape)) for n in open_stacks())
+    namesakes = [shape for file, shape in files if file and is_named_for(path, file.path)]
+    return lambda progress: _layers(path, parts, progress, as_labels, namesakes)
 
 
 def advice(options: dict[str, Any], kind: str) -> list[str]:

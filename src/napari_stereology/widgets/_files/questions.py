@@ -30,7 +30,7 @@ from .._parts.controls import (
     show_warnings,
     text,
 )
-from .viewer import opening_viewer
+from .viewer import open_stacks, opening_viewer
 
 #: The outcome of a dialog's answers: the result, a sentence on it, and warnings.
 Outcome = tuple[Any, str, Sequence[str]]
@@ -144,15 +144,6 @@ class VoxelSize(QWidget):
             table[ZYX_UM] = voxels * self._stack.scale[-3:] + origin_um
             table.attrs["shrinkage"] = layers.shrinkage(self._stack)
         return table
-
-
-def open_stacks() -> list[Any]:
-    """The 3D images of the viewer that is opening a file, the topmost first."""
-    from napari.layers import Image
-
-    viewer = opening_viewer()
-    found = [] if viewer is None else list(viewer.layers)[::-1]
-    return [n for n in found if isinstance(n, Image) and n.ndim >= 3]
 
 
 def calibrated_stack() -> Any:

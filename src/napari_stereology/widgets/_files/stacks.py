@@ -1,5 +1,6 @@
 """Stacks in files as Image and Labels layers."""
 
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -29,15 +30,27 @@ _MOST_CHANNELS = 256
 
 
 def stack_layers(
-    path: Path, part: dict[str, Any], progress: Progress | None, as_labels: bool
+    path: Path,
+    part: dict[str, Any],
+    progress: Progress | None,
+    as_labels: bool,
+    namesakes: Collection[tuple[int, ...]] = (),
 ) -> list[Any]:
-    """One layer for each channel. Time points stay together, as a first axis."""
+    """One layer for each channel. Time points stay together, as a first axis.
+
+    ``namesakes`` are the shapes of the open stacks that the file is named for.
+    """
     stack = open_part(path, part)
     if "frames" in part:
         part = {"frames": [list(stack.data.shape)]}
     channels = length(stack, "C")
     if channels == 1:
-        return [_layer(pick(stack, "C", 0, path), path, part, progress, as_labels)]
+        stack = pick(stack, "C", 0, path)
+        is_expected = tuple(stack.data.shape) in namesakes
+        as_labels = as_labels or (
+            "channel" not in part and looks_like_labels(stack, is_expected=is_expected)
+        )
+        return [_layer(stack, path, part, progress, as_labels)]
     check_limit(path, channels, _MOST_CHANNELS, "channels")
     return [
         _layer(pick(stack, "C", n, path), path, part | {"channel": n}, progress, as_labels)
@@ -49,7 +62,6 @@ def _layer(
     stack: Stack, path: Path, part: dict[str, Any], progress: Progress | None, as_labels: bool
 ) -> Any:
     options = _options(stack, path, part)
-    as_labels = as_labels or ("channel" not in part and looks_like_labels(stack))
     if stack.objects is None and not as_labels:
         options["contrast_limits"] = grey_range(stack.data)
         annotate(options, times=stated_times(path, part.get("dataset"), length(stack, "T")))

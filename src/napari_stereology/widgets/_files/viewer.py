@@ -22,6 +22,15 @@ def opening_viewer() -> Any:
     return napari.current_viewer()
 
 
+def open_stacks() -> list[Any]:
+    """The 3D images of the viewer that is opening a file, the topmost first."""
+    from napari.layers import Image
+
+    viewer = opening_viewer()
+    found = [] if viewer is None else list(viewer.layers)[::-1]
+    return [n for n in found if isinstance(n, Image) and n.ndim >= 3]
+
+
 def read_aside(work: Callable[[Any], T]) -> T:
     """Run work that takes a progress callback, off the GUI thread if there is a window."""
     window = getattr(getattr(opening_viewer(), "window", None), "_qt_window", None)
