@@ -604,6 +604,14 @@ def test_a_mask_joins_without_the_next_animal(user, folder):
     assert counted(bench) == PAIRS[:2]
 
 
+def test_the_synapses_are_counted_whichever_labels_the_question_is_about(user, folder):
+    bench = Bench(user, folder)
+    bench.drop("c", "a_synapses", "c_syn", "c_mito", "a", "b_synapses", "b")
+    for answer in ("Same sample", "New sample", "New sample"):
+        bench.answer(answer)
+    assert sorted(counted(bench)) == PAIRS
+
+
 def test_a_channel_without_a_voxel_size_takes_the_sample_s(user, bench, others):
     density = bench.density
     bench.open("plain", "Same sample")

@@ -7,7 +7,8 @@ from napari.layers import Image, Labels, Layer
 
 from . import calibration, layers
 from .layers import notes
-from .newcomers import Chosen, Newcomer, namesake
+from .namesakes import are_rather_counted, namesake
+from .newcomers import Chosen, Newcomer
 from .session import Session
 
 #: The notes that a layer may get from the sample that it joins.
@@ -33,19 +34,13 @@ def one_at_a_time(session: Session, new: Newcomer, *, joins: bool = False) -> It
     earlier = (*session.own_layers, *later[: later.index(stacks[0])])
     session.newcomer = Newcomer(stacks[0], earlier, new.chosen)
     session.sort_by_name(loose=later[1:], fixed=new.layer)
-    _show_only(session, new.layer)
+    session.show_only(new.layer)
     try:
         yield [n for n in later if n in session.own_layers]
     finally:
         earlier = tuple(n for n in session.own_layers if n in session.viewer.layers)
         session.newcomer = Newcomer(stacks[0], earlier, session.chosen)
-        _show_only(session, stacks[0])
-
-
-def _show_only(session: Session, stack: Layer) -> None:
-    session.choose(Chosen(labels=stack if isinstance(stack, Labels) else None))
-    if isinstance(stack, Image):
-        session.choose_image(stack)
+        session.show_only(stacks[0])
 
 
 def raise_labels(session: Session) -> None:
@@ -90,8 +85,11 @@ def _join(session: Session, new: Newcomer, later: list[Layer]) -> None:
         image = earlier.image or (new.layer if isinstance(new.layer, Image) else None)
         if earlier.image is None:
             session.hand_over_bricks(earlier.labels, image)
-        labels = new.layer if isinstance(new.layer, Labels) else None
-        return session.choose(Chosen(image, earlier.labels or labels, earlier.region))
+        labels = earlier.labels or (new.layer if isinstance(new.layer, Labels) else None)
+        if labels in session.just_opened:
+            others = (n for n in later if isinstance(n, Labels))
+            labels = next((n for n in others if are_rather_counted(n, labels, image)), labels)
+        return session.choose(Chosen(image, labels, earlier.region))
     session.announce()
 
 
@@ -117,4 +115,5 @@ def _is_channel(image: Image, stack: Image) -> bool:
 
 def ask_again(session: Session, new: Newcomer | None, chosen: Chosen) -> None:
     session.newcomer = new
+    session.sort_by_name()  # For labels that were opened after the answer.
     session.choose(still_here(session, chosen))

@@ -1,16 +1,12 @@
 """A stack that is opened beside a sample's work may be of another sample altogether."""
 
-import re
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from napari.layers import Image, Labels, Layer, Points, Shapes
 
-from ...study._folders import is_named_for
-from .layers import notes, origin, same_shape, source_file
-
-_SYNAPSES = re.compile(r"(?<![a-z])(syn|synapses?|psds?)(?![a-z])", re.IGNORECASE)
+from .layers import notes, origin, same_shape
+from .namesakes import belongs_with, has_name_of, likelihood, namesake
 
 
 class Chosen(NamedTuple):
@@ -61,26 +57,6 @@ def may_be_another_sample(new: Newcomer, present: list[Layer], is_named: bool) -
     return not left or (source is not None and (is_rival or not is_on_image))
 
 
-def has_name_of(labels: Layer, stack: Layer) -> bool:
-    """Whether their files' names say that they belong together."""
-    own, other = source_file(labels), source_file(stack)
-    return bool(own and other and is_named_for(own.path, other.path))
-
-
-def namesake(labels: Layer, layers: Sequence[Layer]) -> Image | None:
-    """The stack of their shape that labels are named for. 'm1_b_syn' are not those of 'm1'."""
-    images = (n for n in layers if isinstance(n, Image) and isinstance(labels, Labels))
-    fitting = (n for n in images if same_shape(n, labels) and has_name_of(labels, n))
-    return max(fitting, key=lambda n: len(str(origin(n))), default=None)
-
-
-def likelihood(labels: Layer, stack: Layer | None) -> tuple[bool, bool]:
-    """For ranking: that these are what is to be counted on a stack, to go by their file's name."""
-    file = source_file(labels)
-    is_of_stack = stack is not None and has_name_of(labels, stack)
-    return is_of_stack, bool(file and _SYNAPSES.search(file.path.name))
-
-
 def sorted_by_name(
     new: Newcomer, own: list[Layer], later: list[Layer], loose: set[Layer]
 ) -> Newcomer:
@@ -94,20 +70,13 @@ def sorted_by_name(
         if (image := next((n for n in stacks if n not in (None, new.layer)), None)) is None:
             return new
         own, later = [*own, image], [n for n in later if n is not image]
-    coming = [n for n in later if n is not new.layer and _belongs_with(n, own, later)]
-    going = [n for n in own if n in loose and _belongs_with(n, later, own)]
+    coming = [n for n in later if n is not new.layer and belongs_with(n, own, later)]
+    going = [n for n in own if n in loose and belongs_with(n, later, own)]
     earlier = dict.fromkeys(n for n in (*new.earlier, *own, *coming) if n not in going)
     if labels is None or labels in loose:
         offered = [n for n in (labels, *coming) if isinstance(n, Labels) and n not in going]
         labels = max(offered, key=lambda n: likelihood(n, image), default=None)
     return replace(new, earlier=tuple(earlier), chosen=Chosen(image, labels, region))
-
-
-def _belongs_with(labels: Layer, side: list[Layer], other_side: list[Layer]) -> bool:
-    if (stack := namesake(labels, [*other_side, *side])) not in side:
-        return False
-    # A stack such as 'm1_registered' has as good a claim on 'm1_synapses' as 'm1' has.
-    return not any(isinstance(n, Image) and has_name_of(n, stack) for n in other_side)
 
 
 def _is_work(layer: Layer) -> bool:

@@ -28,15 +28,8 @@ from .layers import (
     same_place,
     same_shape,
 )
-from .newcomers import (
-    Chosen,
-    Newcomer,
-    has_name_of,
-    likelihood,
-    may_be_another_sample,
-    namesake,
-    sorted_by_name,
-)
+from .namesakes import are_rather_counted, has_name_of, likelihood, namesake
+from .newcomers import Chosen, Newcomer, may_be_another_sample, sorted_by_name
 from .units import convert_all, convert_to_um, dismiss_warning_of_units, lend_unit
 
 _DELETING = "deleting a layer"
@@ -217,9 +210,13 @@ class SampleLayers(ABC):
         peers = self.peers(new)
         images = [image for image in self.layers(Image) if image in peers]
         for labels in self.layers(Labels):
-            is_meeting = labels is new or (new in images and labels in peers)
-            stacks = [own] if is_meeting and (own := namesake(labels, images)) else images
-            if is_meeting and calibration.take_voxel_size(labels, stacks):
+            if not (labels is new or (new in images and labels in peers)):
+                continue
+            own = namesake(labels, self.layers(Image))
+            if own is new and labels in self.just_opened:  # Another stack may have lent it one.
+                place(labels, self.as_opened[labels][0])
+            stacks = [image for image in images if own in (None, image)]
+            if calibration.take_voxel_size(labels, stacks):
                 dismiss_warning_of_units(self.viewer)
                 # Short enough for napari to show whole, and with no name for a blind counter.
                 show_info("The labels take their stack's voxel size.")
@@ -228,7 +225,7 @@ class SampleLayers(ABC):
         series = (getattr(notes(own).role, "stacks", ()) for own in self.layers(Layer))
         if any(notes(new.layer).id in own and len(own) > 1 for own in series):
             return
-        if self._is_likelier(new.layer) and self.image and has_name_of(self.labels, self.image):
+        if self._is_likelier(new.layer) and are_rather_counted(new.layer, self.labels, self.image):
             return  # The synapses of a stack whose mitochondria came first.
         if self.newcomer is None and may_be_another_sample(new, present, self.is_named):
             self.newcomer = new
@@ -238,7 +235,7 @@ class SampleLayers(ABC):
                 self.labels = self.region = None
                 self.image = None if isinstance(new.layer, Labels) else self.image
 
-    def meet_again(self) -> None:
+    def meet_again(self, first: Layer) -> None:
         """Stacks that came together have just become a new sample, and may yet be several."""
         present = self.layers(Layer)
         for n, layer in enumerate(present):
@@ -249,7 +246,18 @@ class SampleLayers(ABC):
                 self._doubt(Newcomer(layer, tuple(earlier), Chosen(images[-1], labels)), earlier)
         if self.newcomer is not None:
             self.sort_by_name(present)
-            self.choose_image(self.image)
+        # The docks may have shown the last sample, or another of these stacks.
+        if self.newcomer is not None or self.image is None:
+            image = next((n for n in present if isinstance(n, Image)), first)
+            self.show_only(self.newcomer.layer if self.newcomer else image)
+
+    def show_only(self, layer: Layer) -> None:
+        """Choose a stack with its labels, or labels alone."""
+        self.region = None
+        if isinstance(layer, Image):
+            self.choose_image(layer)
+        else:
+            self.choose(Chosen(labels=layer if isinstance(layer, Labels) else None))
 
     def _as_newcomer(self, layer: Layer, present: list[Layer]) -> Newcomer:
         earlier, chosen = self._before_deleting

@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from napari.layers import Image, Labels, Layer
+from napari.layers import Image, Layer
 from psygnal import Signal
 from qtpy.QtCore import QTimer
 
@@ -288,10 +288,8 @@ class OpenStudy:
         study = self.gather(is_leaving=True)
         self.findings.leave()
         session.clear(but=session.later_layers)
-        if session.labels is None and isinstance(new.layer, Labels):
-            session.choose_labels(new.layer)
         self.edit(replace(study, samples=(*study.samples, Sample("")), current=len(study.samples)))
-        session.meet_again()
+        session.meet_again(new.layer)
         session.viewer.fit_to_view()
         self.said.emit("This is a new sample. The last one is kept in the study.", ())
 
