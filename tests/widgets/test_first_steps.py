@@ -123,16 +123,17 @@ def test_aligning_is_ticked_only_until_it_is_undone(user):
     assert "Alignment" not in [finding.title for finding in user.findings().values()]
 
 
-def test_a_mask_that_opens_as_an_image_is_counted_at_one_press(user, blobs, tmp_path):
+@pytest.mark.parametrize("mask", ["painted", "raw_synapses"])
+def test_a_white_mask_is_counted_by_its_name_or_at_one_press(user, blobs, tmp_path, mask):
     user.viewer.layers.remove(blobs)
-    for name, data in (("raw", blobs.data), ("synapses", np.uint8(255) * (blobs.data < 120))):
+    for name, data in (("raw", blobs.data), (mask, np.uint8(255) * (blobs.data < 120))):
         io.write_stack(tmp_path / f"{name}.tif", data, spacing=PLACED["scale"])
     user.dock("Seeded segmentation")
     dock = user.dock("Counting brick")
     user.viewer.open(tmp_path / "raw.tif", plugin=PLUGIN)
     assert not dock.inputs.as_labels.isVisible()
-    user.viewer.open(tmp_path / "synapses.tif", plugin=PLUGIN)
-    user.press(dock.inputs.as_labels)
+    user.viewer.open(tmp_path / f"{mask}.tif", plugin=PLUGIN)
+    user.press(dock.inputs.as_labels) if mask == "painted" else user.settle()
     press_cure(user, dock, "Split the mask")
     assert (dock.result.count, dock.session.image.name) == (3, "raw")
     assert not dock.study.question.isVisible()

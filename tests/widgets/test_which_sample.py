@@ -621,11 +621,13 @@ def test_a_channel_without_a_voxel_size_takes_the_sample_s(user, bench, others):
 
 def test_a_replacement_of_another_shape_keeps_the_shrinkage(user, bench):
     bench.calibrate("shrinkage", 0.5)
-    bench.open("small", "Replacement")
-    small = bench.session.image
-    assert small.scale[0] == pytest.approx(2 * SPACING[0])
+    labels = tissue()[1][:8].astype(np.uint32)
+    io.write_stack(bench.files / "small_syn.tif", labels, spacing=SPACING)
+    bench.drop("small", "small_syn")
+    bench.answer("Replacement")
+    assert placings(bench) == [(pytest.approx([0.1, 0.02, 0.02]), True, (0.5, 1, 1))] * 2
     user.key("U")
-    assert small.scale == pytest.approx(SPACING)
+    assert placings(bench) == [(pytest.approx(SPACING), True, (1, 1, 1))] * 2
 
 
 def test_a_result_does_not_come_to_a_dock_that_has_gone(user):

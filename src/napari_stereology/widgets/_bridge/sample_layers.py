@@ -213,8 +213,8 @@ class SampleLayers(ABC):
             if not (labels is new or (new in images and labels in peers)):
                 continue
             own = namesake(labels, self.layers(Image))
-            if own is new and labels in self.just_opened:  # Another stack may have lent it one.
-                place(labels, self.as_opened[labels][0])
+            if own is new and labels in self.just_opened and not all(notes(labels).known_um):
+                place(labels, self.as_opened[labels][0])  # Another stack may have lent them one.
             stacks = [image for image in images if own in (None, image)]
             if calibration.take_voxel_size(labels, stacks):
                 dismiss_warning_of_units(self.viewer)
