@@ -612,6 +612,13 @@ def test_the_synapses_are_counted_whichever_labels_the_question_is_about(user, f
     assert sorted(counted(bench)) == PAIRS
 
 
+def test_an_image_does_not_replace_the_objects_that_lie_on_it(user, folder):
+    bench = Bench(user, folder)
+    bench.drop("a_synapses", "a")
+    bench.answer("Replacement")
+    assert counted(bench) == PAIRS[:1]
+
+
 def test_a_channel_without_a_voxel_size_takes_the_sample_s(user, bench, others):
     density = bench.density
     bench.open("plain", "Same sample")

@@ -25,6 +25,13 @@ class Newcomer:
     earlier: tuple[Layer, ...]
     chosen: Chosen
 
+    @property
+    def is_first_image(self) -> bool:
+        """It fits the objects of a sample that has no image, and so can replace nothing."""
+        image, labels, _ = self.chosen
+        is_wanted = image is None and isinstance(self.layer, Image)
+        return is_wanted and labels is not None and same_shape(labels, self.layer)
+
     def of_the_sample(self, present: list[Layer]) -> list[Layer]:
         """The earlier layers, and those that have since been made for them or used by them."""
         own = {notes(layer).id for layer in self.earlier}

@@ -276,7 +276,7 @@ class OpenStudy:
             return
         if answer == newcomer_question.NEW:
             self._begin_sample(new)
-        elif answer == newcomer_question.SAME:
+        elif answer == newcomer_question.SAME or new.is_first_image:
             newcomer_answers.join(session, new)
         else:
             self._replace_by(new)
