@@ -220,7 +220,7 @@ def test_labels_without_a_voxel_size_take_their_stack_s(user, files, bare, order
         bench.open(bare)
         bench.open("wt", "Same sample")
     density = bench.density
-    bench.open("wt_syn", "Replacement")
+    bench.open("wt_syn", *["Replacement"] * (order == "labels first"))
     assert bench.session.labels.name == "wt_syn"
     assert density == bench.density > 0
 
@@ -462,7 +462,7 @@ def test_a_replacement_leaves_the_sample_with_one_voxel_size(
     user.key("U")
     assert {n: (n.scale.tolist(), n.units) for n in bench.session.layers(Layer)} == opened
     bench.dock.redo()
-    if replacement[-1] == "big":
+    if replacement == ("plain_syn", "big"):
         assert "'big' a new sample" in bench.study.question
         bench.answer("Replacement")
     user.settle()
@@ -567,13 +567,16 @@ def test_each_stack_counts_the_synapses_that_are_named_for_it(user, folder, orde
     bench.drop(*order.split())
     while bench.study.question:
         bench.answer("New sample")
+    assert len(densities(user)) == 3
     assert sorted(counted(bench)) == PAIRS
 
 
 def test_labels_are_paired_by_name_when_the_docks_come_last(user, folder):
     files = [folder / f"{name}.tif" for name in ("a", "a_syn", "b", "b_syn", "b_mito")]
     user.viewer.open(files, plugin="napari-stereology")
-    assert counted(Bench(user, folder)) == [PAIRS[1]]
+    bench = Bench(user, folder)
+    bench.answer("New sample")
+    assert counted(bench) == PAIRS[:2]
 
 
 @pytest.mark.parametrize("answer", ["Same sample", "Replacement"])
@@ -588,9 +591,10 @@ def test_an_undone_answer_leaves_labels_with_their_own_stack(user, folder, answe
     assert bench.session.labels is None
 
 
-def test_a_replacing_image_brings_its_labels_and_takes_none_away(user, folder):
+@pytest.mark.parametrize("order", [("b", "b_syn"), ("b_synapses", "b")])
+def test_a_replacing_image_brings_its_labels_and_takes_none_away(user, folder, order):
     bench = Bench(user, folder)
-    bench.drop("a", "a_syn", "b", "b_syn")
+    bench.drop("a", "a_syn", *order)
     bench.answer("Replacement")
     assert counted(bench) == [("b", "b_syn", 50)]
     assert "a_syn" in user.viewer.layers
@@ -606,10 +610,21 @@ def test_a_mask_joins_without_the_next_animal(user, folder):
 
 def test_the_synapses_are_counted_whichever_labels_the_question_is_about(user, folder):
     bench = Bench(user, folder)
-    bench.drop("c", "a_synapses", "c_syn", "c_mito", "a", "b_synapses", "b")
+    bench.drop("c", "a_synapses", "c_mito", "c_syn", "a", "b_synapses", "b")
     for answer in ("Same sample", "New sample", "New sample"):
         bench.answer(answer)
     assert sorted(counted(bench)) == PAIRS
+
+
+def test_a_stack_s_own_labels_are_counted_and_another_s_are_warned_of(user, folder):
+    bench = Bench(user, folder)
+    bench.drop("b", "a_synapses", "b_synapses")
+    assert (counted(bench), bench.study.question) == (PAIRS[1:2], "")
+    for name in ("b_synapses", "a_synapses"):
+        user.choose(user.dock("Counting brick").inputs.labels, name)
+        densities(user)
+        is_warned = "named for another stack" in user.dock("Study").warnings.text()
+        assert is_warned == (name == "a_synapses")
 
 
 def test_an_image_does_not_replace_the_objects_that_lie_on_it(user, folder):

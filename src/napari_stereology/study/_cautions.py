@@ -10,7 +10,7 @@ from ..counting._count import ONE_VALUE
 from ..objects._classes import ATTRIBUTES
 from ..spatial._distance import CORRECTED, PAPERS
 from ._analyse import differences as corrected
-from ._analyses.count import NOT_MOVED, OFF_THE_GRID
+from ._analyses.count import MISNAMED, NOT_MOVED, OFF_THE_GRID
 from ._analyses.sizes import OBJECTS, is_partly_scored
 from ._classes import Comparable
 from ._differences import differences, far_off
@@ -83,6 +83,8 @@ def _of_results(study: Study) -> dict[str, list[str]]:
         "sample, check its voxel size, and press Apply.": _warned(study, OFF_THE_GRID),
         f"The objects of {{}} come from a file, and {NOT_MOVED}. If they were made on the raw "
         "sections, open the sample and carry them.": _warned(study, NOT_MOVED),
+        f"The objects of {{}} are from a file that is {MISNAMED}. Open the sample, and check "
+        "them.": _warned(study, MISNAMED),
         f"All labelled voxels of {{}} {ONE_VALUE}. If that is a mask, open the sample and split "
         "it.": _warned(study, ONE_VALUE),
         "Results of {} differ from those that were saved, as this version has corrected their "

@@ -1,7 +1,7 @@
 """The stacks in a folder, and what their names may say of animals and groups."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -159,6 +159,21 @@ def is_named_for(labels: Path, stack: Path) -> bool:
     name, own = ("/".join(_words(path, home)) for path in (stack, labels))
     is_longer = re.match(rf"{re.escape(name)}[-_. ]\D", own)
     return bool(is_longer) or _paired([stack, labels], home).get(stack) == labels
+
+
+def is_named_for_another(labels: Path, stack: Path) -> bool:
+    """They would be named for this stack but for a number, as m2_synapses would for m1."""
+
+    def fits(number: Callable[[re.Match[str]], str]) -> bool:
+        return is_named_for(*(Path(re.sub(r"\d+", number, str(n))) for n in (labels, stack)))
+
+    return fits(lambda _: "0") and not fits(lambda digits: str(int(digits[0])))
+
+
+def end_alike(labels: Path, other: Path) -> bool:
+    """Whether two files' names end in the same word, as those of one kind of labels do."""
+    a, b = (re.split(r"[-_. ]", _words(n, n.parent)[0].casefold())[-1] for n in (labels, other))
+    return a == b
 
 
 def _offered(parts: list[list[str]]) -> dict[str, int]:

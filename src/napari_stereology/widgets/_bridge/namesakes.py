@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from napari.layers import Image, Labels, Layer
 
-from ...study._folders import is_named_for
+from ...study._folders import end_alike, is_named_for
 from .layers import origin, same_shape, source_file
 
 _SYNAPSES = re.compile(r"(?<![a-z])(syn|synapses?|psds?)(?![a-z])", re.IGNORECASE)
@@ -32,8 +32,12 @@ def likelihood(labels: Layer, stack: Layer | None) -> tuple[bool, bool]:
 
 
 def are_rather_counted(labels: Layer, other: Layer, stack: Layer | None) -> bool:
-    """They are named as the stack's synapses, and the others as something else of it."""
-    return all(likelihood(labels, stack)) and likelihood(other, stack) == (True, False)
+    """They are named for the stack: as its synapses, or as the others are for another stack."""
+    own, theirs = source_file(labels), source_file(other)
+    is_of_stack, are_synapses = rank = likelihood(labels, stack)
+    if not (own and theirs and is_of_stack and rank > likelihood(other, stack)):
+        return False
+    return are_synapses or end_alike(own.path, theirs.path)
 
 
 def belongs_with(labels: Layer, side: list[Layer], other_side: list[Layer]) -> bool:

@@ -43,6 +43,20 @@ def one_at_a_time(session: Session, new: Newcomer, *, joins: bool = False) -> It
         session.show_only(stacks[0])
 
 
+@contextmanager
+def shown_once(session: Session, new: Newcomer) -> Iterator[None]:
+    """A sample whose labels came after the next stack has had no brick from the Count dock."""
+    shown, (image, labels, _) = session.chosen, still_here(session, new.chosen)
+    is_unseen = image is not None and labels is not None and notes(image).bricks is None
+    if is_unseen:
+        session.choose(still_here(session, new.chosen))
+    try:
+        yield
+    finally:
+        if is_unseen:
+            session.choose(shown)
+
+
 def raise_labels(session: Session) -> None:
     """Opened before their stack, they would lie hidden beneath it."""
     everything, (image, labels, _) = session.viewer.layers, session.chosen

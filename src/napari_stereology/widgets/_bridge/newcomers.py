@@ -1,6 +1,6 @@
 """A stack that is opened beside a sample's work may be of another sample altogether."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from napari.layers import Image, Labels, Layer, Points, Shapes
@@ -83,7 +83,9 @@ def sorted_by_name(
     if labels is None or labels in loose:
         offered = [n for n in (labels, *coming) if isinstance(n, Labels) and n not in going]
         labels = max(offered, key=lambda n: likelihood(n, image), default=None)
-    return replace(new, earlier=tuple(earlier), chosen=Chosen(image, labels, region))
+    # The question is about a stack with its labels, also if they came first.
+    layer = namesake(new.layer, later) or new.layer
+    return Newcomer(layer, tuple(earlier), Chosen(image, labels, region))
 
 
 def _is_work(layer: Layer) -> bool:

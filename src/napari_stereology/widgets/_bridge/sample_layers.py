@@ -63,6 +63,8 @@ class SampleLayers(ABC):
         for layer in viewer.layers:
             self.lend_voxel_size(layer)
             self._adopt(layer)
+        if self.image is not None:
+            self.meet_again(self.image)
         viewer.layers.events.inserted.connect(self._inserted)
         viewer.layers.events.removing.connect(self._removing)
         viewer.layers.events.removed.connect(self._removed)
@@ -226,7 +228,7 @@ class SampleLayers(ABC):
         if any(notes(new.layer).id in own and len(own) > 1 for own in series):
             return
         if self._is_likelier(new.layer) and are_rather_counted(new.layer, self.labels, self.image):
-            return  # The synapses of a stack whose mitochondria came first.
+            return  # Its mitochondria, or another stack's labels, have come first.
         if self.newcomer is None and may_be_another_sample(new, present, self.is_named):
             self.newcomer = new
             # Labels that are named for the stack are most likely a mask, which displaces nothing.
@@ -236,7 +238,7 @@ class SampleLayers(ABC):
                 self.image = None if isinstance(new.layer, Labels) else self.image
 
     def meet_again(self, first: Layer) -> None:
-        """Stacks that came together have just become a new sample, and may yet be several."""
+        """Stacks that came together have just become a sample, and may yet be several."""
         present = self.layers(Layer)
         for n, layer in enumerate(present):
             earlier, images = present[:n], [own for own in present[:n] if isinstance(own, Image)]

@@ -285,7 +285,8 @@ class OpenStudy:
 
     def _begin_sample(self, new: Newcomer) -> None:
         session = self._session
-        study = self.gather(is_leaving=True)
+        with newcomer_answers.shown_once(session, new):
+            study = self.gather(is_leaving=True)
         self.findings.leave()
         session.clear(but=session.later_layers)
         self.edit(replace(study, samples=(*study.samples, Sample("")), current=len(study.samples)))
