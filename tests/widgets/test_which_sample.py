@@ -634,6 +634,20 @@ def test_an_image_does_not_replace_the_objects_that_lie_on_it(user, folder):
     assert counted(bench) == PAIRS[:1]
 
 
+@pytest.mark.parametrize("labels", ["m1_synapses", "m1_ch2_synapses"])
+def test_channels_that_were_opened_before_the_docks_count_their_labels(user, tmp_path, labels):
+    first = "m1" if labels == "m1_synapses" else "m1_ch1"
+    io.write_stack(tmp_path / f"{first}.tif", tissue()[0], spacing=SPACING)
+    for name, data in zip(("m1_ch2", labels), tissue(), strict=True):
+        tifffile.imwrite(tmp_path / f"{name}.tif", data)
+    paths = [tmp_path / f"{name}.tif" for name in (first, "m1_ch2", labels)]
+    user.viewer.open(paths, plugin="napari-stereology")
+    bench = Bench(user, tmp_path)
+    bench.answer("Same sample")
+    assert bench.session.labels.name == labels
+    assert not any("another stack" in text for text in bench.dock.result.warnings)
+
+
 def test_a_channel_without_a_voxel_size_takes_the_sample_s(user, bench, others):
     density = bench.density
     bench.open("plain", "Same sample")

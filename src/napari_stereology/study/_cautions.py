@@ -83,7 +83,7 @@ def _of_results(study: Study) -> dict[str, list[str]]:
         "sample, check its voxel size, and press Apply.": _warned(study, OFF_THE_GRID),
         f"The objects of {{}} come from a file, and {NOT_MOVED}. If they were made on the raw "
         "sections, open the sample and carry them.": _warned(study, NOT_MOVED),
-        f"The objects of {{}} are from a file that is {MISNAMED}. Open the sample, and check "
+        f"The objects of {{}} are from a file that {MISNAMED}. Open the sample, and check "
         "them.": _warned(study, MISNAMED),
         f"All labelled voxels of {{}} {ONE_VALUE}. If that is a mask, open the sample and split "
         "it.": _warned(study, ONE_VALUE),

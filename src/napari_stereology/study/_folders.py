@@ -1,7 +1,7 @@
 """The stacks in a folder, and what their names may say of animals and groups."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -16,11 +16,8 @@ from ..io._stacks.ome_zarr import is_zarr
 from ..io._stacks.read import STACK_SUFFIXES, suffix_of
 from ..io._stacks.stack import NotAStackError
 from ..io._stacks.tiff import read_tiff
+from ._file_names import LABELS, RAW, paired, parts_of
 
-_LABELS = re.compile(r"[-_. ]?(labels?|seg|segmentation|masks?|synapses|objects)$", re.IGNORECASE)
-#: Of several files of labels for one stack, the first of these is taken. A mask may be of tissue.
-_LIKELIEST = ("synapses", "objects", "label", "seg", "mask")
-_RAW = re.compile(r"[-_. ]?(raw|image|stack|em)$", re.IGNORECASE)
 #: By column: what each of its values looks like.
 _LOOKS = {
     "layer": r"(l|layer)-?([1-6]|[iv]+)[\dab/]*",
@@ -58,8 +55,8 @@ def listing(folder: Path) -> Listing:
 
 
 def listing_of(stacks: Sequence[Path], home: Path) -> Listing:
-    pairs = _paired(stacks, home)
-    names = _names([_words(stack, home) for stack in pairs])
+    pairs = paired(stacks, home)
+    names = _names([parts_of(stack, home) for stack in pairs])
     files = pd.DataFrame({"name": names, "stack": list(map(str, pairs))}, dtype=object)
     files["labels"] = [str(labels or "") for labels in pairs.values()]
     words = [re.split(r"[_\s]+" if "_" in name else r"[-\s]+", name) for name in names]
@@ -78,7 +75,7 @@ def listing_of(stacks: Sequence[Path], home: Path) -> Listing:
 
 def _names(paths: list[list[str]]) -> list[str]:
     """A file called "raw" goes by its folders, unless two would then have one name."""
-    is_kind = [_RAW.fullmatch(words[-1]) or _LABELS.fullmatch(words[-1]) for words in paths]
+    is_kind = [RAW.fullmatch(words[-1]) or LABELS.fullmatch(words[-1]) for words in paths]
     short = [n[:-1] if kind and n[1:] else n for n, kind in zip(paths, is_kind, strict=True)]
     is_clear = len(set(map(tuple, short))) == len(paths)
     return [" ".join(words) for words in (short if is_clear else paths)]
@@ -122,58 +119,6 @@ def _is_section(path: Path) -> bool:
         return read_tiff(path).data.shape[:-2] == (1,)
     except StereologyError as error:
         return isinstance(error, NotAStackError)
-
-
-def _words(path: Path, home: Path) -> list[str]:
-    *folders, name = path.relative_to(home).parts
-    is_file = suffix_of(path) in (*STACK_SUFFIXES, ".zarr")
-    return [
-        *folders,
-        Path(name).stem.removesuffix(".ome").removesuffix(".nii") if is_file else name,
-    ]
-
-
-def _paired(stacks: Sequence[Path], home: Path) -> dict[Path, Path | None]:
-    """Labels belong to the stack of the same name, but for a word such as "labels"."""
-
-    def key(path: Path, ending: re.Pattern[str]) -> tuple[str, ...]:
-        return tuple(filter(None, (ending.sub("", word) for word in _words(path, home))))
-
-    def rank(path: Path) -> int:
-        *_, last = filter(None, map(_LABELS.search, _words(path, home)))
-        return [last[1].casefold().startswith(word) for word in _LIKELIEST].index(True)
-
-    marked = [n for n in stacks if any(map(_LABELS.search, _words(n, home)))]
-    # One is taken, and the others are no samples.
-    labels = {key(n, _LABELS): n for n in sorted(marked, key=rank)[::-1]}
-    images = (path for path in stacks if path not in marked)
-    pairs = {n: labels.get(tuple(_words(n, home))) or labels.get(key(n, _RAW)) for n in images}
-    return pairs | {n: None for n in marked if n in labels.values() and n not in pairs.values()}
-
-
-def is_named_for(labels: Path, stack: Path) -> bool:
-    """As in a folder's listing, or by the stack's whole name and further words."""
-    home = next((folder for folder in stack.parents if folder in labels.parents), None)
-    if home is None or labels == stack:
-        return False
-    name, own = ("/".join(_words(path, home)) for path in (stack, labels))
-    is_longer = re.match(rf"{re.escape(name)}[-_. ]\D", own)
-    return bool(is_longer) or _paired([stack, labels], home).get(stack) == labels
-
-
-def is_named_for_another(labels: Path, stack: Path) -> bool:
-    """They would be named for this stack but for a number, as m2_synapses would for m1."""
-
-    def fits(number: Callable[[re.Match[str]], str]) -> bool:
-        return is_named_for(*(Path(re.sub(r"\d+", number, str(n))) for n in (labels, stack)))
-
-    return fits(lambda _: "0") and not fits(lambda digits: str(int(digits[0])))
-
-
-def end_alike(labels: Path, other: Path) -> bool:
-    """Whether two files' names end in the same word, as those of one kind of labels do."""
-    a, b = (re.split(r"[-_. ]", _words(n, n.parent)[0].casefold())[-1] for n in (labels, other))
-    return a == b
 
 
 def _offered(parts: list[list[str]]) -> dict[str, int]:

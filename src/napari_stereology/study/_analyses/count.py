@@ -31,7 +31,7 @@ from ...counting._result import members
 from ...io._results.counts import bricks_table, origin_settings, with_features, write_count
 from ...objects import Runs
 from ...objects._classes import UNCLASSIFIED, outlines_text
-from .._folders import end_alike, is_named_for, is_named_for_another
+from .._file_names import end_alike, is_named_for, is_named_for_another
 from .._work.bricks import BrickPlan
 from .._work.layers import Image, Labels, Layer
 from .._work.outlines import in_voxels
@@ -50,8 +50,8 @@ _NOT_CARRIED = (
     f"The objects come from a file, and {NOT_MOVED}. If they were made on the raw sections, press "
     "Carry under Result."
 )
-MISNAMED = "named for another stack"
-_MISNAMED = f"The file of these objects is {MISNAMED}. Check the choice under Objects."
+MISNAMED = "seems named for another stack"
+_MISNAMED = f"The file of these objects {MISNAMED}. Check the choice under Objects."
 _OF_DENDRITES = "This counts the dendrites themselves. For synapses, choose theirs under Objects."
 _RULES = {
     "brick": "the unbiased brick rule (Fiala and Harris, 2001)",
@@ -123,10 +123,12 @@ def _doubts(work: Work) -> tuple[str, ...]:
 
 
 def _is_misnamed(work: Work) -> bool:
-    """By a number in its name, or as the stack has such labels of its own beside them."""
+    """By its words, or as the stack has such labels of its own beside them."""
     raw = work.find(Image, work.stack.notes.made_from) or work.stack
     own, stack = work.need_objects().notes.file, raw.notes.file
-    if own is None or stack is None or own.path == stack.path or is_named_for(own.path, stack.path):
+    channels = (n.notes.file for n in work.all(Image) if n.notes.channel_of == raw.id)
+    paths = [file.path for file in (stack, *channels) if file]
+    if not (own and stack) or any(own.path == n or is_named_for(own.path, n) for n in paths):
         return False
     files = (n.notes.file.path for n in work.all(Labels) if n.notes.file)
     has_rival = any(is_named_for(n, stack.path) and end_alike(n, own.path) for n in files)

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 from napari.layers import Image, Labels, Layer
 
-from ...study._folders import end_alike, is_named_for
+from ...study._file_names import SYNAPSES, end_alike, is_named_for
 from .layers import origin, same_shape, source_file
 
-_SYNAPSES = re.compile(r"(?<![a-z])(syn|synapses?|psds?)(?![a-z])", re.IGNORECASE)
+_SYNAPSES = re.compile(f"(?<![a-z])({SYNAPSES})(?![a-z])", re.IGNORECASE)
 
 
 def has_name_of(labels: Layer, stack: Layer) -> bool:

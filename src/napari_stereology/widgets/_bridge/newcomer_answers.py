@@ -104,6 +104,10 @@ def _join(session: Session, new: Newcomer, later: list[Layer]) -> None:
             others = (n for n in later if isinstance(n, Labels))
             labels = next((n for n in others if are_rather_counted(n, labels, image)), labels)
         return session.choose(Chosen(image, labels, earlier.region))
+    # Its labels may fit only now that it has the sample's voxel size, or fit the earlier image.
+    for image in filter(None, (session.image, earlier.image)):
+        if session.labels is None:
+            session.choose_image(image)
     session.announce()
 
 

@@ -18,7 +18,7 @@ from ...io._stacks.stack import NotAStackError
 from ...io._tracings.cell_counter import is_cell_counter
 from ...io._tracings.drawings import DRAWING_SUFFIXES
 from ...io._tracings.skeletons import SKELETON_SUFFIXES, is_neurolucida_xml
-from ...study._folders import is_named_for
+from ...study._file_names import is_named_for
 from .._bridge.layers import annotate, full_data, notes, source_file
 from .by_napari import check_only_grey, has_negative_labels, napari_layers
 from .stacks import stack_layers
