@@ -58,6 +58,8 @@ def test_labels_that_differ_by_a_word_are_another_stack_s(labels, stack, is_anot
     [
         ("a a_synapses a_synapses_filled a_mitochondria", {"a": "a_synapses"}),
         ("a a_mitochondria", {"a": None}),
+        ("a a_mask a_psd", {"a": "a_psd"}),
+        ("a mask_a synapses_a", {"a": "synapses_a"}),
         ("a b synapses_a synapses_b", {"a": "synapses_a", "b": "synapses_b"}),
         ("synapses_a synapses_a_labels a", {"synapses_a": "synapses_a_labels", "a": None}),
         ("a_psd b_psd", {"a_psd": None, "b_psd": None}),

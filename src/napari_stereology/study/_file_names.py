@@ -54,8 +54,15 @@ def _without_further_labels(pairs: dict[Path, Path | None], home: Path) -> dict[
         if kind and tissue in stacks and pairs[path] is None:
             del found[path]
             if _OBJECTS.fullmatch(kind):
-                found[stacks[tissue]] = found[stacks[tissue]] or path
+                rivals = filter(None, (found[stacks[tissue]], path))
+                found[stacks[tissue]] = min(rivals, key=lambda n: _rank(n, home))
     return found
+
+
+def _rank(labels: Path, home: Path) -> int:
+    """The place of their kind among the likeliest. 'syn' and 'PSD' stand with the first."""
+    _, kind = _tissue_and_kind(parts_of(labels, home))
+    return next((n for n, word in enumerate(_LIKELIEST) if kind.startswith(word)), 0)
 
 
 def _tissue_and_kind(parts: Sequence[str]) -> tuple[tuple[str, ...], str]:
