@@ -137,3 +137,10 @@ class Jobs(QObject):
             raise
         finally:
             self._start_next()
+
+
+def jobs_of(owner: QObject) -> Jobs:
+    """They end with their owner, so that no result comes to controls that have gone."""
+    jobs = Jobs()
+    owner.destroyed.connect(lambda: jobs.cancel())
+    return jobs

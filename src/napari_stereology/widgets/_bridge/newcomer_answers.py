@@ -46,10 +46,10 @@ def one_at_a_time(session: Session, new: Newcomer, *, joins: bool = False) -> It
 @contextmanager
 def shown_once(session: Session, new: Newcomer) -> Iterator[None]:
     """A sample whose labels came after the next stack has had no brick from the Count dock."""
-    shown, (image, labels, _) = session.chosen, still_here(session, new.chosen)
-    is_unseen = image is not None and labels is not None and notes(image).bricks is None
+    shown, own = session.chosen, still_here(session, new.chosen)
+    is_unseen = own.image is not None and own.labels is not None and notes(own.image).bricks is None
     if is_unseen:
-        session.choose(still_here(session, new.chosen))
+        session.choose(own)
     try:
         yield
     finally:
@@ -121,7 +121,7 @@ def admit(session: Session, new: Newcomer, later: list[Layer]) -> None:
 
 
 def still_here(session: Session, chosen: Chosen) -> Chosen:
-    return Chosen(*(layer if layer in session.viewer.layers else None for layer in chosen))
+    return chosen.among(session.viewer.layers)
 
 
 def _is_channel(image: Image, stack: Image) -> bool:

@@ -1,5 +1,6 @@
 """A stack that is opened beside a sample's work may be of another sample altogether."""
 
+from collections.abc import Container
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,6 +15,10 @@ class Chosen(NamedTuple):
     labels: Labels | None = None
     #: The shapes that confine growing and searching.
     region: Shapes | None = None
+
+    def among(self, layers: Container[Layer]) -> "Chosen":
+        """Without what is not one of these."""
+        return Chosen(*(layer if layer in layers else None for layer in self))
 
 
 @dataclass(frozen=True)

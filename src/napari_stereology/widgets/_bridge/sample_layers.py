@@ -334,7 +334,7 @@ class SampleLayers(ABC):
         self.newcomer = replace(new, layer=later[0]) if later else None
         if later:
             return self.choose_image(next((n for n in later if isinstance(n, Image)), None))
-        self.choose(Chosen(*(layer if layer in present else None for layer in new.chosen)))
+        self.choose(new.chosen.among(present))
 
     def hand_over_bricks(self, giver: Layer | None, taker: Layer | None) -> None:
         """The bricks and the reference space stay as they are when the image comes or goes."""
@@ -350,7 +350,7 @@ class SampleLayers(ABC):
             self.viewer.layers.insert(min(index, len(self.viewer.layers)), layer)
         if newcomer is not None and layer is newcomer.layer:
             self.newcomer = newcomer
-        self.choose(Chosen(*(n if n in self.layers(Layer) else None for n in chosen)))
+        self.choose(chosen.among(self.layers(Layer)))
 
     def take_out(self, layer: Layer) -> None:
         if layer in self.viewer.layers:

@@ -228,7 +228,7 @@ class Session(SampleLayers):
         self._objects = {layer: own for layer, own in self._objects.items() if layer in but}
         self._runs = {layer: own for layer, own in self._runs.items() if layer in but}
         self.memory, self._before_deleting = Memory(), ([], Chosen())
-        self.choose(Chosen(*(layer if layer in but else None for layer in chosen)))
+        self.choose(chosen.among(but))
 
     def _objects_changed(self, layer: Labels) -> None:
         if layer not in self._objects:

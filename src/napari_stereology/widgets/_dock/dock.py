@@ -25,7 +25,7 @@ from ...io._files.atomic import real_path
 from ...study._work.settings import Settings
 from ...study._work.work import Work
 from .._bridge import layers
-from .._bridge.jobs import Jobs
+from .._bridge.jobs import jobs_of
 from .._bridge.keys import Keys
 from .._bridge.session import session_of
 from .._bridge.warm_up import compile_aside
@@ -65,7 +65,7 @@ class Dock(QWidget):
         super().__init__()
         compile_aside()
         self.session = session_of(viewer)
-        self.jobs = self._own_jobs()
+        self.jobs = jobs_of(self)
         #: Its controls for opening a stack and for its voxel size, if it has them.
         self.opening: Any = None
         #: Whether the user has asked for what it is doing, and should hear how that ends.
@@ -109,12 +109,6 @@ class Dock(QWidget):
             ("Control-Shift-Z", self.redo),
         ):
             self.key(keys, action)
-
-    def _own_jobs(self) -> Jobs:
-        """A result must not come to controls that have gone with their window."""
-        jobs = Jobs()
-        self.destroyed.connect(lambda: jobs.cancel())
-        return jobs
 
     @property
     def viewer(self) -> Viewer:

@@ -23,7 +23,7 @@ from ...study._analyses.spines import cell_summary
 from ...study._work.memory import Keyed
 from ...study._work.settings import TracingSettings
 from .._bridge import layers
-from .._bridge.jobs import PENDING_EDIT, Jobs
+from .._bridge.jobs import PENDING_EDIT, jobs_of
 from .._bridge.objects import Objects
 from .._dock.dock import Dock
 from .._files.open_study import open_study_of
@@ -92,9 +92,8 @@ class Tracing(QWidget):
         )
         Strokes(dock, self._takes_strokes, self._stroked)
         #: Apart from the dock's, so that a click never waits for a length.
-        self._jobs = Jobs()
+        self._jobs = jobs_of(self)
         dock.on_close(self._jobs.cancel)
-        self.destroyed.connect(lambda *_, jobs=self._jobs: jobs.cancel())
         self._followed: set[Objects] = set()
         #: The id of the stack for which "Trace in" was chosen.
         self._stack = ""

@@ -13,6 +13,7 @@ from ..._common.errors import StereologyError
 from ...study import Pooled, pool, write_report
 from ...study._analyses.count import DENSITY
 from ...study._study import FAILED_RUN
+from .._bridge.jobs import jobs_of
 from .._dock.dock import Dock
 from .._files.open_study import open_study_of
 from .._parts.controls import (
@@ -67,7 +68,7 @@ class StudyDock(Dock):
             self.comparing,
             self._included,
         )
-        self._pooling = self._own_jobs()
+        self._pooling = jobs_of(self)
         self._pooling.failed.connect(self.complain)
         self.on_close(self._pooling.cancel)
         self._soon, self._gathering = self.soon(self._refresh), self.soon(self.open_study.refresh)
