@@ -268,7 +268,7 @@ def channels(user, raw, tmp_path):
     tifffile.imwrite(path := tmp_path / "a.tif", both, imagej=True, metadata=metadata)
     layers.clear()
     user.viewer.open(path, plugin="napari-stereology")
-    open_study_of(dock.session).answer("Replacement")
+    open_study_of(dock.session).answering.answer("Replacement")
     user.press(dock.automatic.run)
     assert not dock.session.newcomer
     user.choose(dock.inputs.image, "a channel 1 aligned")

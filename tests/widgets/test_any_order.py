@@ -37,7 +37,7 @@ class Person:
         self.viewer.add_image(rng.integers(50, 200, SHAPE, np.uint8), name="stack", **PLACED)
         self.viewer.add_labels(labels, name="synapses", **PLACED)
         self.viewer.add_labels(somata, name="somata", **PLACED)
-        self.study.answer("New sample")
+        self.study.answering.answer("New sample")
         self.front("Counting brick")
         self.front("Spatial statistics").tabs.setCurrentIndex(2)
         self.user.press(self.docks["Spatial statistics"].tabs.run["Nearest"])

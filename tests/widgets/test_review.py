@@ -258,7 +258,7 @@ def test_a_detector_goes_on_to_the_next_sample(user, neuropil, tmp_path):
     whole = dock.session.open_study
     learnt = whole.study.detector
     user.viewer.add_image(neuropil.image[second] // 2 + 9, name="second", **placed)
-    whole.answer("New sample")
+    whole.answering.answer("New sample")
     whole.open(user.with_path(dock.study.save, tmp_path / "s.stereology"))
     assert str(whole.study.detector) == str(learnt)
     user.tab(dock.tabs, "Find more")

@@ -1,5 +1,7 @@
 """Files opened in any order end up with the animal that they are of, and cost no work."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -629,9 +631,73 @@ def test_a_stack_s_own_labels_are_counted_and_another_s_are_warned_of(user, fold
 
 def test_an_image_does_not_replace_the_objects_that_lie_on_it(user, folder):
     bench = Bench(user, folder)
-    bench.drop("a_synapses", "a")
+    bench.drop("a_synapses", "b")
     bench.answer("Replacement")
-    assert counted(bench) == PAIRS[:1]
+    assert counted(bench) == [("b", "a_syn", 70)]
+
+
+@pytest.mark.parametrize("mask", ["m1_synapses.tif", "masks/m1.tif"])
+def test_a_white_mask_may_come_before_its_stack(user, tmp_path, mask):
+    image, labels = tissue()
+    (tmp_path / "masks").mkdir()
+    tifffile.imwrite(tmp_path / mask, np.uint8(255) * (labels > 0))
+    io.write_stack(tmp_path / "m1.tif", image, spacing=SPACING)
+    bench = Bench(user, tmp_path)
+    bench.drop(mask.removesuffix(".tif"), "m1")
+    image, labels, _ = bench.session.chosen
+    assert (bench.study.question, bench.session.layers(Layer)) == ("", [image, labels])
+    assert labels.scale == pytest.approx(SPACING)
+    assert user.viewer.dims.nsteps[0] == SHAPE[0]
+
+
+def test_labels_at_another_voxel_size_do_not_join_their_namesake_unasked(user, tmp_path):
+    image, labels = tissue()
+    io.write_stack(tmp_path / "m1.tif", image, spacing=SPACING)
+    io.write_stack(tmp_path / "m1_synapses.tif", labels, spacing=(0.07, 0.02, 0.02))
+    bench = Bench(user, tmp_path)
+    bench.drop("m1_synapses", "m1")
+    assert "'m1' a new sample" in bench.study.question
+
+
+def test_the_stack_that_has_lent_its_voxel_size_is_named(user, folder):
+    bench = Bench(user, folder)
+    bench.open("a")
+    bench.open("b", "Same sample")
+    bench.open("b_syn")
+    assert "with the voxel size of 'b'" in bench.dock.status.text()
+
+
+@pytest.mark.parametrize("is_blind", [False, True])
+def test_a_new_sample_that_is_undone_is_a_question_again(user, bench, is_blind):
+    bench.calibrate("shrinkage", 0.9)
+    before = bench.density
+    bench.study.edit(replace(bench.study.study, blind=is_blind))
+    bench.drop("ko", "ko_syn")
+    question, knock_out = bench.study.question, bench.density
+    bench.answer("New sample")
+    user.key("U")
+    assert (bench.study.question, len(bench.study.study.samples)) == (question, 1)
+    bench.answer("New sample")
+    assert bench.session.image.name == (f"{bench.study.sample.code} image" if is_blind else "ko")
+    bench.study.edit(replace(bench.study.study, blind=False))
+    assert densities(user) == {WT: before, ("ko", "", ""): knock_out}
+
+
+@pytest.mark.parametrize("step", ["work", "name", "leave"])
+def test_undoing_stops_at_a_new_sample_that_has_been_worked_on(user, bench, step):
+    bench.drop("ko", "ko_syn")
+    bench.answer("New sample")
+    if step == "work":
+        bench.calibrate("shrinkage", 0.9)
+        user.key("U")
+    elif step == "name":
+        name_sample(user, animal="m2", group="KO")
+    else:
+        bench.study.switch(0)
+        bench.study.switch(1)
+    user.dock("Counting brick")
+    user.key("U")
+    assert (bench.study.question, len(bench.study.study.samples)) == ("", 2)
 
 
 @pytest.mark.parametrize("labels", ["m1_synapses", "m1_ch2_synapses"])

@@ -82,6 +82,13 @@ def _tissue_and_kind(parts: Sequence[str]) -> tuple[tuple[str, ...], str]:
     return tuple(tissue), kind
 
 
+def is_named_as_labels(path: Path) -> bool:
+    """As are m1_synapses.tif, and masks/m1.tif."""
+    _, kind = _tissue_and_kind(parts_of(path, path.parent))
+    tissue, kind_of_folder = _tissue_and_kind([path.parent.name])
+    return bool(kind or (kind_of_folder and not tissue))
+
+
 def _home(labels: Path, stack: Path) -> Path | None:
     return next((folder for folder in stack.parents if folder in labels.parents), None)
 

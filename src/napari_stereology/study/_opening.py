@@ -25,6 +25,7 @@ from ..objects._pieces import looks_like_a_mask
 from ._analyses.boutons import with_sizes
 from ._analyses.time_series import series_of
 from ._analyses.traced_dendrites import PLACE, found_in, shaft_labels
+from ._file_names import is_named_as_labels
 from ._masks import split_mask
 from ._study import Source
 from ._work.images import grey_range, known_file, looks_like_labels, open_part
@@ -57,7 +58,7 @@ def opened(source: Source, protocol: Protocol, progress: Progress) -> Work:
     }
     if "stack" in files:
         stack = _one_channel(files["stack"], part)
-        if not stacks and looks_like_labels(stack):
+        if not stacks and looks_like_labels(stack, is_expected=is_named_as_labels(files["stack"])):
             stacks, files = {"labels": stack}, {"labels": files["stack"]}
         else:
             stacks = {"stack": stack} | stacks

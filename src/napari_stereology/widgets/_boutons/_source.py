@@ -135,7 +135,7 @@ class Source(QWidget):
         session = self._dock.session
         later = {notes(own).id for own in session.later_layers if isinstance(own, Image)}
         if later and later < set(ids):
-            open_study_of(session).answer(SAME)
+            open_study_of(session).answering.answer(SAME)
 
     def _choosing(self, ids: list[str]) -> Any:
         def choose() -> None:

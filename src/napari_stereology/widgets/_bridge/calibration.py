@@ -179,19 +179,20 @@ def take_shrinkage(layer: Layer, factors: Triple) -> None:
         layer.scale, layer.translate = moved.scale, moved.translate
 
 
-def take_voxel_size(labels: Labels, images: Iterable[Image]) -> bool:
-    """Place labels that say nothing else on the stack of their shape. Tells whether it has."""
-    stacks = [image for image in images if same_shape(labels, image)]
-    if not (stacks and _is_unplaced(labels) and all(same_place(n, stacks[0]) for n in stacks)):
+def take_voxel_size(labels: Labels, stacks: Sequence[Image]) -> bool:
+    """Place labels on stacks of their shape, if those agree. Tells whether it has."""
+    if not (stacks and all(same_place(n, stacks[0]) and may_lend(n, labels) for n in stacks)):
         return False
-    if not all(map(is_calibrated, stacks)):
-        return False
-    stack = stacks[0]
-    sides = zip(notes(labels).known_um, stack.scale[-3:] * shrinkage(stack), strict=False)
-    if is_transformed(stack) or any(own and not np.isclose(own, um, 1e-3, 0) for own, um in sides):
-        return False
-    place(labels, placed_like(stack, labels.ndim))
+    place(labels, placed_like(stacks[0], labels.ndim))
     return True
+
+
+def may_lend(stack: Layer, labels: Labels) -> bool:
+    """It has a voxel size, and they say nothing else."""
+    if not (_is_unplaced(labels) and is_calibrated(stack)) or is_transformed(stack):
+        return False
+    sides = zip(notes(labels).known_um, stack.scale[-3:] * shrinkage(stack), strict=False)
+    return all(np.isclose(own, um, 1e-3, 0) for own, um in sides if own)
 
 
 def _is_unplaced(labels: Labels) -> bool:

@@ -57,13 +57,6 @@ def shown_once(session: Session, new: Newcomer) -> Iterator[None]:
             session.choose(shown)
 
 
-def raise_labels(session: Session) -> None:
-    """Opened before their stack, they would lie hidden beneath it."""
-    everything, (image, labels, _) = session.viewer.layers, session.chosen
-    if image and labels and everything.index(labels) < everything.index(image):
-        everything.move(everything.index(labels), everything.index(image) + 1)
-
-
 def join(session: Session, new: Newcomer) -> None:
     """It is another image of this sample, whose results go on resting on what they did."""
     later = session.later_layers

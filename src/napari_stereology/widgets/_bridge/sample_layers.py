@@ -11,6 +11,7 @@ import pandas as pd
 from napari.layers import Image, Labels, Layer, Points, Shapes
 from napari.utils.notifications import show_info
 from psygnal import Signal
+from qtpy.QtCore import QTimer
 
 from ..._common.errors import StereologyError
 from ...study._work import layers as held
@@ -209,19 +210,21 @@ class SampleLayers(ABC):
 
     def lend_voxel_size(self, new: Layer) -> None:
         """Labels without one take that of their sample's stack, whichever has come first."""
-        peers = self.peers(new)
-        images = [image for image in self.layers(Image) if image in peers]
-        for labels in self.layers(Labels):
-            if not (labels is new or (new in images and labels in peers)):
-                continue
+        peers = self.peers(new) if new in self.layers(Image) else [new]
+        for labels in (n for n in self.layers(Labels) if n in peers):
             own = namesake(labels, self.layers(Image))
             if own is new and labels in self.just_opened and not all(notes(labels).known_um):
                 place(labels, self.as_opened[labels][0])  # Another stack may have lent them one.
-            stacks = [image for image in images if own in (None, image)]
-            if calibration.take_voxel_size(labels, stacks):
+            if calibration.take_voxel_size(labels, self.stacks_of(labels)):
                 dismiss_warning_of_units(self.viewer)
                 # Short enough for napari to show whole, and with no name for a blind counter.
                 show_info("The labels take their stack's voxel size.")
+
+    def stacks_of(self, labels: Layer) -> list[Image]:
+        """Those of their sample that they may lie on: their namesake, or any of their shape."""
+        own, peers = namesake(labels, self.layers(Image)), self.peers(labels)
+        fitting = (n for n in self.layers(Image) if n in peers and same_shape(n, labels))
+        return [image for image in fitting if own in (None, image)]
 
     def _doubt(self, new: Newcomer, present: list[Layer]) -> None:
         series = (getattr(notes(own).role, "stacks", ()) for own in self.layers(Layer))
@@ -229,6 +232,9 @@ class SampleLayers(ABC):
             return
         if self._is_likelier(new.layer) and are_rather_counted(new.layer, self.labels, self.image):
             return  # Its mitochondria, or another stack's labels, have come first.
+        if self._is_awaited(new):
+            # napari is still announcing the layer at its place in the list.
+            return QTimer.singleShot(0, self.raise_labels)
         if self.newcomer is None and may_be_another_sample(new, present, self.is_named):
             self.newcomer = new
             # Labels that are named for the stack are most likely a mask, which displaces nothing.
@@ -236,6 +242,24 @@ class SampleLayers(ABC):
             if not (isinstance(new.layer, Points) or (is_mask and isinstance(new.layer, Labels))):
                 self.labels = self.region = None
                 self.image = None if isinstance(new.layer, Labels) else self.image
+
+    def _is_awaited(self, new: Newcomer) -> bool:
+        """It is the stack that the labels, which have only just been opened, are named for."""
+        labels = new.chosen.labels
+        if self.newcomer or self.is_named or labels not in self.just_opened:
+            return False
+        # Files that disagree on the voxel size may well be of different tissue.
+        fits = same_place(labels, new.layer) or calibration.may_lend(new.layer, labels)
+        return new.is_first_image and fits and has_name_of(labels, new.layer)
+
+    def raise_labels(self) -> None:
+        """Opened before their stack, they would lie hidden beneath it."""
+        if self.viewer is None:
+            return
+        everything = self.viewer.layers
+        image, labels, _ = self.chosen.among(everything)
+        if image and labels and everything.index(labels) < everything.index(image):
+            everything.move(everything.index(labels), everything.index(image) + 1)
 
     def meet_again(self, first: Layer) -> None:
         """Stacks that came together have just become a sample, and may yet be several."""

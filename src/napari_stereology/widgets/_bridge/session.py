@@ -1,7 +1,8 @@
 """One viewer's layers as a sample's work, and the edits to it."""
 
 import weakref
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -22,6 +23,7 @@ from ...study._work.work import Work
 from .colours import colour_table, recolour
 from .layers import (
     annotate,
+    disguise,
     notes,
     placed_like,
     stack_data,
@@ -229,6 +231,19 @@ class Session(SampleLayers):
         self._runs = {layer: own for layer, own in self._runs.items() if layer in but}
         self.memory, self._before_deleting = Memory(), ([], Chosen())
         self.choose(chosen.among(but))
+
+    @contextmanager
+    def opened_anew(self) -> Iterator[None]:
+        """Layers that are cleared away inside this come back as if they had just been opened."""
+        present, objects, runs = self.layers(Layer), self._objects.copy(), self._runs.copy()
+        try:
+            yield
+        finally:
+            self._objects |= objects
+            self._runs |= runs
+            for layer in (n for n in present if n not in self.viewer.layers):
+                disguise(layer, None)  # It has the code of a sample that is no more.
+                self.viewer.add_layer(layer)
 
     def _objects_changed(self, layer: Labels) -> None:
         if layer not in self._objects:

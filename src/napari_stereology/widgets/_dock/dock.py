@@ -345,7 +345,9 @@ class Dock(QWidget):
         self._curing.start()
 
     def undo(self) -> None:
-        self.say("Undone." if self.jobs.withdraw_edit() else self.session.history.undo())
+        if self.jobs.withdraw_edit():
+            return self.say("Undone.")
+        self.say(self.session.open_study.answering.undo_new_sample() or self.session.history.undo())
 
     def redo(self) -> None:
         self.say(self.session.history.redo())

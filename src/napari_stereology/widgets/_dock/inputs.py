@@ -135,9 +135,8 @@ class Inputs(QWidget):
         self._dock.study.asking.start()
 
     def _lender(self, labels: Layer) -> str:
-        peers = (n for n in self._session.peers(labels) if n in self._session.layers(Image))
-        stacks = (n.name for n in peers if layers.same_shape(n, labels))
-        return next((f", with the voxel size of {name!r}" for name in stacks), "")
+        stacks = self._session.stacks_of(labels)
+        return f", with the voxel size of {stacks[0].name!r}" if stacks else ""
 
 
 class Calibration(Fold):

@@ -45,7 +45,7 @@ class StudyBar:
         self.discard = dock.button("Discard", "Delete that work for good.", self._discard)
         self.offer = column(self._offered, row(self.recover, self.discard))
         self.answers = {
-            answer: dock.button(answer, tip, partial(study.answer, answer), main=not n)
+            answer: dock.button(answer, tip, partial(study.answering.answer, answer), main=not n)
             for n, (answer, tip) in enumerate(zip(ANSWERS, _TIPS, strict=True))
         }
         self.question = column(self._asked, row(*self.answers.values()))

@@ -20,10 +20,9 @@ from ...study._analyses.preparation import is_decided_on, standing_of
 from ...study._example import SYNAPSES_PER_UM3, example_study
 from ...study._file import BACKUP, stamp
 from ...study._listing import in_order, next_to_review
-from .._bridge import blind, layers, newcomer_answers, replacing
+from .._bridge import blind, layers
 from .._bridge.findings import Findings
 from .._bridge.jobs import Jobs
-from .._bridge.newcomers import Newcomer
 from .._bridge.saving import Saving, note_checksums, voxel_checksums, work_digest
 from .._bridge.session import Session
 from .._parts.dialogs import (
@@ -36,6 +35,7 @@ from .._parts.dialogs import (
 )
 from .._parts.docks import SEGMENT, show_dock
 from . import autosave, newcomer_question
+from .answering import Answering
 from .gathering import Gathered, gatherer, named
 from .moved_images import SampleOpener
 from .running import Running, run_of
@@ -69,6 +69,7 @@ class OpenStudy:
         self.running.jobs.failed.connect(lambda why: self.said.emit("The run has stopped.", (why,)))
         self.autosaved, self.offer = autosave.Autosave.new(), autosave.abandoned()
         self._opener = SampleOpener(self.wait, lambda: self.window)
+        self.answering = Answering(session, self)
         self._is_whole = True
         #: Counts changes to the list of samples.
         self._revision = 0
@@ -268,39 +269,13 @@ class OpenStudy:
 
     def ask_about_newcomer(self) -> None:
         while self.question:  # Stacks that came together are asked about one by one.
-            self.answer(newcomer_question.asked(self.window, self.question))
+            self.answering.answer(newcomer_question.asked(self.window, self.question))
 
-    def answer(self, answer: str) -> None:
-        session = self._session
-        if (new := session.newcomer) is None:
-            return
-        if answer == newcomer_question.NEW:
-            self._begin_sample(new)
-        elif answer == newcomer_question.SAME or new.is_first_image:
-            newcomer_answers.join(session, new)
-        else:
-            self._replace_by(new)
-        newcomer_answers.raise_labels(session)
-        self.apply_blind()
-
-    def _begin_sample(self, new: Newcomer) -> None:
-        session = self._session
-        with newcomer_answers.shown_once(session, new):
-            study = self.gather(is_leaving=True)
-        self.findings.leave()
-        session.clear(but=session.later_layers)
-        self.edit(replace(study, samples=(*study.samples, Sample("")), current=len(study.samples)))
-        session.meet_again(new.layer)
-        session.viewer.fit_to_view()
-        self.said.emit("This is a new sample. The last one is kept in the study.", ())
-
-    def _replace_by(self, new: Newcomer) -> None:
-        session = self._session
-        is_own_name = self.sample.name in map(layers.sample_name, new.earlier)
-        done, warnings = replacing.replace_stack(session, new, self.wait)
-        if is_own_name:
-            self.edit(self.study.changed(self.study.current, name=""))
-        self.said.emit(done, warnings)
+    def drop_sample(self, position: int) -> None:
+        """Remove the one on show, with all that is in the viewer, and show this one."""
+        gone = self.study.current
+        self._show(replace(self.study, current=position), self.path or Path("The study"))
+        self.edit(without_sample(self.study, gone))
 
     def save(self, *, elsewhere: bool = False) -> None:
         self.ask_about_newcomer()
@@ -466,6 +441,11 @@ class OpenStudy:
         self._session.announce()
         self.said.emit("", warnings)
         return has_moved
+
+
+def without_sample(study: Study, position: int) -> Study:
+    samples = study.samples[:position] + study.samples[position + 1 :]
+    return replace(study, samples=samples, current=study.current - (position < study.current))
 
 
 def _outcome(sample: Sample) -> dict[str, Any]:

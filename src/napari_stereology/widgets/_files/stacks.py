@@ -12,6 +12,7 @@ from ...io._files.limits import check_limit
 from ...io._stacks.axes import length, pick
 from ...io._stacks.dates import stated_times
 from ...io._stacks.labels import label_runs
+from ...study._file_names import is_named_as_labels
 from ...study._work.images import (
     fingerprint,
     grey_range,
@@ -46,7 +47,7 @@ def stack_layers(
     channels = length(stack, "C")
     if channels == 1:
         stack = pick(stack, "C", 0, path)
-        is_expected = tuple(stack.data.shape) in namesakes
+        is_expected = tuple(stack.data.shape) in namesakes or is_named_as_labels(path)
         as_labels = as_labels or (
             "channel" not in part and looks_like_labels(stack, is_expected=is_expected)
         )

@@ -23,7 +23,7 @@ from ...study._listing import overview
 from ...study._study import FAILED_RUN
 from ...study._table import pasted
 from .._dock.dock import Dock
-from .._files.open_study import OpenStudy
+from .._files.open_study import OpenStudy, without_sample
 from .._parts.controls import column, row, tick
 from .._parts.dialogs import ask
 from ._adding import Adding
@@ -182,11 +182,7 @@ class Samples(QWidget):
         if self._open.study.samples[position].work is not None:
             question = "Remove this sample, with all the work on it? Its images stay."
             ask(self, question, "Remove", destroys=True)
-        study = self._open.study
-        samples = study.samples[:position] + study.samples[position + 1 :]
-        self._open.edit(
-            replace(study, samples=samples, current=study.current - (position < study.current))
-        )
+        self._open.edit(without_sample(self._open.study, position))
 
     def _set_blind(self) -> None:
         wanted = self.blind.isChecked()
