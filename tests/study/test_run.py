@@ -287,7 +287,7 @@ def test_animals_and_groups_are_offered_from_names(form, first, tmp_path):
 
 def test_a_raw_stack_goes_by_its_folders_where_that_is_clear(tmp_path):
     def names(*files):
-        return listing_of([tmp_path / n for n in files], tmp_path).files["name"].tolist()
+        return listing_of([tmp_path / n for n in files], tmp_path).names
 
     assert names("wt/m1/raw.tif", "wt/m1/labels.tif", "ko/m2/raw.tif") == ["wt m1", "ko m2"]
     assert names("m1/raw.tif", "m1/image.tif", "raw.tif") == ["m1 raw", "m1 image", "raw"]

@@ -123,6 +123,20 @@ def test_labels_beside_the_stacks_are_named_and_can_be_left_out(qtbot, tmp_path)
     assert naming.outcome()[0]["labels"].tolist() == [""]
 
 
+def test_another_version_of_the_labels_is_chosen_for_all_samples(qtbot, tmp_path):
+    names = ["a", "a_psd", "a_psd_final", "a_mito", "b", "b_psd"]
+    found = listing_of([tmp_path / f"{name}.tif" for name in names], tmp_path)
+    qtbot.addWidget(naming := Naming(None, "a", found))
+    assert "would fit too: a_psd_final.tif" in naming.warnings.text()
+    for kind, files in {
+        "psd final": ["a_psd_final.tif", "b_psd.tif"],
+        "mito": ["a_mito.tif", ""],
+    }.items():
+        naming.kind.setCurrentText(kind)
+        assert naming.table.frame["labels"].tolist() == files
+        assert "would fit too" not in naming.warnings.text()
+
+
 def test_a_run_leaves_alone_what_is_edited_meanwhile(user, tmp_path):
     dock = user.dock("Study")
     user.with_path(dock.samples.adding.table, write_table(tmp_path))

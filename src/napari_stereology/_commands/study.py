@@ -13,7 +13,7 @@ from .._common.errors import StereologyError
 from ._shared import ZYX, add_spacing, progress_bar, runs_on_cluster, warn
 
 if TYPE_CHECKING:
-    from ..study import Study
+    from ..study import Sample, Study
 
 _LISTED = ("Density", "Per length: origins", "Bouton density", "Bouton turnover per day")
 _SAVE_EVERY_S = 10
@@ -38,7 +38,7 @@ def _parse_and_run(given: argparse.Namespace) -> None:
     new.set_defaults(run=_new)
     run = commands.add_parser("run", help="apply the protocol to every sample that needs it")
     run.add_argument("study", help="a .stereology file, which is saved as the run goes on")
-    run.add_argument("--add", metavar="SAMPLES", help="a table with further samples, or new names")
+    run.add_argument("--add", metavar="SAMPLES", help="a table or folder with further samples")
     run.add_argument("--overrule", action="store_true", help="also replace settings made by hand")
     runs_on_cluster(run, _run)
     for own in (new, run):
@@ -89,20 +89,31 @@ def _with_protocol(whole: "Study", options: argparse.Namespace) -> "Study":
     )
 
 
-def _listed(path: Path) -> "Study":
-    from ..study import from_table
+def _listed(path: Path) -> list["Sample"]:
     from ..study._folders import listing
+    from ..study._table import read_samples, samples_in
 
     if not path.is_dir():
-        return from_table(path)
-    whole = from_table(listing(path).table())
-    warn(["Animals and groups were guessed from the names. Check them, or give a table."])
-    return whole
+        return read_samples(path)
+    found = listing(path)
+    warn(found.doubts())
+    warn(["Animals, groups and labels were guessed from the names. Check them, or give a table."])
+    return samples_in(found.table(), path, "Row")
+
+
+def _with_added(whole: "Study", path: Path) -> "Study":
+    from ..study._table import merged, not_taken
+
+    rows = _listed(path)
+    samples = merged(whole.samples, rows, is_guess=path.is_dir())
+    warn(not_taken(samples, rows))
+    return replace(whole, samples=samples)
 
 
 def _new(options: argparse.Namespace) -> None:
-    from ..study import write_study
+    from ..study import Study, write_study
     from ..study._file import SUFFIX
+    from ..study._table import added
 
     table = Path(options.samples).absolute()
     path = Path(options.output or (table if table.is_dir() else table.with_suffix("")))
@@ -112,7 +123,7 @@ def _new(options: argparse.Namespace) -> None:
             f"{path} exists, and may hold work. Choose another name with --output, or add to it "
             "with 'study run --add'."
         )
-    whole = _with_protocol(_listed(table), options)
+    whole = _with_protocol(Study(added((), _listed(table))), options)
     warn(f"{file} does not exist." for n in whole.samples for file in n.files if not file.exists())
     write_study(path, whole := replace(whole, paired=options.paired, blind=options.blind))
     _print_states(whole)
@@ -122,12 +133,11 @@ def _new(options: argparse.Namespace) -> None:
 def _run(options: argparse.Namespace) -> None:
     from .. import study
     from ..study._study import FAILED_RUN
-    from ..study._table import merged, read_samples
 
     with _saving(Path(options.study)) as saver:
         whole = _with_protocol(saver.saved, options)
         if options.add:
-            whole = replace(whole, samples=merged(whole.samples, read_samples(Path(options.add))))
+            whole = _with_added(whole, Path(options.add).absolute())
         saver.keep(whole)
         with progress_bar("Samples") as progress:
             whole = study.run(whole, overrule=options.overrule, progress=progress, keep=saver.keep)

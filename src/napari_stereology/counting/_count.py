@@ -15,6 +15,7 @@ from ._result import Classes, Count, SampledBricks, summarise
 from ._rules import check_method, weights_in
 from ._space import WHOLE, Space
 
+GREY, STRAYS = "as in a grey image", "a mask with stray greys"
 ONE_VALUE = "have one value, so they count as one object"
 
 
@@ -104,13 +105,13 @@ def _object_warnings(runs: Runs, counted: np.ndarray, space: Space) -> list[str]
         )
     if len(runs.rows) > max(0.5 * np.prod(runs.shape), 10_000):
         warnings.append(
-            "The values change at nearly every voxel, as in a grey image. Count its labels instead."
+            f"The values change at nearly every voxel, {GREY}. Count its labels instead."
         )
     if len(runs.values) > 1 and 2 * runs.voxels.max() > np.prod(runs.shape):
         warnings.append(background_warning(runs))
     if without_stray_greys(runs) is not None:
         warnings.append(
-            "This looks like a mask with stray greys, and each grey counts as one object. Open the "
+            f"This looks like {STRAYS}, and each grey counts as one object. Open the "
             "file as labels with this plugin, or with io.read_labels."
         )
     if looks_like_a_mask(runs):

@@ -6,6 +6,7 @@ from .._blocks.kernels import kernel, or_interpreted
 from ._runs import Runs, assemble, renumbered
 
 #: In 8 to 16 bits, and in 8 bits shifted to 16.
+FILLS = "fills most of the stack"
 _WHITES = (*(2**bits - 1 for bits in (8, 10, 12, 14, 15, 16)), 255 << 8)
 
 
@@ -27,7 +28,7 @@ def looks_like_a_mask(runs: Runs) -> bool:
 def background_warning(runs: Runs) -> str:
     value = runs.values[runs.voxels.argmax()]
     return (
-        f"Label {value} fills most of the stack. If it is the background, delete it, or read the "
+        f"Label {value} {FILLS}. If it is the background, delete it, or read the "
         f"file with --background {value} in a command, or background={value} in io.read_labels."
     )
 

@@ -6,8 +6,9 @@ from collections.abc import Callable, Iterator
 import pandas as pd
 
 from .._common.errors import first_few
-from ..counting._count import ONE_VALUE
+from ..counting._count import GREY, ONE_VALUE, STRAYS
 from ..objects._classes import ATTRIBUTES
+from ..objects._pieces import FILLS
 from ..spatial._distance import CORRECTED, PAPERS
 from ._analyse import differences as corrected
 from ._analyses.count import MISNAMED, NOT_MOVED, OFF_THE_GRID
@@ -87,6 +88,8 @@ def _of_results(study: Study) -> dict[str, list[str]]:
         "them.": _warned(study, MISNAMED),
         f"All labelled voxels of {{}} {ONE_VALUE}. If that is a mask, open the sample and split "
         "it.": _warned(study, ONE_VALUE),
+        "What is counted in {} may be greys or the background, and not objects. Open the sample, "
+        "and see what its count says.": _warned(study, GREY, STRAYS, FILLS),
         "Results of {} differ from those that were saved, as this version has corrected their "
         "method. The report says by how much.": corrected(study),
         "The file of labels for {} has changed, but is not read, as the sample has been worked on. "
@@ -98,11 +101,11 @@ def _of_results(study: Study) -> dict[str, list[str]]:
     }
 
 
-def _warned(study: Study, words: str) -> list[str]:
+def _warned(study: Study, *phrases: str) -> list[str]:
     return [
         n.name
         for n in study.samples
-        if any(words in text for own in n.reported.values() for text in own.warnings)
+        if any(words in " ".join(own.warnings) for own in n.reported.values() for words in phrases)
     ]
 
 

@@ -1,20 +1,34 @@
-"""Which labels are a stack's, by the names of their files."""
+"""Which labels are a stack's, by the words in the names of their files and folders."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import lru_cache
 from pathlib import Path
+from typing import NamedTuple
 
 from ..io._stacks.read import STACK_SUFFIXES, suffix_of
 
-LABELS = re.compile(r"[-_. ]?(labels?|seg|segmentation|masks?|synapses|objects)$", re.IGNORECASE)
-#: Of several files of labels for one stack, the first of these is taken. A mask may be of tissue.
-_LIKELIEST = ("synapses", "objects", "label", "seg", "mask")
-RAW = re.compile(r"[-_. ]?(raw|image|stack|em)$", re.IGNORECASE)
-#: Whole words, anywhere in a name.
-SYNAPSES = "syn|synapses?|psds?"
-_OBJECTS = re.compile(f"{SYNAPSES}|labels?|seg|segmentation|masks?|objects")
-_ORGANELLES = re.compile("mito|mitochondria|vesicles")
-_GREYS = re.compile("raw|images?|stacks?|em")
+#: What may be counted, the likeliest first. A mask may be of tissue.
+_COUNTED = ("syn|synapses?|psds?", "objects?", "labels?", "seg|segmentations?", "masks?")
+_OBJECTS = re.compile("|".join(_COUNTED))
+_STRUCTURES = re.compile(
+    "mitos?|mitochondri(a|on)|vesicles?|membranes?|myelin|nucle(i|us)|somata|somas?|cells?"
+    "|neurons?|neurites?|dendrites?|axons?"
+)
+#: Pictures of labels.
+_BY_PRODUCTS = re.compile("probabilit(y|ies)|uncertainty|overlay")
+_PLAIN = re.compile("raw|images?|img|stacks?|em|color|original|data|results?")
+_WORD_BREAK = re.compile(
+    r"[-_. ]|(?=(?:labels?|segmentation|masks?|synapses|objects|raw|image|stack)$)"
+    r"|(?<=\d)(?=(?:seg|syn|psd|em)$)"
+)
+
+
+class Fit(NamedTuple):
+    #: For ranking the stacks that one file is named for: 'm1_b_syn' are rather those of 'm1_b'.
+    closeness: tuple[int, ...]
+    #: The words that the file has beyond the stack's, such as ("synapses", "v2").
+    kind: tuple[str, ...]
 
 
 def parts_of(path: Path, home: Path) -> list[str]:
@@ -26,83 +40,95 @@ def parts_of(path: Path, home: Path) -> list[str]:
     ]
 
 
-def paired(stacks: Sequence[Path], home: Path) -> dict[Path, Path | None]:
-    """Labels belong to the stack of the same name, but for a word such as "labels"."""
-
-    def key(path: Path, ending: re.Pattern[str]) -> tuple[str, ...]:
-        return tuple(filter(None, (ending.sub("", word) for word in parts_of(path, home))))
-
-    def rank(path: Path) -> int:
-        *_, last = filter(None, map(LABELS.search, parts_of(path, home)))
-        return [last[1].casefold().startswith(word) for word in _LIKELIEST].index(True)
-
-    marked = [n for n in stacks if any(map(LABELS.search, parts_of(n, home)))]
-    # One is taken, and the others are no samples.
-    labels = {key(n, LABELS): n for n in sorted(marked, key=rank)[::-1]}
-    images = (path for path in stacks if path not in marked)
-    pairs = {n: labels.get(tuple(parts_of(n, home))) or labels.get(key(n, RAW)) for n in images}
-    pairs |= {n: None for n in marked if n in labels.values() and n not in pairs.values()}
-    return _without_further_labels(pairs, home)
+def _split(part: str) -> list[str]:
+    return list(filter(None, _WORD_BREAK.split(part.casefold())))
 
 
-def _without_further_labels(pairs: dict[Path, Path | None], home: Path) -> dict[Path, Path | None]:
-    """Such as synapses_m1 or m1_mitochondria beside m1, which would pool with its animal."""
-    names = {path: _tissue_and_kind(parts_of(path, home)) for path in pairs}
-    stacks = {tissue: path for path, (tissue, kind) in names.items() if not kind}
-    found = dict(pairs)
-    for path, (tissue, kind) in names.items():
-        if kind and tissue in stacks and pairs[path] is None:
-            del found[path]
-            if _OBJECTS.fullmatch(kind):
-                rivals = filter(None, (found[stacks[tissue]], path))
-                found[stacks[tissue]] = min(rivals, key=lambda n: _rank(n, home))
-    return found
+def words_of(path: Path, home: Path) -> list[str]:
+    return [word for part in parts_of(path, home) for word in _split(part)]
 
 
-def _rank(labels: Path, home: Path) -> int:
-    """The place of their kind among the likeliest. 'syn' and 'PSD' stand with the first."""
-    _, kind = _tissue_and_kind(parts_of(labels, home))
-    return next((n for n, word in enumerate(_LIKELIEST) if kind.startswith(word)), 0)
+def _is_kind(word: str) -> bool:
+    return any(own.fullmatch(word) for own in (_OBJECTS, _STRUCTURES, _BY_PRODUCTS))
 
 
-def _tissue_and_kind(parts: Sequence[str]) -> tuple[tuple[str, ...], str]:
-    """The words that tell which tissue a file is of, and the one that says it holds labels."""
-    tissue: list[str] = []
-    kind = ""
-    for part in parts:
-        own: list[str] = []
-        is_version = False
-        for word in filter(None, re.split(r"[-_. ]", part.casefold())):
-            if _OBJECTS.fullmatch(word) or _ORGANELLES.fullmatch(word):
-                kind, is_version = kind or word, bool(own)
-            # What follows, as in m1_synapses_filled, tells versions apart.
-            elif not (_GREYS.fullmatch(word) or (is_version and word.isalpha())):
-                own.append(word)
-        tissue += own
-    return tuple(tissue), kind
+def has_kind(words: Iterable[str]) -> bool:
+    """Whether one of them may tell what a file holds, as 'labels' and 'mitochondria' do."""
+    return any(map(_is_kind, words))
+
+
+def is_by_product(words: Iterable[str]) -> bool:
+    return any(map(_BY_PRODUCTS.fullmatch, words))
+
+
+def is_plain(part: str) -> bool:
+    """A name such as 'raw' or 'labels' does not tell samples apart."""
+    return not without_kind(_split(part))
+
+
+def without_kind(words: Iterable[str]) -> list[str]:
+    return [n for n in words if not (_PLAIN.fullmatch(n) or _OBJECTS.fullmatch(n))]
+
+
+def rank(kind: Sequence[str]) -> int | None:
+    """0 for synapses, and more for what is less likely to be counted. None if it is not."""
+    telling = [n for n in kind if re.fullmatch(_COUNTED[0], n) or _STRUCTURES.fullmatch(n)]
+    if is_by_product(kind) or (telling and _STRUCTURES.fullmatch(telling[-1])):
+        return None
+    fitting = (n for n, own in enumerate(_COUNTED) if any(re.fullmatch(own, w) for w in kind))
+    return next(fitting, None)
 
 
 def is_named_as_labels(path: Path) -> bool:
     """As are m1_synapses.tif, and masks/m1.tif."""
-    _, kind = _tissue_and_kind(parts_of(path, path.parent))
-    tissue, kind_of_folder = _tissue_and_kind([path.parent.name])
-    return bool(kind or (kind_of_folder and not tissue))
+    folder = _split(path.parent.name) if is_plain(path.parent.name) else []
+    return any(map(_OBJECTS.fullmatch, (*folder, *words_of(path, path.parent))))
 
 
 def _home(labels: Path, stack: Path) -> Path | None:
     return next((folder for folder in stack.parents if folder in labels.parents), None)
 
 
+@lru_cache(maxsize=1 << 14)
+def _telling(path: Path) -> frozenset[str]:
+    return frozenset(n for n in words_of(path, Path(path.anchor)) if not _PLAIN.fullmatch(n))
+
+
+def fit(labels: Path, stack: Path) -> Fit | None:
+    """How a file is named for a stack: by all of the stack's words, in their order."""
+    # The first check is for speed, as each file of a folder is tried on every other.
+    if not _telling(stack) <= _telling(labels) or labels == stack:
+        return None
+    if (home := _home(labels, stack)) is None:
+        return None
+    tissue = [word for word in words_of(stack, home) if not _PLAIN.fullmatch(word)]
+    return fit_to_words(labels, home, tissue)
+
+
+def fit_to_words(labels: Path, home: Path, tissue: Sequence[str]) -> Fit | None:
+    """Any other word may follow one for a kind, or else the tissue's whole name.
+
+    KO_m1_synapses and m1_2_synapses are of other tissue than m1.
+    """
+    wanted, kind, places = list(tissue), list[str](), list[int]()
+    for part in parts_of(labels, home):
+        is_whole = is_in_name = False
+        for word in _split(part):
+            if wanted[:1] == [word]:
+                places.append(len(places) + len(kind))
+                wanted.pop(0)
+                is_whole, is_in_name = not wanted, True
+                continue
+            kind.append(word)
+            is_free = is_whole or has_kind(kind) or _PLAIN.fullmatch(word)
+            if not is_free or (is_in_name and word[0].isdigit()):
+                return None
+            is_in_name = False
+    return None if wanted else Fit((len(home.parts), len(tissue), -sum(places)), tuple(kind))
+
+
 def is_named_for(labels: Path, stack: Path) -> bool:
-    """As in a folder's listing, or by the stack's whole name and further words."""
-    if (home := _home(labels, stack)) is None or labels == stack:
-        return False
-    tissue, kind = _tissue_and_kind(parts_of(labels, home))
-    if kind and _tissue_and_kind(parts_of(stack, home)) == (tissue, ""):
-        return True
-    name, own = ("/".join(parts_of(path, home)) for path in (stack, labels))
-    is_longer = re.match(rf"{re.escape(name)}[-_. ]\D", own)
-    return bool(is_longer) or paired([stack, labels], home).get(stack) == labels
+    return fit(labels, stack) is not None
 
 
 def is_named_for_another(labels: Path, stack: Path) -> bool:
@@ -115,12 +141,25 @@ def is_named_for_another(labels: Path, stack: Path) -> bool:
     if is_named_for(*(_renumbered(path, lambda _: "0") for path in (labels, stack))):
         return True
     own, other = parts_of(labels, home), parts_of(stack, home)
-    _, kind = _tissue_and_kind(own)
     # Folders may be called anything, so they count only if the files' names say nothing.
-    if _tissue_and_kind(own[-1:])[0] or _tissue_and_kind(other[-1:])[0]:
+    if _sure_words(own[-1:]) or _sure_words(other[-1:]):
         own, other = own[-1:], other[-1:]
-    a, b = (set(_tissue_and_kind(parts)[0]) for parts in (own, other))
-    return bool(kind and a - b and b - a)
+    a, b = _sure_words(own), _sure_words(other)
+    return bool(has_kind(words_of(labels, home)) and a - b and b - a)
+
+
+def _sure_words(parts: Sequence[str]) -> set[str]:
+    """Those for the tissue. In m1_synapses_filled, the last word may tell versions apart."""
+    found: set[str] = set()
+    for part in parts:
+        is_named = is_version = False
+        for word in _split(part):
+            is_version |= is_named and bool(_OBJECTS.fullmatch(word))
+            is_free = (is_version and word.isalpha()) or re.fullmatch(r"v\d+", word)
+            if not (is_free or _is_kind(word) or _PLAIN.fullmatch(word)):
+                found.add(word)
+                is_named = True
+    return found
 
 
 def _renumbered(path: Path, number: Callable[[re.Match[str]], str]) -> Path:
@@ -129,5 +168,4 @@ def _renumbered(path: Path, number: Callable[[re.Match[str]], str]) -> Path:
 
 def end_alike(labels: Path, other: Path) -> bool:
     """Whether two files' names end in the same word, as those of one kind of labels do."""
-    a, b = (re.split(r"[-_. ]", parts_of(n, n.parent)[0].casefold())[-1] for n in (labels, other))
-    return a == b
+    return words_of(labels, labels.parent)[-1:] == words_of(other, other.parent)[-1:]

@@ -1,13 +1,14 @@
 """The stacks in a folder, and what their names may say of animals and groups."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
 
-from .._common.errors import StereologyError
+from .._common.errors import StereologyError, first_few
 from ..io._files.reading import reading
 from ..io._stacks.folder import SECTION_SUFFIXES, TIFF_SUFFIXES
 from ..io._stacks.gatan import DM_SUFFIXES, read_gatan
@@ -16,7 +17,8 @@ from ..io._stacks.ome_zarr import is_zarr
 from ..io._stacks.read import STACK_SUFFIXES, suffix_of
 from ..io._stacks.stack import NotAStackError
 from ..io._stacks.tiff import read_tiff
-from ._file_names import LABELS, RAW, paired, parts_of
+from ._file_names import is_plain, parts_of, rank
+from ._pairing import Family, Kind, families
 
 #: By column: what each of its values looks like.
 _LOOKS = {
@@ -28,37 +30,64 @@ _LOOKS = {
     "": r"\d*[a-z]?",
 }
 _DEEPEST = 4
+#: So many numbered pictures beside stacks may be figures, and not sections.
+_MOST_FIGURES = 9
 
 
 @dataclass(frozen=True, eq=False)
 class Listing:
     """Columns of the same length, with a row for each sample."""
 
-    #: name, stack and labels.
-    files: pd.DataFrame
+    home: Path
+    names: list[str]
+    families: list[Family]
     #: The parts of the names that differ between them.
     parts: list[list[str]]
     #: For animal, group and further factors: the position of the likeliest among ``parts``.
     offered: dict[str, int]
 
-    def table(self, chosen: dict[str, int] | None = None) -> pd.DataFrame:
+    @property
+    def kinds(self) -> list[Kind]:
+        """Of all its labels."""
+        return sorted({kind for own in self.families for kind in own.labels.values()})
+
+    def table(self, chosen: dict[str, int] | None = None, kind: Kind | None = None) -> pd.DataFrame:
+        """name, stack, labels and the ``chosen`` columns. By default, the likeliest labels."""
+        files = [[str(path or "") for path in own.files(kind)] for own in self.families]
+        table = pd.DataFrame(files, columns=["stack", "labels"], dtype=object)
+        table.insert(0, "name", pd.Series(self.names, dtype=object))
         chosen = self.offered if chosen is None else chosen
-        return self.files.assign(**{name: self.parts[n] for name, n in chosen.items()})
+        return table.assign(**{name: self.parts[n] for name, n in chosen.items()})
+
+    def doubts(self, kind: Kind | None = None) -> list[str]:
+        """What is guessed about the labels, and which files are not used."""
+        used = {path for own in self.families for path in own.files(kind)}
+        kinds = {path: words for own in self.families for path, words in own.labels.items()}
+        rivals = [n for own in self.families for n in own.candidates(kind) if n not in used]
+        by_rank = {rank(words): path for path, words in kinds.items() if path in used}
+        cases = {
+            "Which labels are meant is a guess, as these would fit too: {}.": rivals,
+            "The labels are of several kinds, as in {}.": [*by_rank.values()] * (len(by_rank) > 1),
+            "Left out: {}.": [path for path in kinds if path not in used and path not in rivals],
+        }
+        return [
+            words.format(first_few([n.relative_to(self.home).as_posix() for n in paths], 4))
+            for words, paths in cases.items()
+            if paths
+        ]
 
 
 def listing(folder: Path) -> Listing:
     with reading(folder):
-        stacks = list(_stacks(folder.absolute(), _DEEPEST))
+        stacks = _stacks(folder.absolute(), _DEEPEST)
     if not stacks:
         raise StereologyError(f"{folder.name} holds no stacks, nor folders of sections.")
     return listing_of(stacks, folder.absolute())
 
 
 def listing_of(stacks: Sequence[Path], home: Path) -> Listing:
-    pairs = paired(stacks, home)
-    names = _names([parts_of(stack, home) for stack in pairs])
-    files = pd.DataFrame({"name": names, "stack": list(map(str, pairs))}, dtype=object)
-    files["labels"] = [str(labels or "") for labels in pairs.values()]
+    found = families(stacks, home)
+    names = _names([parts_of(own.files()[0], home) for own in found])
     words = [re.split(r"[_\s]+" if "_" in name else r"[-\s]+", name) for name in names]
     columns = [
         [own[n] if n < len(own) else "" for own in words] for n in range(max(map(len, words)))
@@ -70,13 +99,12 @@ def listing_of(stacks: Sequence[Path], home: Path) -> Listing:
         # Mouse 1 of one group is seldom mouse 1 of the other.
         if len(set(both)) > len(set(parts[offered["animal"]])):
             parts, offered["animal"] = [*parts, list(map(" ".join, both))], len(parts)
-    return Listing(files, parts, offered)
+    return Listing(home, names, found, parts, offered)
 
 
 def _names(paths: list[list[str]]) -> list[str]:
     """A file called "raw" goes by its folders, unless two would then have one name."""
-    is_kind = [RAW.fullmatch(words[-1]) or LABELS.fullmatch(words[-1]) for words in paths]
-    short = [n[:-1] if kind and n[1:] else n for n, kind in zip(paths, is_kind, strict=True)]
+    short = [n[:-1] if is_plain(n[-1]) and n[1:] else n for n in paths]
     is_clear = len(set(map(tuple, short))) == len(paths)
     return [" ".join(words) for words in (short if is_clear else paths)]
 
@@ -87,12 +115,20 @@ def _letters(words: list[str]) -> list[str]:
     return [own[1] for own in found if own] if all(found) else []
 
 
-def _stacks(folder: Path, depth: int) -> Iterator[Path]:
+def _stacks(folder: Path, depth: int) -> list[Path]:
     entries = sorted((n for n in folder.iterdir() if not n.name.startswith(".")), key=_in_order)
     sections = [n for n in entries if n.suffix.lower() in SECTION_SUFFIXES and n.is_file()]
-    if depth < _DEEPEST and len(sections) > 1 and all(map(_is_section, sections[:3])):
-        yield folder
-        return
+    is_stack = depth < _DEEPEST and len(sections) > 1 and all(map(_is_section, sections[:3]))
+    forms = Counter(re.sub(r"\d+", "0", path.name) for path in sections)
+    numbered = max(forms.values()) if is_stack else 0
+    if numbered > _MOST_FIGURES:
+        return [folder]
+    inner = list(_stacks_among(entries, sections, depth))
+    are_figures = bool(inner) and (numbered < 2 or any(path in sections for path in inner))
+    return [folder, *inner] if is_stack and not are_figures else inner
+
+
+def _stacks_among(entries: list[Path], sections: list[Path], depth: int) -> Iterator[Path]:
     for path in entries:
         if path.is_dir():
             if is_zarr(path):

@@ -200,7 +200,7 @@ def merged(
 ) -> tuple[Sample, ...]:
     """A row with the stack or the name of a sample corrects that. Others are added.
 
-    If the rows' words are only guessed from file names, they replace none.
+    If the rows are only guessed from file names, they replace no word and no file.
     """
     known, new = list(samples), []
     for row in rows:
@@ -215,6 +215,17 @@ def merged(
     return added(tuple(known), new)
 
 
+def not_taken(samples: tuple[Sample, ...], rows: list[Sample]) -> list[str]:
+    """A warning of the guessed labels that have not been merged into the samples."""
+    files = {n for own in samples for n in (own.source.files.values() if own.source else own.files)}
+    left = [path.name for row in rows for path in row.files if path not in files]
+    warning = (
+        f"Not taken: {first_few(left, 4)}. A sample that is in the study keeps its labels, unless "
+        "a table gives it others."
+    )
+    return [warning] if left else []
+
+
 def _corrected(own: Sample, row: Sample, is_guess: bool) -> Sample:
     """The next run takes up a changed source."""
     weak, strong = (row, own) if is_guess else (own, row)
@@ -225,7 +236,8 @@ def _corrected(own: Sample, row: Sample, is_guess: bool) -> Sample:
     own = replace(
         own, animal=strong.animal or weak.animal, group=strong.group or weak.group, factors=factors
     )
-    if (source := row.source) is None:
+    is_opened_by_hand = own.source is None and own.work is not None
+    if (source := row.source) is None or (is_guess and is_opened_by_hand):
         return own
     if own.source is not None:
         spacing_um = first_given(source.spacing_um, own.source.spacing_um)
@@ -234,7 +246,7 @@ def _corrected(own: Sample, row: Sample, is_guess: bool) -> Sample:
         kept = {
             k: n for k, n in own.source.files.items() if not (has_later and k.startswith("stack "))
         }
-        files = {**kept, **source.files}
+        files = {**kept, **source.files, **(kept if is_guess else {})}
         source = Source(files, spacing_um, channel, source.days or own.source.days)
     return replace(
         own, source=source, files=tuple(source.files.values()) if own.work is None else own.files

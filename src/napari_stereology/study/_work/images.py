@@ -209,6 +209,15 @@ def may_be_labels(stack: Stack) -> bool:
     return stack.data.ndim == 3 and not stack.levels and _is_patches(middle(stack.data))
 
 
+def is_grey(stack: Stack) -> bool:
+    """Beyond doubt: much of it stands out from the ground, and little of that is flat."""
+    section = middle(stack.data)
+    is_marked = section[1:, 1:] != np.median(section)
+    is_flat = (section[1:, 1:] == section[1:, :-1]) | (section[1:, 1:] == section[:-1, 1:])
+    is_rough = is_marked.any() and is_marked.mean() > 0.01 and is_flat[is_marked].mean() < 0.5
+    return bool(is_rough) and not is_said_to_be_labels(stack)
+
+
 def _is_patches(section: np.ndarray) -> bool:
     return bool(np.count_nonzero(section[:, 1:] == section[:, :-1]) > 0.8 * section.size)
 

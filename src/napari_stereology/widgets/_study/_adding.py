@@ -1,5 +1,6 @@
 """New samples: from files, a folder, a table or the clipboard."""
 
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -11,7 +12,7 @@ from ..._common.errors import StereologyError
 from ...io._stacks.read import STACK_SUFFIXES
 from ...study import Sample
 from ...study._folders import listing
-from ...study._table import added, merged, pasted, read_samples, samples_in
+from ...study._table import added, merged, not_taken, pasted, read_samples, samples_in
 from .._dock.dock import Dock
 from .._files.open_study import OpenStudy
 from .._files.opening import formats
@@ -39,12 +40,13 @@ class Adding:
         self._open.ask_about_newcomer()
         return (self._open.gather() if self._dock.viewer.layers else self._open.study).samples
 
-    def _put(self, samples: tuple[Sample, ...]) -> None:
+    def _put(self, samples: tuple[Sample, ...], warnings: Iterable[str] = ()) -> None:
         study = self._open.study
         is_unused = not (self._dock.viewer.layers or self._open.sample.name or study.samples[1:])
         self._open.edit(replace(study, samples=samples))
         self._dock.say(
-            f"Added {len(samples) - len(study.samples)}. Check the protocol, and press Run."
+            f"Added {len(samples) - len(study.samples)}. Check the protocol, and press Run.",
+            warnings,
         )
         for position in range(1, len(samples)) if is_unused else ():
             with suppress(StereologyError):  # The run will say what is wrong with it.
@@ -78,7 +80,9 @@ class Adding:
             return
         found = self._open.wait("Looking for stacks", lambda _: listing(Path(name)))
         if (table := Naming(self._dock, Path(name).name, found).ask()) is not None:
-            self._put(merged(self._samples, samples_in(table, Path(name), "Row"), is_guess=True))
+            rows = samples_in(table, Path(name), "Row")
+            samples = merged(self._samples, rows, is_guess=True)
+            self._put(samples, not_taken(samples, rows))
 
     def _add_table(self) -> None:
         if path := self._dock.ask_open_path("Tables (*.csv *.tsv *.txt *.xlsx *.xls)"):

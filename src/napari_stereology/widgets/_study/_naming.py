@@ -23,6 +23,11 @@ class Naming(Question):
         for column in dict.fromkeys(("animal", "group", "layer", *listing.offered)):
             self.choices[column] = box = choice(f"The part of the names that tells the {column}.")
             refill(box, options, listing.offered.get(column, -1))
+        self.kind = choice("The files that hold the objects, by what their names add to a stack's.")
+        kinds = [
+            (" ".join(kind) or "(the stack's name)", n) for n, kind in enumerate(listing.kinds)
+        ]
+        refill(self.kind, [("(the likeliest)", -1), *kinds])
         self.table = Table("The samples, as they would be added.")
         self.table.setFixedHeight(230)
         tip = "Untick if they are masks of something else. The stacks are then searched."
@@ -32,17 +37,20 @@ class Naming(Question):
         self.ok.setToolTip("Add these samples. Their names can still be typed over.")
         rows = (row(column.capitalize(), box) for column, box in self.choices.items())
         intro = "These are guessed from the names. Check them."
-        self.lay_out(intro, *rows, self.table, self.labelled)
-        self.labelled.setVisible(bool(listing.files["labels"].any()))
+        self.lay_out(intro, *rows, labels := row("Labels", self.kind), self.table, self.labelled)
+        labels.setVisible(bool(listing.doubts()))
+        self.labelled.setVisible(any(own.stack and own.labels for own in listing.families))
 
     def outcome(self) -> Outcome:
         chosen = {
             column: n for column, box in self.choices.items() if (n := box.currentData()) >= 0
         }
-        table = self._listing.table(chosen)
+        kind = self._listing.kinds[n] if (n := self.kind.currentData()) >= 0 else None
+        table, doubts = self._listing.table(chosen, kind), self._listing.doubts(kind)
         if not self.labelled.isChecked():
-            table = table.assign(labels="")
-        has_labels, files = table["labels"] != "", [Path(n).name for n in table["labels"]]
+            table, doubts = table.assign(labels=""), []
+        has_labels = table["labels"] != ""
+        files = [n and Path(n).relative_to(self._listing.home).as_posix() for n in table["labels"]]
         self.table.show_frame(table[["name", *chosen]].assign(labels=files))
         self.table.resizeColumnsToContents()
-        return table, f"{len(table)} stacks, {has_labels.sum()} with labels.", ()
+        return table, f"{len(table)} stacks, {has_labels.sum()} with labels.", doubts

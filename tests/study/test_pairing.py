@@ -1,0 +1,132 @@
+"""A folder's files become samples, each with its own objects."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import tifffile
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from napari_stereology import io, study
+from napari_stereology.cli import main
+from napari_stereology.study._folders import listing, listing_of
+
+SHAPE, SPACING = (12, 64, 64), (0.05, 0.02, 0.02)
+
+
+def labels(count=3):
+    data = np.zeros(SHAPE, np.uint8)
+    for n in range(count):
+        data[5:8, 14 + 12 * n : 22 + 12 * n, 24:36] = n + 1
+    return data
+
+
+def greys():
+    return np.random.default_rng(0).integers(0, 255, SHAPE, np.uint8)
+
+
+def write(folder, names):
+    """Those that end in + hold greys."""
+    for name in names.split():
+        (path := folder / f"{name.rstrip('+')}.tif").parent.mkdir(parents=True, exist_ok=True)
+        io.write_stack(path, greys() if name.endswith("+") else labels(), spacing=SPACING)
+
+
+def pairs(found):
+    def short(path):
+        return path and Path(path).relative_to(found.home).as_posix().removesuffix(".tif")
+
+    return {short(row.stack): short(row.labels) for row in found.table().itertuples()}
+
+
+@pytest.mark.parametrize(
+    ("names", "samples"),
+    [
+        ("a+ a_synapses a_synapses_filled a_mitochondria", {"a": "a_synapses"}),
+        ("a+ a_mitochondria a_unheard", {"a": ""}),
+        ("a+ a_mask a_psd", {"a": "a_psd"}),
+        ("a+ b+ mask_a synapses_a synapses_b", {"a": "synapses_a", "b": "synapses_b"}),
+        ("synapses_a+ synapses_a_labels a+", {"synapses_a": "synapses_a_labels", "a": ""}),
+        ("a_psd a_psd_v2 a_mito b_mask b_psd", {"a_psd": "", "b_psd": ""}),
+        ("a_psd_left a_psd_right", {"a_psd_left": "", "a_psd_right": ""}),
+        ("a+ a_synapses a_synapses-1 a_synapses_20240312", {"a": "a_synapses"}),
+        ("a+ a_2+ a_synapses_2", {"a": "", "a_2": "a_synapses_2"}),
+        ("m_1+ m_2+ m_2_synapses_1", {"m_1": "", "m_2": "m_2_synapses_1"}),
+        ("a+ a_labels_mito a_labels_syn", {"a": "a_labels_syn"}),
+        ("raw/a+ masks/a_mito masks/a_psd", {"raw/a": "masks/a_psd"}),
+        ("a/raw+ a/labels/mitochondria a/labels/synapse", {"a/raw": "a/labels/synapse"}),
+        ("a+ a_seg_dendrites", {"a": ""}),
+        ("a+ a_psd_Probabilities a_psd_overlay+ a_labels", {"a": "a_labels"}),
+        ("a+ a_PSD+ Syn_a+", {"a": "", "a_PSD": "", "Syn_a": ""}),
+        ("wt_synapses/a+ wt_synapses/a_labels", {"wt_synapses/a": "wt_synapses/a_labels"}),
+        ("a+ a_raw+ a_synapses", {"a": "a_synapses", "a_raw": ""}),
+        ("a/color+ a/segmentation a/membranes", {"a/color": "a/segmentation"}),
+    ],
+)
+def test_each_file_is_a_sample_or_is_used_or_is_named(names, samples, tmp_path):
+    write(tmp_path, names)
+    found = listing(tmp_path)
+    assert pairs(found) == samples
+    unused = {name.rstrip("+") for name in names.split()} - {*samples, *samples.values()}
+    assert all(f"{name}.tif" in " ".join(found.doubts()) for name in unused)
+    assert bool(found.doubts()) == bool(unused)
+
+
+TISSUE = st.lists(st.sampled_from(["wt", "ko", "m1", "m12", "2", "left"]), min_size=1, max_size=3)
+FORMS = ["{}_synapses", "synapses_{}", "labels/{}", "{}_Object Identities", "{}_psd_v2", "{}/seg"]
+
+
+@settings(max_examples=150, deadline=None, derandomize=True)
+@given(
+    st.sets(TISSUE.map("_".join), min_size=1, max_size=5),
+    st.sampled_from(["{}", "{}_raw", "raw/{}", "{}/image"]),
+    st.sampled_from(FORMS),
+)
+def test_stacks_with_similar_names_keep_their_own_labels(tissues, of_stacks, of_labels):
+    truth = {of_stacks.format(own): of_labels.format(own) for own in tissues}
+    home = Path("/nowhere").absolute()
+    files = sorted(home / f"{name}.tif" for pair in truth.items() for name in pair)
+    assert pairs(listing_of(files, home)) == truth
+
+
+def test_labels_of_several_kinds_are_told_of(tmp_path):
+    write(tmp_path, "a+ a_synapses b+ b_mask")
+    assert listing(tmp_path).doubts() == [
+        "The labels are of several kinds, as in a_synapses.tif, b_mask.tif."
+    ]
+
+
+@pytest.mark.parametrize(
+    ("pictures", "stacks", "samples"),
+    [
+        ("m/block m/overview", "m/s1/raw+ m/s2/raw+", ["m/s1/raw", "m/s2/raw"]),
+        ("m/Fig1 m/Fig2 m/Fig3", "m/m+", ["m/m"]),
+        ("m/1 m/2", "m/s1/raw+", ["m", "m/s1/raw"]),
+    ],
+)
+def test_pictures_hide_no_stack(pictures, stacks, samples, tmp_path):
+    write(tmp_path, stacks)
+    for name in pictures.split():
+        tifffile.imwrite(tmp_path / f"{name}.tif", greys()[0])
+    assert list(pairs(listing(tmp_path))) == samples
+
+
+def test_a_folder_that_is_added_again_changes_no_labels(tmp_path, capsys):
+    write(folder := tmp_path / "stacks", "a+ a_synapses")
+    io.write_stack(chosen := folder / "a_synapses_final.tif", labels(2), spacing=SPACING)
+    table = pd.DataFrame({"stack": [folder / "a.tif"], "labels": [chosen]})
+    study.write_study(path := tmp_path / "a.stereology", study.run(study.from_table(table)))
+    write(folder, "b+ b_synapses")
+    main(["study", "run", str(path), "--add", str(folder)])
+    samples = study.read_study(path).samples
+    assert [len(n.read_work().need_objects().runs.values) for n in samples] == [2, 3]
+    assert "Not taken: a_synapses.tif" in capsys.readouterr().err
+
+
+def test_the_study_tells_of_greys_that_are_counted(tmp_path):
+    write(tmp_path, "a+ b+")
+    table = pd.DataFrame({"stack": [tmp_path / "a.tif"], "labels": [tmp_path / "b.tif"]})
+    warnings = study.pool(study.run(study.from_table(table))).warnings
+    assert any("in a may be greys" in text for text in warnings)
