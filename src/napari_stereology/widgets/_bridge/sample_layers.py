@@ -1,4 +1,4 @@
-"""Which of a viewer's layers are the sample's, and which are chosen, as they come and go."""
+"""What it means for the sample when a layer comes or goes."""
 
 import weakref
 from abc import ABC, abstractmethod
@@ -7,20 +7,16 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import pandas as pd
 from napari.layers import Image, Labels, Layer, Points, Shapes
 from napari.utils.notifications import show_info
-from psygnal import Signal
 from qtpy.QtCore import QTimer
 
-from ..._common.errors import StereologyError
-from ...study._work import layers as held
 from ...study._work.notes import new_id
 from . import calibration
+from .choice import Choice
 from .history import History
 from .layers import (
     annotate,
-    is_calibrated,
     notes,
     origin,
     overlay_role,
@@ -36,24 +32,12 @@ from .units import convert_all, convert_to_um, dismiss_warning_of_units, lend_un
 _DELETING = "deleting a layer"
 
 
-class SampleLayers(ABC):
-    #: The chosen stack or labels, their calibration or notes, or the list of layers has changed.
-    inputs_changed = Signal()
-    #: Anything has changed that ``work`` gives.
-    work_changed = Signal()
-
+class SampleLayers(Choice, ABC):
     def __init__(self, viewer: Any) -> None:
-        self._viewer = weakref.ref(viewer)
+        super().__init__(viewer)
         self.history = History()
-        self.image: Image | None = None
-        self.labels: Labels | None = None
-        #: The Shapes layer that confines growing and searching.
-        self.region: Shapes | None = None
-        #: Set by the brick dock while it is open, for the chosen labels.
-        self.weights: pd.Series | None = None
         #: Whether the sample has been given an animal or a group.
         self.is_named = False
-        self.newcomer: Newcomer | None = None
         self._before_deleting: tuple[list[Layer], Chosen] = [], Chosen()
         #: Where labels lay before they met the sample, and the history's mark at that time.
         self.as_opened: weakref.WeakKeyDictionary[Layer, tuple[dict[str, Any], object]]
@@ -75,86 +59,10 @@ class SampleLayers(ABC):
         """Begin to notice edits of a layer, if that has not been done before."""
 
     @property
-    def viewer(self) -> Any:
-        return self._viewer()
-
-    def layers(self, kind: Any) -> list[Any]:
-        """The user's layers of a kind, without those that docks draw for display alone."""
-        return [n for n in self.viewer.layers if isinstance(n, kind) and not overlay_role(n)]
-
-    def peers(self, layer: Layer) -> list[Layer]:
-        """The layers that are sure to be of the same sample as this one, overlays included."""
-        earlier = self.own_layers if self.newcomer else ()
-        return [n for n in self.viewer.layers if (n in earlier) == (layer in earlier)]
-
-    @property
-    def own_layers(self) -> list[Layer]:
-        """The sample's, which does not have a newcomer until the user says so."""
-        present = self.layers(Layer)
-        return present if self.newcomer is None else self.newcomer.of_the_sample(present)
-
-    @property
     def cleared(self) -> tuple[list[Layer], Chosen] | None:
         """What the sample had, if the user's last step has been to empty the viewer."""
         is_cleared = self.history.last_name == _DELETING and not self.layers(Layer)
         return self._before_deleting if is_cleared else None
-
-    @property
-    def own_choice(self) -> Chosen:
-        return self.chosen if self.newcomer is None else self.newcomer.chosen
-
-    @property
-    def later_layers(self) -> list[Layer]:
-        """The newcomer, and all that has come since."""
-        own = self.own_layers
-        return [layer for layer in self.layers(Layer) if layer not in own]
-
-    def first_channel(self, image: Image) -> Image:
-        first = notes(image).channel_of
-        return (first and self.showing(first)) or image
-
-    def showing(self, part: held.Layer | str | None) -> Any:
-        """The layer that shows a part of the work, or has this id; or None."""
-        wanted = part.id if isinstance(part, held.Layer) else part
-        return next((n for n in self.viewer.layers if notes(n).id == wanted), None)
-
-    @property
-    def chosen(self) -> Chosen:
-        return Chosen(self.image, self.labels, self.region)
-
-    def choose(self, chosen: Chosen) -> None:
-        (self.image, self.labels, self.region), self.weights = chosen, None
-        self.announce()
-
-    def choose_image(self, image: Image | None) -> None:
-        """Choose a stack, and labels that lie on it."""
-        self.image = image
-        if image is not None:
-            first, peers = self.first_channel(image), self.peers(image)
-            channels = [notes(n).id for n in self.layers(Image) if self.first_channel(n) is first]
-            fitting = [n for n in self._offered() if n in peers and _is_on(n, image)]
-            own = [n for n in fitting if notes(n).drawn_on in ("", *channels)]
-            home = self.labels and namesake(self.labels, self.layers(Image))
-            is_astray = home and self.first_channel(home) is not first
-            if self.labels not in own or (is_astray and any(has_name_of(n, first) for n in own)):
-                masks = {wanted for n in peers for wanted in notes(n).space.parts.values()}
-                own = [n for n in own if notes(n).id not in masks]
-                likeliest = max(own[::-1], key=lambda n: likelihood(n, first), default=None)
-                self.labels, self.weights = likeliest, None
-        self.announce()
-
-    def choose_labels(self, labels: Labels | None) -> None:
-        self.labels, self.weights = labels, None
-        self.announce()
-
-    def _offered(self) -> list[Labels]:
-        return [layer for layer in self.layers(Labels) if not notes(layer).on_request]
-
-    def announce(self) -> None:
-        if any(is_calibrated(layer) for layer in self.viewer.layers):
-            self.viewer.canvas.overlays.scale_bar.visible = True
-        self.inputs_changed.emit()
-        self.work_changed.emit()
 
     def _inserted(self, event: Any) -> None:
         layer = event.value
@@ -252,15 +160,6 @@ class SampleLayers(ABC):
         fits = same_place(labels, new.layer) or calibration.may_lend(new.layer, labels)
         return new.is_first_image and fits and has_name_of(labels, new.layer)
 
-    def raise_labels(self) -> None:
-        """Opened before their stack, they would lie hidden beneath it."""
-        if self.viewer is None:
-            return
-        everything = self.viewer.layers
-        image, labels, _ = self.chosen.among(everything)
-        if image and labels and everything.index(labels) < everything.index(image):
-            everything.move(everything.index(labels), everything.index(image) + 1)
-
     def meet_again(self, first: Layer) -> None:
         """Stacks that came together have just become a sample, and may yet be several."""
         present = self.layers(Layer)
@@ -276,14 +175,6 @@ class SampleLayers(ABC):
         if self.newcomer is not None or self.image is None:
             image = next((n for n in present if isinstance(n, Image)), first)
             self.show_only(self.newcomer.layer if self.newcomer else image)
-
-    def show_only(self, layer: Layer) -> None:
-        """Choose a stack with its labels, or labels alone."""
-        self.region = None
-        if isinstance(layer, Image):
-            self.choose_image(layer)
-        else:
-            self.choose(Chosen(labels=layer if isinstance(layer, Labels) else None))
 
     def _as_newcomer(self, layer: Layer, present: list[Layer]) -> Newcomer:
         earlier, chosen = self._before_deleting
@@ -306,12 +197,6 @@ class SampleLayers(ABC):
             self.choose_labels(layer)
         else:
             self.announce()
-
-    def is_on_show(self, layer: Layer) -> bool:
-        """Whether it is of the sample or the newcomer that the docks show. A new image is."""
-        if isinstance(layer, Image):
-            return self.newcomer is None or layer in self.later_layers
-        return (shown := self.image or self.labels) is None or shown in self.peers(layer)
 
     def _is_likelier(self, layer: Layer) -> bool:
         """Than the chosen labels, if those were only just opened."""
@@ -360,13 +245,6 @@ class SampleLayers(ABC):
             return self.choose_image(next((n for n in later if isinstance(n, Image)), None))
         self.choose(new.chosen.among(present))
 
-    def hand_over_bricks(self, giver: Layer | None, taker: Layer | None) -> None:
-        """The bricks and the reference space stay as they are when the image comes or goes."""
-        if giver and taker and _is_on(giver, taker) and not notes(taker).made_from:
-            own = notes(giver)
-            if own.bricks is not None:
-                annotate(taker, bricks=own.bricks, space=own.space, counting=own.counting)
-
     def _bring_back(
         self, layer: Layer, index: int, chosen: Chosen, newcomer: Newcomer | None
     ) -> None:
@@ -379,13 +257,3 @@ class SampleLayers(ABC):
     def take_out(self, layer: Layer) -> None:
         if layer in self.viewer.layers:
             self.viewer.layers.remove(layer)
-
-    def need_image(self) -> Image:
-        # napari moves the view before it announces that a layer has gone.
-        if self.image is None or self.image not in self.viewer.layers:
-            raise StereologyError("Open a stack first, or try one under File > Open Sample.")
-        return self.image
-
-
-def _is_on(layer: Layer, stack: Layer) -> bool:
-    return same_shape(layer, stack) and same_place(layer, stack)

@@ -1,0 +1,154 @@
+"""Which of a viewer's layers are the sample's, and which of those the docks show."""
+
+import weakref
+from typing import Any
+
+import pandas as pd
+from napari.layers import Image, Labels, Layer, Shapes
+from psygnal import Signal
+
+from ..._common.errors import StereologyError
+from ...study._work import layers as held
+from .layers import (
+    annotate,
+    is_calibrated,
+    notes,
+    overlay_role,
+    same_place,
+    same_shape,
+)
+from .namesakes import has_name_of, likelihood, namesake
+from .newcomers import Chosen, Newcomer
+
+
+class Choice:
+    #: The chosen stack or labels, their calibration or notes, or the list of layers has changed.
+    inputs_changed = Signal()
+    #: Anything has changed that ``work`` gives.
+    work_changed = Signal()
+
+    def __init__(self, viewer: Any) -> None:
+        self._viewer = weakref.ref(viewer)
+        self.image: Image | None = None
+        self.labels: Labels | None = None
+        #: The Shapes layer that confines growing and searching.
+        self.region: Shapes | None = None
+        #: Set by the brick dock while it is open, for the chosen labels.
+        self.weights: pd.Series | None = None
+        self.newcomer: Newcomer | None = None
+
+    @property
+    def viewer(self) -> Any:
+        return self._viewer()
+
+    def layers(self, kind: Any) -> list[Any]:
+        """The user's layers of a kind, without those that docks draw for display alone."""
+        return [n for n in self.viewer.layers if isinstance(n, kind) and not overlay_role(n)]
+
+    def peers(self, layer: Layer) -> list[Layer]:
+        """The layers that are sure to be of the same sample as this one, overlays included."""
+        earlier = self.own_layers if self.newcomer else ()
+        return [n for n in self.viewer.layers if (n in earlier) == (layer in earlier)]
+
+    @property
+    def own_layers(self) -> list[Layer]:
+        """The sample's, which does not have a newcomer until the user says so."""
+        present = self.layers(Layer)
+        return present if self.newcomer is None else self.newcomer.of_the_sample(present)
+
+    @property
+    def own_choice(self) -> Chosen:
+        return self.chosen if self.newcomer is None else self.newcomer.chosen
+
+    @property
+    def later_layers(self) -> list[Layer]:
+        """The newcomer, and all that has come since."""
+        own = self.own_layers
+        return [layer for layer in self.layers(Layer) if layer not in own]
+
+    def first_channel(self, image: Image) -> Image:
+        first = notes(image).channel_of
+        return (first and self.showing(first)) or image
+
+    def showing(self, part: held.Layer | str | None) -> Any:
+        """The layer that shows a part of the work, or has this id; or None."""
+        wanted = part.id if isinstance(part, held.Layer) else part
+        return next((n for n in self.viewer.layers if notes(n).id == wanted), None)
+
+    @property
+    def chosen(self) -> Chosen:
+        return Chosen(self.image, self.labels, self.region)
+
+    def choose(self, chosen: Chosen) -> None:
+        (self.image, self.labels, self.region), self.weights = chosen, None
+        self.announce()
+
+    def choose_image(self, image: Image | None) -> None:
+        """Choose a stack, and labels that lie on it."""
+        self.image = image
+        if image is not None:
+            first, peers = self.first_channel(image), self.peers(image)
+            channels = [notes(n).id for n in self.layers(Image) if self.first_channel(n) is first]
+            fitting = [n for n in self._offered() if n in peers and _is_on(n, image)]
+            own = [n for n in fitting if notes(n).drawn_on in ("", *channels)]
+            home = self.labels and namesake(self.labels, self.layers(Image))
+            is_astray = home and self.first_channel(home) is not first
+            if self.labels not in own or (is_astray and any(has_name_of(n, first) for n in own)):
+                masks = {wanted for n in peers for wanted in notes(n).space.parts.values()}
+                own = [n for n in own if notes(n).id not in masks]
+                likeliest = max(own[::-1], key=lambda n: likelihood(n, first), default=None)
+                self.labels, self.weights = likeliest, None
+        self.announce()
+
+    def choose_labels(self, labels: Labels | None) -> None:
+        self.labels, self.weights = labels, None
+        self.announce()
+
+    def _offered(self) -> list[Labels]:
+        return [layer for layer in self.layers(Labels) if not notes(layer).on_request]
+
+    def announce(self) -> None:
+        if any(is_calibrated(layer) for layer in self.viewer.layers):
+            self.viewer.canvas.overlays.scale_bar.visible = True
+        self.inputs_changed.emit()
+        self.work_changed.emit()
+
+    def raise_labels(self) -> None:
+        """Opened before their stack, they would lie hidden beneath it."""
+        if self.viewer is None:
+            return
+        everything = self.viewer.layers
+        image, labels, _ = self.chosen.among(everything)
+        if image and labels and everything.index(labels) < everything.index(image):
+            everything.move(everything.index(labels), everything.index(image) + 1)
+
+    def show_only(self, layer: Layer) -> None:
+        """Choose a stack with its labels, or labels alone."""
+        self.region = None
+        if isinstance(layer, Image):
+            self.choose_image(layer)
+        else:
+            self.choose(Chosen(labels=layer if isinstance(layer, Labels) else None))
+
+    def is_on_show(self, layer: Layer) -> bool:
+        """Whether it is of the sample or the newcomer that the docks show. A new image is."""
+        if isinstance(layer, Image):
+            return self.newcomer is None or layer in self.later_layers
+        return (shown := self.image or self.labels) is None or shown in self.peers(layer)
+
+    def hand_over_bricks(self, giver: Layer | None, taker: Layer | None) -> None:
+        """The bricks and the reference space stay as they are when the image comes or goes."""
+        if giver and taker and _is_on(giver, taker) and not notes(taker).made_from:
+            own = notes(giver)
+            if own.bricks is not None:
+                annotate(taker, bricks=own.bricks, space=own.space, counting=own.counting)
+
+    def need_image(self) -> Image:
+        # napari moves the view before it announces that a layer has gone.
+        if self.image is None or self.image not in self.viewer.layers:
+            raise StereologyError("Open a stack first, or try one under File > Open Sample.")
+        return self.image
+
+
+def _is_on(layer: Layer, stack: Layer) -> bool:
+    return same_shape(layer, stack) and same_place(layer, stack)
