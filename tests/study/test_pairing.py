@@ -50,7 +50,6 @@ def pairs(found):
         ("a+ b+ mask_a synapses_a synapses_b", {"a": "synapses_a", "b": "synapses_b"}),
         ("synapses_a+ synapses_a_labels a+", {"synapses_a": "synapses_a_labels", "a": ""}),
         ("a_psd a_psd_v2 a_mito b_mask b_psd", {"a_psd": "", "b_psd": ""}),
-        ("a_psd_left a_psd_right", {"a_psd_left": "", "a_psd_right": ""}),
         ("a+ a_synapses a_synapses-1 a_synapses_20240312", {"a": "a_synapses"}),
         ("a+ a_2+ a_synapses_2", {"a": "", "a_2": "a_synapses_2"}),
         ("m_1+ m_2+ m_2_synapses_1", {"m_1": "", "m_2": "m_2_synapses_1"}),
@@ -61,6 +60,9 @@ def pairs(found):
         ("a+ a_psd_Probabilities a_psd_overlay+ a_labels", {"a": "a_labels"}),
         ("a+ a_PSD+ Syn_a+", {"a": "", "a_PSD": "", "Syn_a": ""}),
         ("wt_synapses/a+ wt_synapses/a_labels", {"wt_synapses/a": "wt_synapses/a_labels"}),
+        ("a_psd_v1 a_psd_v2 b_psd_auto b_psd_proofread", {"a_psd_v1": "", "b_psd_auto": ""}),
+        ("a/raw+ a/synapses a/earlier/synapses", {"a/raw": "a/synapses"}),
+        ("raw/a+ traced/a_synapses", {"raw/a": "traced/a_synapses"}),
         ("a+ a_raw+ a_synapses", {"a": "a_synapses", "a_raw": ""}),
         ("a/color+ a/segmentation a/membranes", {"a/color": "a/segmentation"}),
     ],
@@ -91,11 +93,30 @@ def test_stacks_with_similar_names_keep_their_own_labels(tissues, of_stacks, of_
     assert pairs(listing_of(files, home)) == truth
 
 
-def test_labels_of_several_kinds_are_told_of(tmp_path):
-    write(tmp_path, "a+ a_synapses b+ b_mask")
-    assert listing(tmp_path).doubts() == [
-        "The labels are of several kinds, as in a_synapses.tif, b_mask.tif."
-    ]
+@pytest.mark.parametrize(
+    ("names", "kind", "doubt"),
+    [
+        ("a+ a_synapses b+ b_mask", None, "several kinds, as in a_synapses.tif, b_mask.tif."),
+        ("a_psd_left a_psd_right", None, "versions of one: a_psd_left.tif, a_psd_right.tif."),
+        ("a+ a_psd_sym b+ b_psd_asym", ("psd", "sym"), "missing: b_psd_asym.tif."),
+    ],
+)
+def test_a_guess_is_told_of(names, kind, doubt, tmp_path):
+    write(tmp_path, names)
+    found = listing(tmp_path)
+    assert len(found.table(kind=kind)) == 2
+    assert doubt in "".join(found.doubts(kind))
+
+
+@pytest.mark.parametrize("since", ["a_synapses", "a+"])
+def test_a_file_that_has_come_since_makes_no_second_sample(since, tmp_path):
+    write(tmp_path, "a_labels")
+    first = study.from_table(listing(tmp_path).table()).samples
+    write(tmp_path, f"{since} b_labels")
+    found = listing(tmp_path)
+    samples, warnings = found.added_to(first, found.table())
+    assert [n.name for sample in samples for n in sample.files] == ["a_labels.tif", "b_labels.tif"]
+    assert f"Not taken: {since.rstrip('+')}.tif" in warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -125,8 +146,10 @@ def test_a_folder_that_is_added_again_changes_no_labels(tmp_path, capsys):
     assert "Not taken: a_synapses.tif" in capsys.readouterr().err
 
 
-def test_the_study_tells_of_greys_that_are_counted(tmp_path):
-    write(tmp_path, "a+ b+")
-    table = pd.DataFrame({"stack": [tmp_path / "a.tif"], "labels": [tmp_path / "b.tif"]})
+@pytest.mark.parametrize("data", [greys(), labels(1)])
+def test_the_study_tells_of_greys_or_tissue_that_are_counted(data, tmp_path):
+    write(tmp_path, "a+")
+    io.write_stack(tmp_path / "mask.tif", data, spacing=SPACING)
+    table = pd.DataFrame({"stack": [tmp_path / "a.tif"], "labels": [tmp_path / "mask.tif"]})
     warnings = study.pool(study.run(study.from_table(table))).warnings
     assert any("in a may be greys" in text for text in warnings)

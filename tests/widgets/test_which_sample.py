@@ -683,6 +683,21 @@ def test_a_new_sample_that_is_undone_is_a_question_again(user, bench, is_blind):
     assert densities(user) == {WT: before, ("ko", "", ""): knock_out}
 
 
+@pytest.mark.parametrize("more", [(), ("c", "c_syn")])
+def test_a_new_sample_that_is_undone_keeps_the_choice_of_its_objects(user, folder, more):
+    bench = Bench(user, folder)
+    bench.drop("a", "a_syn", "b", "b_syn", "b_synapses", *more)
+    user.choose(bench.dock.inputs.image, "b")
+    user.choose(bench.dock.inputs.labels, "b_synapses")
+    bench.answer("New sample")
+    user.key("U")
+    while bench.study.question:
+        bench.answer("New sample")
+    bench.study.switch(1)
+    assert bench.session.labels.name == "b_synapses"
+    assert counted(bench) == PAIRS[: 2 + bool(more)]
+
+
 @pytest.mark.parametrize("step", ["work", "name", "leave"])
 def test_undoing_stops_at_a_new_sample_that_has_been_worked_on(user, bench, step):
     bench.drop("ko", "ko_syn")
@@ -691,7 +706,7 @@ def test_undoing_stops_at_a_new_sample_that_has_been_worked_on(user, bench, step
         bench.calibrate("shrinkage", 0.9)
         user.key("U")
     elif step == "name":
-        name_sample(user, animal="m2", group="KO")
+        name_sample(user, name="second")
     else:
         bench.study.switch(0)
         bench.study.switch(1)

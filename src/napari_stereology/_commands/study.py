@@ -13,7 +13,7 @@ from .._common.errors import StereologyError
 from ._shared import ZYX, add_spacing, progress_bar, runs_on_cluster, warn
 
 if TYPE_CHECKING:
-    from ..study import Sample, Study
+    from ..study import Study
 
 _LISTED = ("Density", "Per length: origins", "Bouton density", "Bouton turnover per day")
 _SAVE_EVERY_S = 10
@@ -89,31 +89,22 @@ def _with_protocol(whole: "Study", options: argparse.Namespace) -> "Study":
     )
 
 
-def _listed(path: Path) -> list["Sample"]:
+def _with_added(whole: "Study", path: Path) -> "Study":
     from ..study._folders import listing
-    from ..study._table import read_samples, samples_in
+    from ..study._table import merged, read_samples
 
     if not path.is_dir():
-        return read_samples(path)
+        return replace(whole, samples=merged(whole.samples, read_samples(path)))
     found = listing(path)
-    warn(found.doubts())
-    warn(["Animals, groups and labels were guessed from the names. Check them, or give a table."])
-    return samples_in(found.table(), path, "Row")
-
-
-def _with_added(whole: "Study", path: Path) -> "Study":
-    from ..study._table import merged, not_taken
-
-    rows = _listed(path)
-    samples = merged(whole.samples, rows, is_guess=path.is_dir())
-    warn(not_taken(samples, rows))
+    samples, warnings = found.added_to(whole.samples, found.table())
+    guess = "Animals, groups and labels were guessed from the names. Check them, or give a table."
+    warn([*found.doubts(), *warnings, guess])
     return replace(whole, samples=samples)
 
 
 def _new(options: argparse.Namespace) -> None:
     from ..study import Study, write_study
     from ..study._file import SUFFIX
-    from ..study._table import added
 
     table = Path(options.samples).absolute()
     path = Path(options.output or (table if table.is_dir() else table.with_suffix("")))
@@ -123,7 +114,7 @@ def _new(options: argparse.Namespace) -> None:
             f"{path} exists, and may hold work. Choose another name with --output, or add to it "
             "with 'study run --add'."
         )
-    whole = _with_protocol(Study(added((), _listed(table))), options)
+    whole = _with_protocol(_with_added(Study(()), table), options)
     warn(f"{file} does not exist." for n in whole.samples for file in n.files if not file.exists())
     write_study(path, whole := replace(whole, paired=options.paired, blind=options.blind))
     _print_states(whole)

@@ -11,7 +11,7 @@ from ..objects._classes import ATTRIBUTES
 from ..objects._pieces import FILLS
 from ..spatial._distance import CORRECTED, PAPERS
 from ._analyse import differences as corrected
-from ._analyses.count import MISNAMED, NOT_MOVED, OFF_THE_GRID
+from ._analyses.count import MISNAMED, NOT_MOVED, OFF_THE_GRID, ONE_MASK
 from ._analyses.sizes import OBJECTS, is_partly_scored
 from ._classes import Comparable
 from ._differences import differences, far_off
@@ -88,8 +88,8 @@ def _of_results(study: Study) -> dict[str, list[str]]:
         "them.": _warned(study, MISNAMED),
         f"All labelled voxels of {{}} {ONE_VALUE}. If that is a mask, open the sample and split "
         "it.": _warned(study, ONE_VALUE),
-        "What is counted in {} may be greys or the background, and not objects. Open the sample, "
-        "and see what its count says.": _warned(study, GREY, STRAYS, FILLS),
+        "What is counted in {} may be greys, the background or the tissue, and not objects. Open "
+        "the sample, and see what its count says.": _warned(study, GREY, STRAYS, FILLS, ONE_MASK),
         "Results of {} differ from those that were saved, as this version has corrected their "
         "method. The report says by how much.": corrected(study),
         "The file of labels for {} has changed, but is not read, as the sample has been worked on. "

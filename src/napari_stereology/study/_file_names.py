@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
+from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,10 +12,12 @@ from ..io._stacks.read import STACK_SUFFIXES, suffix_of
 #: What may be counted, the likeliest first. A mask may be of tissue.
 _COUNTED = ("syn|synapses?|psds?", "objects?", "labels?", "seg|segmentations?", "masks?")
 _OBJECTS = re.compile("|".join(_COUNTED))
+_ORGANELLES = re.compile("mitos?|mitochondri(a|on)|vesicles?|membranes?|myelin|nucle(i|us)")
+#: Images are named for cells and their parts as often as labels are.
 _STRUCTURES = re.compile(
-    "mitos?|mitochondri(a|on)|vesicles?|membranes?|myelin|nucle(i|us)|somata|somas?|cells?"
-    "|neurons?|neurites?|dendrites?|axons?"
+    f"{_ORGANELLES.pattern}|somata|somas?|cells?|neurons?|neurites?|dendrites?|axons?"
 )
+_VERSIONS = re.compile(r"v\d+|auto|manual|proofread|corrected|edited|filled|final|old|new|copy")
 #: Pictures of labels.
 _BY_PRODUCTS = re.compile("probabilit(y|ies)|uncertainty|overlay")
 _PLAIN = re.compile("raw|images?|img|stacks?|em|color|original|data|results?")
@@ -67,7 +70,11 @@ def is_plain(part: str) -> bool:
 
 
 def without_kind(words: Iterable[str]) -> list[str]:
-    return [n for n in words if not (_PLAIN.fullmatch(n) or _OBJECTS.fullmatch(n))]
+    return [n for n in words if not any(own.fullmatch(n) for own in (_PLAIN, _OBJECTS, _VERSIONS))]
+
+
+def before_kind(words: Iterable[str]) -> tuple[str, ...]:
+    return tuple(takewhile(lambda word: not _OBJECTS.fullmatch(word), words))
 
 
 def rank(kind: Sequence[str]) -> int | None:
@@ -82,7 +89,8 @@ def rank(kind: Sequence[str]) -> int | None:
 def is_named_as_labels(path: Path) -> bool:
     """As are m1_synapses.tif, and masks/m1.tif."""
     folder = _split(path.parent.name) if is_plain(path.parent.name) else []
-    return any(map(_OBJECTS.fullmatch, (*folder, *words_of(path, path.parent))))
+    words = (*folder, *words_of(path, path.parent))
+    return any(_OBJECTS.fullmatch(word) or _ORGANELLES.fullmatch(word) for word in words)
 
 
 def _home(labels: Path, stack: Path) -> Path | None:
@@ -106,21 +114,21 @@ def fit(labels: Path, stack: Path) -> Fit | None:
 
 
 def fit_to_words(labels: Path, home: Path, tissue: Sequence[str]) -> Fit | None:
-    """Any other word may follow one for a kind, or else the tissue's whole name.
+    """Any other word may follow one for a kind or the tissue's whole name, or name a folder.
 
     KO_m1_synapses and m1_2_synapses are of other tissue than m1.
     """
     wanted, kind, places = list(tissue), list[str](), list[int]()
-    for part in parts_of(labels, home):
-        is_whole = is_in_name = False
-        for word in _split(part):
+    for depth, words in enumerate(parts := list(map(_split, parts_of(labels, home))), 1):
+        is_open, is_in_name = depth < len(parts) and set(words).isdisjoint(tissue), False
+        for word in words:
             if wanted[:1] == [word]:
                 places.append(len(places) + len(kind))
                 wanted.pop(0)
-                is_whole, is_in_name = not wanted, True
+                is_open, is_in_name = not wanted, True
                 continue
             kind.append(word)
-            is_free = is_whole or has_kind(kind) or _PLAIN.fullmatch(word)
+            is_free = is_open or has_kind(kind) or _PLAIN.fullmatch(word)
             if not is_free or (is_in_name and word[0].isdigit()):
                 return None
             is_in_name = False
@@ -155,7 +163,7 @@ def _sure_words(parts: Sequence[str]) -> set[str]:
         is_named = is_version = False
         for word in _split(part):
             is_version |= is_named and bool(_OBJECTS.fullmatch(word))
-            is_free = (is_version and word.isalpha()) or re.fullmatch(r"v\d+", word)
+            is_free = (is_version and word.isalpha()) or _VERSIONS.fullmatch(word)
             if not (is_free or _is_kind(word) or _PLAIN.fullmatch(word)):
                 found.add(word)
                 is_named = True

@@ -17,8 +17,10 @@ from ..io._stacks.ome_zarr import is_zarr
 from ..io._stacks.read import STACK_SUFFIXES, suffix_of
 from ..io._stacks.stack import NotAStackError
 from ..io._stacks.tiff import read_tiff
-from ._file_names import is_plain, parts_of, rank
+from ._file_names import before_kind, is_plain, parts_of, rank, words_of
 from ._pairing import Family, Kind, families
+from ._study import Sample
+from ._table import merged, samples_in
 
 #: By column: what each of its values looks like.
 _LOOKS = {
@@ -65,7 +67,12 @@ class Listing:
         kinds = {path: words for own in self.families for path, words in own.labels.items()}
         rivals = [n for own in self.families for n in own.candidates(kind) if n not in used]
         by_rank = {rank(words): path for path, words in kinds.items() if path in used}
+        others = [
+            path for path, words in kinds.items() if path in used and kind not in (None, words)
+        ]
         cases = {
+            "These stand in where that kind is missing: {}.": others,
+            "Each of these is a sample, but they may be versions of one: {}.": self._alike(kind),
             "Which labels are meant is a guess, as these would fit too: {}.": rivals,
             "The labels are of several kinds, as in {}.": [*by_rank.values()] * (len(by_rank) > 1),
             "Left out: {}.": [path for path in kinds if path not in used and path not in rivals],
@@ -75,6 +82,30 @@ class Listing:
             for words, paths in cases.items()
             if paths
         ]
+
+    def _alike(self, kind: Kind | None) -> list[Path]:
+        """Labels without an image whose names differ only after the word for labels."""
+        files = [own.files(kind)[0] for own in self.families if own.stack is None]
+        stems = {path: before_kind(words_of(path, self.home)) for path in files}
+        uses = Counter(stems.values())
+        return [path for path, stem in stems.items() if stem and uses[stem] > 1]
+
+    def added_to(
+        self, samples: tuple[Sample, ...], table: pd.DataFrame
+    ) -> tuple[tuple[Sample, ...], list[str]]:
+        """With the rows of its ``table``, and warnings. A guess changes no sample's files."""
+        rows, known = samples_in(table, self.home, "Row"), _files_of(samples)
+        pairs = zip(rows, self.families, strict=True)
+        # Another version of its labels, or an image that has come since, is no further sample.
+        new = [row for row, own in pairs if row.files[0] in known or known.isdisjoint(own.labels)]
+        taken = _files_of(samples := merged(samples, new, is_guess=True))
+        left = [path.name for row in rows for path in row.files if path not in taken]
+        warning = f"Not taken: {first_few(left, 4)}. A sample in the study keeps its files."
+        return samples, [warning] if left else []
+
+
+def _files_of(samples: tuple[Sample, ...]) -> set[Path]:
+    return {n for own in samples for n in (own.source.files.values() if own.source else own.files)}
 
 
 def listing(folder: Path) -> Listing:

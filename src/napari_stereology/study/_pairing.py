@@ -62,7 +62,9 @@ def _without_images(labels: list[Path], home: Path) -> dict[Path, Family]:
     tissues = {path: names.without_kind(names.words_of(path, home)) for path in labels}
     found: dict[Path, Family] = {}
     for path in sorted(labels, key=lambda n: len(tissues[n])):
-        earlier = (n for n in found if set(tissues[n]) <= set(tissues[path]) and tissues[n])
+        # A file that is only called 'labels' has no claim on those that name their tissue.
+        named = (n for n in found if tissues[n] or not tissues[path])
+        earlier = (n for n in named if set(tissues[n]) <= set(tissues[path]))
         fits = {n: own for n in earlier if (own := names.fit_to_words(path, home, tissues[n]))}
         first = max(fits, key=lambda n: fits[n].closeness, default=path)
         own = fits.get(first) or names.fit_to_words(path, home, tissues[path])

@@ -215,17 +215,6 @@ def merged(
     return added(tuple(known), new)
 
 
-def not_taken(samples: tuple[Sample, ...], rows: list[Sample]) -> list[str]:
-    """A warning of the guessed labels that have not been merged into the samples."""
-    files = {n for own in samples for n in (own.source.files.values() if own.source else own.files)}
-    left = [path.name for row in rows for path in row.files if path not in files]
-    warning = (
-        f"Not taken: {first_few(left, 4)}. A sample that is in the study keeps its labels, unless "
-        "a table gives it others."
-    )
-    return [warning] if left else []
-
-
 def _corrected(own: Sample, row: Sample, is_guess: bool) -> Sample:
     """The next run takes up a changed source."""
     weak, strong = (row, own) if is_guess else (own, row)

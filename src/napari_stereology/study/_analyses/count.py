@@ -31,7 +31,8 @@ from ...counting._result import members
 from ...io._results.counts import bricks_table, origin_settings, with_features, write_count
 from ...objects import Runs
 from ...objects._classes import UNCLASSIFIED, outlines_text
-from .._file_names import end_alike, is_named_for, is_named_for_another
+from ...objects._pieces import looks_like_a_mask
+from .._file_names import end_alike, is_named_for, is_named_for_another, words_of
 from .._work.bricks import BrickPlan
 from .._work.layers import Image, Labels, Layer
 from .._work.outlines import in_voxels
@@ -51,6 +52,8 @@ _NOT_CARRIED = (
     "Carry under Result."
 )
 MISNAMED = "seems named for another stack"
+ONE_MASK = "are one piece, from a file that is called a mask"
+_ONE_MASK = f"The objects {ONE_MASK}. If that is of the tissue, choose other objects."
 _MISNAMED = f"The file of these objects {MISNAMED}. Check the choice under Objects."
 _OF_DENDRITES = "This counts the dendrites themselves. For synapses, choose theirs under Objects."
 _RULES = {
@@ -118,7 +121,12 @@ def are_dendrites(work: Work) -> bool:
 def _doubts(work: Work) -> tuple[str, ...]:
     if are_dendrites(work):
         return (_OF_DENDRITES,)
-    doubts = {_UNSWEPT: needs_sweep, _NOT_CARRIED: _may_be_raw, _MISNAMED: _is_misnamed}
+    doubts = {
+        _UNSWEPT: needs_sweep,
+        _NOT_CARRIED: _may_be_raw,
+        _MISNAMED: _is_misnamed,
+        _ONE_MASK: _is_one_mask,
+    }
     return tuple(words for words, holds in doubts.items() if holds(work))
 
 
@@ -133,6 +141,15 @@ def _is_misnamed(work: Work) -> bool:
     files = (n.notes.file.path for n in work.all(Labels) if n.notes.file)
     has_rival = any(is_named_for(n, stack.path) and end_alike(n, own.path) for n in files)
     return has_rival or is_named_for_another(own.path, stack.path)
+
+
+def _is_one_mask(work: Work) -> bool:
+    """One in many pieces has a warning of its own."""
+    own = work.need_objects()
+    words = words_of(own.notes.file.path, own.notes.file.path.parent) if own.notes.file else []
+    if own.runs is None or "mask" not in words:
+        return False
+    return len(own.runs.values) == 1 and not looks_like_a_mask(own.runs)
 
 
 def _may_be_raw(work: Work) -> bool:

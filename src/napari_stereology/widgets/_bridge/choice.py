@@ -113,12 +113,12 @@ class Choice:
         self.inputs_changed.emit()
         self.work_changed.emit()
 
-    def raise_labels(self) -> None:
+    def raise_labels(self, chosen: Chosen | None = None) -> None:
         """Opened before their stack, they would lie hidden beneath it."""
         if self.viewer is None:
             return
         everything = self.viewer.layers
-        image, labels, _ = self.chosen.among(everything)
+        image, labels, _ = (chosen or self.chosen).among(everything)
         if image and labels and everything.index(labels) < everything.index(image):
             everything.move(everything.index(labels), everything.index(image) + 1)
 

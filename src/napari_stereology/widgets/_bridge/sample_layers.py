@@ -168,6 +168,8 @@ class SampleLayers(Choice, ABC):
             if isinstance(layer, Image) and images and origin(layer) and self.newcomer is None:
                 offered = (own for own in earlier if own in self._offered())
                 labels = max(offered, key=lambda own: likelihood(own, images[-1]), default=None)
+                if self.image is images[-1] and self.labels in earlier:  # The user's own choice.
+                    labels = self.labels
                 self._doubt(Newcomer(layer, tuple(earlier), Chosen(images[-1], labels)), earlier)
         if self.newcomer is not None:
             self.sort_by_name(present)

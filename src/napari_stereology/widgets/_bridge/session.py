@@ -28,7 +28,7 @@ from .layers import (
     placed_like,
     stack_data,
 )
-from .newcomers import Chosen
+from .newcomers import Chosen, Newcomer
 from .objects import Objects
 from .sample_layers import SampleLayers
 from .snapshot import snapshot
@@ -233,15 +233,25 @@ class Session(SampleLayers):
         self.choose(chosen.among(but))
 
     @contextmanager
-    def opened_anew(self) -> Iterator[None]:
-        """Layers that are cleared away inside this come back as if they had just been opened."""
-        present, objects, runs = self.layers(Layer), self._objects.copy(), self._runs.copy()
+    def set_aside(self, first: Layer) -> Iterator[None]:
+        """What is cleared away inside this comes back as it was, with ``first`` as a newcomer."""
+        present, chosen = self.layers(Layer), self.own_choice
+        objects, runs = self._objects.copy(), self._runs.copy()
+        fresh = {layer: self.as_opened[layer][0] for layer in self.just_opened}
         try:
             yield
         finally:
-            self._objects |= objects
-            self._runs |= runs
-            for layer in (n for n in present if n not in self.viewer.layers):
+            if first not in self.viewer.layers:
+                self._objects |= objects
+                self._runs |= runs
+                self.as_opened.update({n: (own, self.history.mark) for n, own in fresh.items()})
+                self._put_back(present, Newcomer(first, tuple(self.layers(Layer)), self.chosen))
+                self.choose(chosen)
+
+    def _put_back(self, layers: list[Layer], new: Newcomer) -> None:
+        with self.history.paused(), self.inputs_changed.blocked(), self.work_changed.blocked():
+            self.newcomer = new
+            for layer in layers:
                 disguise(layer, None)  # It has the code of a sample that is no more.
                 self.viewer.add_layer(layer)
 

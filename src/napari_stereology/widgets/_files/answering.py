@@ -3,6 +3,8 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from napari.layers import Layer
+
 from ...study import Sample
 from .._bridge import layers, newcomer_answers, replacing
 from .._bridge.newcomers import Newcomer
@@ -16,8 +18,8 @@ if TYPE_CHECKING:
 class Answering:
     def __init__(self, session: Session, study: "OpenStudy") -> None:
         self._session, self._open = session, study
-        #: By the code of the sample that the last 'New sample' began: that of the one before it.
-        self._came_after: dict[str, str] = {}
+        #: Of the last 'New sample': the codes of the samples before and after, and the layer's id.
+        self._begun = "", "", ""
 
     def answer(self, answer: str) -> None:
         session = self._session
@@ -34,11 +36,12 @@ class Answering:
 
     def _begin_sample(self, new: Newcomer) -> None:
         session, begun = self._session, Sample("")
+        session.raise_labels(new.chosen)
         with newcomer_answers.shown_once(session, new):
             study = self._open.gather(is_leaving=True)
         self._open.findings.leave()
         session.clear(but=session.later_layers)
-        self._came_after = {begun.code: self._open.sample.code}
+        self._begun = self._open.sample.code, begun.code, layers.notes(new.layer).id
         self._open.edit(replace(study, samples=(*study.samples, begun), current=len(study.samples)))
         session.meet_again(new.layer)
         session.viewer.fit_to_view()
@@ -46,15 +49,22 @@ class Answering:
 
     def undo_new_sample(self) -> str:
         """Only while that was the last step, as it ends the history. Gives what was undone."""
-        sample, codes = self._open.sample, [n.code for n in self._open.study.samples]
-        is_worked_on = self._session.history.is_used or sample.work is not None
-        is_named = sample.animal or sample.group or any(sample.factors.values())
-        if is_worked_on or is_named or self._came_after.get(sample.code) not in codes:
+        before, begun, layer_id = self._begun
+        codes, first = [n.code for n in self._open.study.samples], self._session.showing(layer_id)
+        if self._open.sample.code != begun or before not in codes or first is None:
             return ""
-        with self._session.opened_anew():
-            self._open.drop_sample(codes.index(self._came_after[sample.code]))
+        if self._is_worked_on():
+            return ""
+        with self._session.set_aside(first):
+            self._open.drop_sample(codes.index(before))
         self._open.apply_blind()
         return f"Undone: the answer {NEW!r}."
+
+    def _is_worked_on(self) -> bool:
+        session, sample = self._session, self._open.sample
+        has_own_name = sample.name not in ("", *map(layers.sample_name, session.layers(Layer)))
+        is_named = has_own_name or any((sample.animal, sample.group, *sample.factors.values()))
+        return is_named or session.history.is_used or sample.work is not None
 
     def _replace_by(self, new: Newcomer) -> None:
         is_own_name = self._open.sample.name in map(layers.sample_name, new.earlier)

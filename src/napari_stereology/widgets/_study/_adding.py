@@ -12,7 +12,7 @@ from ..._common.errors import StereologyError
 from ...io._stacks.read import STACK_SUFFIXES
 from ...study import Sample
 from ...study._folders import listing
-from ...study._table import added, merged, not_taken, pasted, read_samples, samples_in
+from ...study._table import added, merged, pasted, read_samples, samples_in
 from .._dock.dock import Dock
 from .._files.open_study import OpenStudy
 from .._files.opening import formats
@@ -80,9 +80,7 @@ class Adding:
             return
         found = self._open.wait("Looking for stacks", lambda _: listing(Path(name)))
         if (table := Naming(self._dock, Path(name).name, found).ask()) is not None:
-            rows = samples_in(table, Path(name), "Row")
-            samples = merged(self._samples, rows, is_guess=True)
-            self._put(samples, not_taken(samples, rows))
+            self._put(*found.added_to(self._samples, table))
 
     def _add_table(self) -> None:
         if path := self._dock.ask_open_path("Tables (*.csv *.tsv *.txt *.xlsx *.xls)"):

@@ -49,8 +49,9 @@ class Naming(Question):
         table, doubts = self._listing.table(chosen, kind), self._listing.doubts(kind)
         if not self.labelled.isChecked():
             table, doubts = table.assign(labels=""), []
-        has_labels = table["labels"] != ""
-        files = [n and Path(n).relative_to(self._listing.home).as_posix() for n in table["labels"]]
+        has_image = [own.stack is not None for own in self._listing.families]
+        labels = table["labels"].where(has_image, table["stack"])
+        files = [n and Path(n).relative_to(self._listing.home).as_posix() for n in labels]
         self.table.show_frame(table[["name", *chosen]].assign(labels=files))
         self.table.resizeColumnsToContents()
-        return table, f"{len(table)} stacks, {has_labels.sum()} with labels.", doubts
+        return table, f"{len(table)} stacks, {sum(map(bool, files))} with labels.", doubts
