@@ -54,6 +54,8 @@ def test_labels_are_named_for_their_stack_alone(labels, stack, is_its):
         ("m1_synapses_2.tif", "m1.tif", False),
         ("mouse2_synapses.tif", "raw.tif", False),
         ("2.tif", "1.tif", False),
+        ("young_m1_synapses.tif", "old_m1.tif", True),
+        ("m1_S1_synapses.tif", "m1_V1.tif", True),
         ("synapses_v2.tif", "m1.tif", False),
         ("m1_dendrite_a_synapses.tif", "m1_dendrite_b.tif", True),
     ],

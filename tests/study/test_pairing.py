@@ -1,5 +1,6 @@
 """A folder's files become samples, each with its own objects."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from hypothesis import strategies as st
 from napari_stereology import io, study
 from napari_stereology.cli import main
 from napari_stereology.study._folders import listing, listing_of
+from napari_stereology.study._table import merged, read_samples
 
 SHAPE, SPACING = (12, 64, 64), (0.05, 0.02, 0.02)
 
@@ -63,6 +65,9 @@ def pairs(found):
         ("a_psd_v1 a_psd_v2 b_psd_auto b_psd_proofread", {"a_psd_v1": "", "b_psd_auto": ""}),
         ("a/raw+ a/synapses a/earlier/synapses", {"a/raw": "a/synapses"}),
         ("raw/a+ traced/a_synapses", {"raw/a": "traced/a_synapses"}),
+        ("old/a_psd young/a_psd", {"old/a_psd": "", "young/a_psd": ""}),
+        ("a_V1_psd a_V2_psd KO/a_V1_psd", {"a_V1_psd": "", "a_V2_psd": "", "KO/a_V1_psd": ""}),
+        ("tiffs/a+ traced/a_synapses", {"tiffs/a": "traced/a_synapses"}),
         ("a+ a_raw+ a_synapses", {"a": "a_synapses", "a_raw": ""}),
         ("a/color+ a/segmentation a/membranes", {"a/color": "a/segmentation"}),
     ],
@@ -97,6 +102,7 @@ def test_stacks_with_similar_names_keep_their_own_labels(tissues, of_stacks, of_
     ("names", "kind", "doubt"),
     [
         ("a+ a_synapses b+ b_mask", None, "several kinds, as in a_synapses.tif, b_mask.tif."),
+        ("a+ KO/a_psd b+ b_psd", None, "several kinds, as in KO/a_psd.tif, b_psd.tif."),
         ("a_psd_left a_psd_right", None, "versions of one: a_psd_left.tif, a_psd_right.tif."),
         ("a+ a_psd_sym b+ b_psd_asym", ("psd", "sym"), "missing: b_psd_asym.tif."),
     ],
@@ -117,6 +123,31 @@ def test_a_file_that_has_come_since_makes_no_second_sample(since, tmp_path):
     samples, warnings = found.added_to(first, found.table())
     assert [n.name for sample in samples for n in sample.files] == ["a_labels.tif", "b_labels.tif"]
     assert f"Not taken: {since.rstrip('+')}.tif" in warnings[0]
+
+
+def test_a_table_gives_labels_their_image(tmp_path):
+    write(tmp_path, "a_labels")
+    first = study.run(study.from_table(listing(tmp_path).table()))
+    write(tmp_path, "a+")
+    (table := tmp_path / "t.csv").write_text("stack,labels\na.tif,a_labels.tif")
+    (sample,) = study.run(
+        replace(first, samples=merged(first.samples, read_samples(table)))
+    ).samples
+    assert [layer.name for layer in sample.read_work().layers] == ["a", "a_labels"]
+
+
+def test_two_tracings_of_one_stack_are_told_from_two_stacks(tmp_path):
+    rng, tracings = np.random.default_rng(0), {}
+    places = rng.integers(4, (20, 120, 120), (2, 40, 3))
+    retraced = places[0, ::2] + rng.integers(0, 2, (20, 3)) * (0, 1, 1)
+    for name, own in {"first": places[0], "other": places[1], "again": retraced}.items():
+        data = np.zeros((26, 128, 128), np.uint8)
+        for n, (z, y, x) in enumerate(own, 1):
+            data[z : z + 2, y : y + 4, x : x + 4] = n
+        io.write_stack(tracings.setdefault(name, tmp_path / f"{name}.tif"), data, spacing=SPACING)
+    table = pd.DataFrame({"labels": tracings.values(), "animal": "m1"})
+    warnings = study.pool(study.run(study.from_table(table))).warnings
+    assert any("of first, again lie in the same places" in text for text in warnings)
 
 
 @pytest.mark.parametrize(

@@ -698,6 +698,32 @@ def test_a_new_sample_that_is_undone_keeps_the_choice_of_its_objects(user, folde
     assert counted(bench) == PAIRS[: 2 + bool(more)]
 
 
+def test_a_choice_of_objects_outlasts_the_next_stack(user, folder):
+    bench = Bench(user, folder)
+    bench.drop("a", "a_syn", "b", "b_syn", "b_synapses")
+    user.choose(bench.dock.inputs.labels, "b_synapses")
+    bench.drop("c", "c_syn")
+    for _ in range(2):
+        bench.answer("New sample")
+    bench.study.switch(1)
+    assert bench.session.labels.name == "b_synapses"
+
+
+@pytest.mark.parametrize(("images", "has_dock"), [((), True), ((), False), (("b",), True)])
+def test_labels_that_come_together_are_asked_about_one_by_one(user, folder, images, has_dock):
+    if has_dock:
+        user.dock("Counting brick")
+    names = ["a_synapses", *images, "b_synapses", "c_synapses"]
+    user.viewer.open([folder / f"{name}.tif" for name in names], plugin="napari-stereology")
+    bench, found = Bench(user, folder), []
+    while bench.study.question:
+        bench.answer("New sample")
+    for n in range(len(bench.study.study.samples)):
+        bench.study.switch(n)
+        found.append(bench.session.labels.name)
+    assert found == ["a_synapses", "b_synapses", "c_synapses"]
+
+
 @pytest.mark.parametrize("step", ["work", "name", "leave"])
 def test_undoing_stops_at_a_new_sample_that_has_been_worked_on(user, bench, step):
     bench.drop("ko", "ko_syn")

@@ -98,7 +98,7 @@ def _with_added(whole: "Study", path: Path) -> "Study":
     found = listing(path)
     samples, warnings = found.added_to(whole.samples, found.table())
     guess = "Animals, groups and labels were guessed from the names. Check them, or give a table."
-    warn([*found.doubts(), *warnings, guess])
+    warn([*found.doubts(samples=whole.samples), *warnings, guess])
     return replace(whole, samples=samples)
 
 

@@ -17,6 +17,7 @@ from ._classes import Comparable
 from ._differences import differences, far_off
 from ._study import FAILED_RUN, Sample, Study, measures_of
 from ._table import tissue_of
+from ._twins import twins
 
 #: Findings that a sample need not have, or that follow from another.
 _OPTIONAL = {"alignment", "audit", "preparation", "sizes", "spines", FAILED_RUN}
@@ -146,10 +147,12 @@ def _of_names(study: Study, spellings: pd.DataFrame, groups: pd.DataFrame) -> di
     homes = spellings.groupby("animal", sort=False)["group"].nunique()
     uses = Counter(part for sample in study.samples for part in tissue_of(sample))
     most = groups.groupby("group", sort=False)["animals"].max()
+    shared = [n.name for n in study.samples if any(uses[part] > 1 for part in tissue_of(n))]
+    alike = twins(study.samples, spellings["animal"].tolist())
     return {
-        "{} are made from the same files. If that is one piece of tissue, it counts twice.": [
-            n.name for n in study.samples if any(uses[part] > 1 for part in tissue_of(n))
-        ],
+        "{} are made from the same files. If that is one piece of tissue, it counts twice.": shared,
+        "Most objects of {} lie in the same places. If these are tracings of one stack, remove all "
+        "but one, or it counts twice.": [name for name in alike if name not in shared],
         "No animal is given for {}, which is therefore not pooled.": [
             n.name for n in study.samples if not n.animal.strip() and len(study.samples) > 1
         ],

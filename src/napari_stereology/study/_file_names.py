@@ -17,10 +17,11 @@ _ORGANELLES = re.compile("mitos?|mitochondri(a|on)|vesicles?|membranes?|myelin|n
 _STRUCTURES = re.compile(
     f"{_ORGANELLES.pattern}|somata|somas?|cells?|neurons?|neurites?|dendrites?|axons?"
 )
-_VERSIONS = re.compile(r"v\d+|auto|manual|proofread|corrected|edited|filled|final|old|new|copy")
+#: Only after the word for labels. Elsewhere, V1 is an area and old an age.
+_VERSIONS = re.compile(r"v\d+|auto|manual|proofread|corrected|edited|filled|final|copy")
 #: Pictures of labels.
 _BY_PRODUCTS = re.compile("probabilit(y|ies)|uncertainty|overlay")
-_PLAIN = re.compile("raw|images?|img|stacks?|em|color|original|data|results?")
+_PLAIN = re.compile("raw|images?|img|tiff?s?|stacks?|em|color|original|data|results?")
 _WORD_BREAK = re.compile(
     r"[-_. ]|(?=(?:labels?|segmentation|masks?|synapses|objects|raw|image|stack)$)"
     r"|(?<=\d)(?=(?:seg|syn|psd|em)$)"
@@ -70,7 +71,16 @@ def is_plain(part: str) -> bool:
 
 
 def without_kind(words: Iterable[str]) -> list[str]:
-    return [n for n in words if not any(own.fullmatch(n) for own in (_PLAIN, _OBJECTS, _VERSIONS))]
+    return [n for n in words if not (_PLAIN.fullmatch(n) or _OBJECTS.fullmatch(n))]
+
+
+def tissue_of_labels(path: Path, home: Path) -> list[str]:
+    """What their stack would be called: m1, for m1_synapses_v2."""
+    found = []
+    for words in map(_split, parts_of(path, home)):
+        own = before_kind(words)
+        found += [*own, *(n for n in words[len(own) :] if not (own and _VERSIONS.fullmatch(n)))]
+    return without_kind(found)
 
 
 def before_kind(words: Iterable[str]) -> tuple[str, ...]:
@@ -110,17 +120,20 @@ def fit(labels: Path, stack: Path) -> Fit | None:
     if (home := _home(labels, stack)) is None:
         return None
     tissue = [word for word in words_of(stack, home) if not _PLAIN.fullmatch(word)]
-    return fit_to_words(labels, home, tissue)
+    return fit_to_words(labels, home, tissue, in_any_folder=True)
 
 
-def fit_to_words(labels: Path, home: Path, tissue: Sequence[str]) -> Fit | None:
-    """Any other word may follow one for a kind or the tissue's whole name, or name a folder.
+def fit_to_words(
+    labels: Path, home: Path, tissue: Sequence[str], *, in_any_folder: bool = False
+) -> Fit | None:
+    """Any other word may follow one for a kind, or else the tissue's whole name.
 
     KO_m1_synapses and m1_2_synapses are of other tissue than m1.
     """
     wanted, kind, places = list(tissue), list[str](), list[int]()
     for depth, words in enumerate(parts := list(map(_split, parts_of(labels, home))), 1):
-        is_open, is_in_name = depth < len(parts) and set(words).isdisjoint(tissue), False
+        is_open = in_any_folder and depth < len(parts) and set(words).isdisjoint(tissue)
+        is_in_name = False
         for word in words:
             if wanted[:1] == [word]:
                 places.append(len(places) + len(kind))
@@ -160,10 +173,13 @@ def _sure_words(parts: Sequence[str]) -> set[str]:
     """Those for the tissue. In m1_synapses_filled, the last word may tell versions apart."""
     found: set[str] = set()
     for part in parts:
-        is_named = is_version = False
+        is_named = is_past_kind = is_version = False
         for word in _split(part):
+            is_past_kind |= bool(_OBJECTS.fullmatch(word))
             is_version |= is_named and bool(_OBJECTS.fullmatch(word))
-            is_free = (is_version and word.isalpha()) or _VERSIONS.fullmatch(word)
+            is_free = (is_version and word.isalpha()) or (
+                is_past_kind and _VERSIONS.fullmatch(word)
+            )
             if not (is_free or _is_kind(word) or _PLAIN.fullmatch(word)):
                 found.add(word)
                 is_named = True

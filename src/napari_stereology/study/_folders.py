@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pandas as pd
@@ -17,7 +17,7 @@ from ..io._stacks.ome_zarr import is_zarr
 from ..io._stacks.read import STACK_SUFFIXES, suffix_of
 from ..io._stacks.stack import NotAStackError
 from ..io._stacks.tiff import read_tiff
-from ._file_names import before_kind, is_plain, parts_of, rank, words_of
+from ._file_names import before_kind, is_plain, parts_of, rank, without_kind, words_of
 from ._pairing import Family, Kind, families
 from ._study import Sample
 from ._table import merged, samples_in
@@ -61,12 +61,15 @@ class Listing:
         chosen = self.offered if chosen is None else chosen
         return table.assign(**{name: self.parts[n] for name, n in chosen.items()})
 
-    def doubts(self, kind: Kind | None = None) -> list[str]:
-        """What is guessed about the labels, and which files are not used."""
+    def doubts(self, kind: Kind | None = None, samples: tuple[Sample, ...] = ()) -> list[str]:
+        """What is guessed about the labels, and which files are not used, beyond ``samples``."""
+        if known := _files_of(samples):
+            new = [own for own in self.families if known.isdisjoint(own.labels)]
+            return replace(self, families=new).doubts(kind)
         used = {path for own in self.families for path in own.files(kind)}
         kinds = {path: words for own in self.families for path, words in own.labels.items()}
         rivals = [n for own in self.families for n in own.candidates(kind) if n not in used]
-        by_rank = {rank(words): path for path, words in kinds.items() if path in used}
+        sorts = {_sort_of(words): path for path, words in kinds.items() if path in used}
         others = [
             path for path, words in kinds.items() if path in used and kind not in (None, words)
         ]
@@ -74,14 +77,13 @@ class Listing:
             "These stand in where that kind is missing: {}.": others,
             "Each of these is a sample, but they may be versions of one: {}.": self._alike(kind),
             "Which labels are meant is a guess, as these would fit too: {}.": rivals,
-            "The labels are of several kinds, as in {}.": [*by_rank.values()] * (len(by_rank) > 1),
+            "The labels are of several kinds, as in {}.": [*sorts.values()] * (len(sorts) > 1),
             "Left out: {}.": [path for path in kinds if path not in used and path not in rivals],
         }
-        return [
-            words.format(first_few([n.relative_to(self.home).as_posix() for n in paths], 4))
-            for words, paths in cases.items()
-            if paths
-        ]
+        return [words.format(self._named(paths)) for words, paths in cases.items() if paths]
+
+    def _named(self, paths: list[Path]) -> str:
+        return first_few([path.relative_to(self.home).as_posix() for path in paths], 4)
 
     def _alike(self, kind: Kind | None) -> list[Path]:
         """Labels without an image whose names differ only after the word for labels."""
@@ -99,9 +101,14 @@ class Listing:
         # Another version of its labels, or an image that has come since, is no further sample.
         new = [row for row, own in pairs if row.files[0] in known or known.isdisjoint(own.labels)]
         taken = _files_of(samples := merged(samples, new, is_guess=True))
-        left = [path.name for row in rows for path in row.files if path not in taken]
-        warning = f"Not taken: {first_few(left, 4)}. A sample in the study keeps its files."
+        left = [path for row in rows for path in row.files if path not in taken]
+        warning = f"Not taken: {self._named(left)}. Only a table changes a sample's files."
         return samples, [warning] if left else []
+
+
+def _sort_of(kind: Kind) -> tuple[object, ...]:
+    """Versions are of one sort. Labels from a folder that is called otherwise are not."""
+    return rank(kind), *without_kind(before_kind(kind))
 
 
 def _files_of(samples: tuple[Sample, ...]) -> set[Path]:

@@ -59,7 +59,7 @@ def families(files: Sequence[Path], home: Path) -> list[Family]:
 
 def _without_images(labels: list[Path], home: Path) -> dict[Path, Family]:
     """By their first file. m1_synapses_v2 and m1_mito go with m1_synapses."""
-    tissues = {path: names.without_kind(names.words_of(path, home)) for path in labels}
+    tissues = {path: names.tissue_of_labels(path, home) for path in labels}
     found: dict[Path, Family] = {}
     for path in sorted(labels, key=lambda n: len(tissues[n])):
         # A file that is only called 'labels' has no claim on those that name their tissue.

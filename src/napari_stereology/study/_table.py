@@ -205,6 +205,7 @@ def merged(
     known, new = list(samples), []
     for row in rows:
         same = [n for n, own in enumerate(samples) if row.files and row.files[0] in own.files]
+        same = same or [n for n, own in enumerate(samples) if _lacks_image(own, row)]
         named = [n for n, own in enumerate(samples) if own.name.casefold() == row.name.casefold()]
         if not row.files or len(same) > 1:
             same = [n for n in named if not row.files or n in same]
@@ -213,6 +214,12 @@ def merged(
         else:
             new.append(row)
     return added(tuple(known), new)
+
+
+def _lacks_image(own: Sample, row: Sample) -> bool:
+    """The sample is only the labels that the row gives a stack."""
+    labels = row.source.files.get("labels") if row.source else None
+    return own.source is not None and [*own.source.files.values()] == [labels]
 
 
 def _corrected(own: Sample, row: Sample, is_guess: bool) -> Sample:

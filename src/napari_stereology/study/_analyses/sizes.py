@@ -26,6 +26,7 @@ from .space import space_of
 
 TITLE, SURFACE_TITLE, OBJECTS = "Sizes and shapes", "Surface", "Counted objects"
 PROPORTION, FRACTION = "proportion", "Volume fraction of objects"
+CENTROID = ["z_um", "y_um", "x_um"]
 #: By column: a name, and the unit.
 SIZES = {
     "volume_um3": ("volume", "µm³"),
@@ -67,6 +68,7 @@ def _rows(work: Work, weights: pd.Series, progress: Progress | None) -> pd.DataF
         )
         rows = rows.join(pd.DataFrame(list(found), labels, ["apposition_um2", *SHAPE_COLUMNS]))
     rows = rows.assign(**{name: _scored(table, rows, name) for name in ATTRIBUTES})
+    rows = rows.join(measures[CENTROID])
     return rows.assign(
         shape=rows["shape"].where(rows["shape"] != "", rows.get("proposed_shape", ""))
     )

@@ -36,6 +36,9 @@ class Choice:
         #: Set by the brick dock while it is open, for the chosen labels.
         self.weights: pd.Series | None = None
         self.newcomer: Newcomer | None = None
+        #: The objects that each stack was last shown with, and whether the user chose them.
+        self._shown_with: weakref.WeakKeyDictionary[Layer, tuple[Labels, bool]]
+        self._shown_with = weakref.WeakKeyDictionary()
 
     @property
     def viewer(self) -> Any:
@@ -96,18 +99,33 @@ class Choice:
             if self.labels not in own or (is_astray and any(has_name_of(n, first) for n in own)):
                 masks = {wanted for n in peers for wanted in notes(n).space.parts.values()}
                 own = [n for n in own if notes(n).id not in masks]
-                likeliest = max(own[::-1], key=lambda n: likelihood(n, first), default=None)
-                self.labels, self.weights = likeliest, None
+                self.labels, self.weights = self.likeliest(own[::-1], first), None
         self.announce()
 
     def choose_labels(self, labels: Labels | None) -> None:
         self.labels, self.weights = labels, None
         self.announce()
 
+    def pick_labels(self, labels: Labels | None) -> None:
+        """The user's own choice, which is kept while another stack is on show."""
+        if self.image is not None and labels is not None:
+            self._shown_with[self.first_channel(self.image)] = labels, True
+        self.choose_labels(labels)
+
+    def likeliest(self, offered: list[Labels], stack: Layer | None) -> Labels | None:
+        """The user's choice outranks any name. Among equals, what has been seen stays."""
+        last, is_picked = (stack and self._shown_with.get(stack)) or (None, False)
+        if is_picked and last in offered:
+            return last
+        return max(offered, key=lambda n: (likelihood(n, stack), n is last), default=None)
+
     def _offered(self) -> list[Labels]:
         return [layer for layer in self.layers(Labels) if not notes(layer).on_request]
 
     def announce(self) -> None:
+        stack = self.image and self.first_channel(self.image)
+        if stack and self.labels and self.labels not in self._shown_with.get(stack, ()):
+            self._shown_with[stack] = self.labels, False
         if any(is_calibrated(layer) for layer in self.viewer.layers):
             self.viewer.canvas.overlays.scale_bar.visible = True
         self.inputs_changed.emit()

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from napari.layers import Image, Labels, Layer
 
-from ...study._file_names import Fit, end_alike, fit, rank, words_of
+from ...study._file_names import Fit, end_alike, fit, is_named_for_another, rank, words_of
 from .layers import same_shape, source_file
 
 
@@ -16,6 +16,11 @@ def _fit(labels: Layer, stack: Layer | None) -> Fit | None:
 def has_name_of(labels: Layer, stack: Layer) -> bool:
     """Whether their files' names say that they belong together."""
     return _fit(labels, stack) is not None
+
+
+def has_another_name(labels: Layer, stack: Layer) -> bool:
+    own, other = source_file(labels), source_file(stack)
+    return bool(own and other and is_named_for_another(own.path, other.path))
 
 
 def namesake(labels: Layer, layers: Sequence[Layer]) -> Image | None:

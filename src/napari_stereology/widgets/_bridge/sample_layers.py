@@ -25,7 +25,7 @@ from .layers import (
     same_place,
     same_shape,
 )
-from .namesakes import are_rather_counted, has_name_of, likelihood, namesake
+from .namesakes import are_rather_counted, has_another_name, has_name_of, likelihood, namesake
 from .newcomers import Chosen, Newcomer, may_be_another_sample, sorted_by_name
 from .units import convert_all, convert_to_um, dismiss_warning_of_units, lend_unit
 
@@ -48,8 +48,8 @@ class SampleLayers(Choice, ABC):
         for layer in viewer.layers:
             self.lend_voxel_size(layer)
             self._adopt(layer)
-        if self.image is not None:
-            self.meet_again(self.image)
+        if (first := self.image or self.labels) is not None:
+            self.meet_again(first)
         viewer.layers.events.inserted.connect(self._inserted)
         viewer.layers.events.removing.connect(self._removing)
         viewer.layers.events.removed.connect(self._removed)
@@ -164,13 +164,13 @@ class SampleLayers(Choice, ABC):
         """Stacks that came together have just become a sample, and may yet be several."""
         present = self.layers(Layer)
         for n, layer in enumerate(present):
-            earlier, images = present[:n], [own for own in present[:n] if isinstance(own, Image)]
-            if isinstance(layer, Image) and images and origin(layer) and self.newcomer is None:
-                offered = (own for own in earlier if own in self._offered())
-                labels = max(offered, key=lambda own: likelihood(own, images[-1]), default=None)
-                if self.image is images[-1] and self.labels in earlier:  # The user's own choice.
-                    labels = self.labels
-                self._doubt(Newcomer(layer, tuple(earlier), Chosen(images[-1], labels)), earlier)
+            earlier = present[:n]
+            stack = next((own for own in earlier[::-1] if isinstance(own, Image)), None)
+            chosen = Chosen(
+                stack, self.likeliest([n for n in self._offered() if n in earlier], stack)
+            )
+            if self.newcomer is None and origin(layer) and _is_further(layer, chosen, present):
+                self._doubt(Newcomer(layer, tuple(earlier), chosen), earlier)
         if self.newcomer is not None:
             self.sort_by_name(present)
         # The docks may have shown the last sample, or another of these stacks.
@@ -259,3 +259,12 @@ class SampleLayers(Choice, ABC):
     def take_out(self, layer: Layer) -> None:
         if layer in self.viewer.layers:
             self.viewer.layers.remove(layer)
+
+
+def _is_further(layer: Layer, chosen: Chosen, present: list[Layer]) -> bool:
+    """A second stack, or second labels that seem to be of a stack that is not there."""
+    if isinstance(layer, Image):
+        return chosen.image is not None
+    if not isinstance(layer, Labels) or chosen.labels is None or namesake(layer, present):
+        return False
+    return chosen.image is None or has_another_name(layer, chosen.image)

@@ -199,7 +199,7 @@ class Session(SampleLayers):
         layer = self._empty_labels(
             {"name": "Objects", "opacity": 0.6, "colormap": colour_table({})}
         )
-        self.choose_labels(layer)
+        self.pick_labels(layer)
         self.objects_in(layer).tracker.start_empty()
         return self.objects_in(layer)
 
