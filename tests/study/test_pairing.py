@@ -10,7 +10,7 @@ import tifffile
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from napari_stereology import io, study
+from napari_stereology import StereologyError, io, study
 from napari_stereology.cli import main
 from napari_stereology.study._folders import listing, listing_of
 from napari_stereology.study._table import merged, read_samples
@@ -68,6 +68,7 @@ def pairs(found):
         ("old/a_psd young/a_psd", {"old/a_psd": "", "young/a_psd": ""}),
         ("a_V1_psd a_V2_psd KO/a_V1_psd", {"a_V1_psd": "", "a_V2_psd": "", "KO/a_V1_psd": ""}),
         ("tiffs/a+ traced/a_synapses", {"tiffs/a": "traced/a_synapses"}),
+        ("a/psd_final a/mito b/psd_auto b/psd_proofread", {"a/psd_final": "", "b/psd_auto": ""}),
         ("a+ a_raw+ a_synapses", {"a": "a_synapses", "a_raw": ""}),
         ("a/color+ a/segmentation a/membranes", {"a/color": "a/segmentation"}),
     ],
@@ -134,6 +135,9 @@ def test_a_table_gives_labels_their_image(tmp_path):
         replace(first, samples=merged(first.samples, read_samples(table)))
     ).samples
     assert [layer.name for layer in sample.read_work().layers] == ["a", "a_labels"]
+    worked_on = replace(first.samples[0], last_run=None)
+    with pytest.raises(StereologyError, match="open its image there"):
+        merged((worked_on,), read_samples(table))
 
 
 def test_two_tracings_of_one_stack_are_told_from_two_stacks(tmp_path):
@@ -145,9 +149,9 @@ def test_two_tracings_of_one_stack_are_told_from_two_stacks(tmp_path):
         for n, (z, y, x) in enumerate(own, 1):
             data[z : z + 2, y : y + 4, x : x + 4] = n
         io.write_stack(tracings.setdefault(name, tmp_path / f"{name}.tif"), data, spacing=SPACING)
-    table = pd.DataFrame({"labels": tracings.values(), "animal": "m1"})
+    table = pd.DataFrame({"labels": tracings.values(), "animal": ["m1", "m1", "m2"]})
     warnings = study.pool(study.run(study.from_table(table))).warnings
-    assert any("of first, again lie in the same places" in text for text in warnings)
+    assert any("of first and again lie in the same places" in text for text in warnings)
 
 
 @pytest.mark.parametrize(
@@ -170,11 +174,13 @@ def test_a_folder_that_is_added_again_changes_no_labels(tmp_path, capsys):
     io.write_stack(chosen := folder / "a_synapses_final.tif", labels(2), spacing=SPACING)
     table = pd.DataFrame({"stack": [folder / "a.tif"], "labels": [chosen]})
     study.write_study(path := tmp_path / "a.stereology", study.run(study.from_table(table)))
-    write(folder, "b+ b_synapses")
+    write(folder, "b+ b_synapses a_site2_synapses")
     main(["study", "run", str(path), "--add", str(folder)])
     samples = study.read_study(path).samples
     assert [len(n.read_work().need_objects().runs.values) for n in samples] == [2, 3]
-    assert "Not taken: a_synapses.tif" in capsys.readouterr().err
+    said = capsys.readouterr().err
+    assert "Not taken: a_synapses.tif" in said
+    assert "too: a_site2_synapses.tif." in said
 
 
 @pytest.mark.parametrize("data", [greys(), labels(1)])

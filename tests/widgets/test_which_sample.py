@@ -709,11 +709,12 @@ def test_a_choice_of_objects_outlasts_the_next_stack(user, folder):
     assert bench.session.labels.name == "b_synapses"
 
 
-@pytest.mark.parametrize(("images", "has_dock"), [((), True), ((), False), (("b",), True)])
+@pytest.mark.parametrize("has_dock", [True, False])
+@pytest.mark.parametrize("images", [(), ("b",), ("c",)])
 def test_labels_that_come_together_are_asked_about_one_by_one(user, folder, images, has_dock):
     if has_dock:
         user.dock("Counting brick")
-    names = ["a_synapses", *images, "b_synapses", "c_synapses"]
+    names = sorted(["a_synapses", *images, "b_synapses", "c_synapses"])
     user.viewer.open([folder / f"{name}.tif" for name in names], plugin="napari-stereology")
     bench, found = Bench(user, folder), []
     while bench.study.question:
@@ -722,6 +723,37 @@ def test_labels_that_come_together_are_asked_about_one_by_one(user, folder, imag
         bench.study.switch(n)
         found.append(bench.session.labels.name)
     assert found == ["a_synapses", "b_synapses", "c_synapses"]
+
+
+@pytest.mark.parametrize("answer", ["Same sample", "Replacement"])
+def test_an_answer_about_labels_is_not_about_those_that_follow(user, folder, answer):
+    bench = Bench(user, folder)
+    bench.drop("a_synapses", "b_synapses", "c_synapses")
+    bench.answer(answer)
+    assert "'c_synapses' a new sample" in bench.study.question
+
+
+def test_without_an_image_too_the_synapses_are_counted(user, folder):
+    bench = Bench(user, folder)
+    bench.drop("a_mito", "a_synapses")
+    assert (bench.session.labels.name, bench.study.question) == ("a_synapses", "")
+
+
+@pytest.mark.parametrize("is_joined", [True, False])
+def test_objects_are_chosen_for_the_sample_while_a_question_is_open(user, folder, is_joined):
+    bench = Bench(user, folder)
+    bench.drop("a", "a_syn", "a_synapses")
+    if is_joined:
+        bench.answer("Same sample")
+    bench.drop("b", "b_syn")
+    user.choose(bench.dock.inputs.image, "a")
+    for name in ("a_syn", "a_synapses"):
+        user.choose(bench.dock.inputs.labels, name)
+    if not is_joined:
+        bench.answer("Same sample")
+    bench.answer("New sample")
+    bench.study.switch(0)
+    assert bench.session.labels.name == "a_synapses"
 
 
 @pytest.mark.parametrize("step", ["work", "name", "leave"])

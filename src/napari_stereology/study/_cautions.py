@@ -148,11 +148,11 @@ def _of_names(study: Study, spellings: pd.DataFrame, groups: pd.DataFrame) -> di
     uses = Counter(part for sample in study.samples for part in tissue_of(sample))
     most = groups.groupby("group", sort=False)["animals"].max()
     shared = [n.name for n in study.samples if any(uses[part] > 1 for part in tissue_of(n))]
-    alike = twins(study.samples, spellings["animal"].tolist())
+    alike = [(a.name, b.name) for a, b in twins(study.samples)]
     return {
         "{} are made from the same files. If that is one piece of tissue, it counts twice.": shared,
-        "Most objects of {} lie in the same places. If these are tracings of one stack, remove all "
-        "but one, or it counts twice.": [name for name in alike if name not in shared],
+        "Most objects of {} lie in the same places. If two are tracings of one stack, remove one, "
+        "or it counts twice.": [" and ".join(n) for n in alike if not set(n) <= set(shared)],
         "No animal is given for {}, which is therefore not pooled.": [
             n.name for n in study.samples if not n.animal.strip() and len(study.samples) > 1
         ],

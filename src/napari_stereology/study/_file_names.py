@@ -79,7 +79,10 @@ def tissue_of_labels(path: Path, home: Path) -> list[str]:
     found = []
     for words in map(_split, parts_of(path, home)):
         own = before_kind(words)
-        found += [*own, *(n for n in words[len(own) :] if not (own and _VERSIONS.fullmatch(n)))]
+        rest = without_kind(words[len(own) :])
+        others = [word for word in rest if not _VERSIONS.fullmatch(word)]
+        # In synapses_m1_V1, the tissue's name is still going on.
+        found += [*own, *(rest if others and not own else others)]
     return without_kind(found)
 
 

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
@@ -63,9 +63,6 @@ class Listing:
 
     def doubts(self, kind: Kind | None = None, samples: tuple[Sample, ...] = ()) -> list[str]:
         """What is guessed about the labels, and which files are not used, beyond ``samples``."""
-        if known := _files_of(samples):
-            new = [own for own in self.families if known.isdisjoint(own.labels)]
-            return replace(self, families=new).doubts(kind)
         used = {path for own in self.families for path in own.files(kind)}
         kinds = {path: words for own in self.families for path, words in own.labels.items()}
         rivals = [n for own in self.families for n in own.candidates(kind) if n not in used]
@@ -80,7 +77,9 @@ class Listing:
             "The labels are of several kinds, as in {}.": [*sorts.values()] * (len(sorts) > 1),
             "Left out: {}.": [path for path in kinds if path not in used and path not in rivals],
         }
-        return [words.format(self._named(paths)) for words, paths in cases.items() if paths]
+        known = _files_of(samples)
+        new = {words: [n for n in paths if n not in known] for words, paths in cases.items()}
+        return [words.format(self._named(paths)) for words, paths in new.items() if paths]
 
     def _named(self, paths: list[Path]) -> str:
         return first_few([path.relative_to(self.home).as_posix() for path in paths], 4)

@@ -174,7 +174,7 @@ def run_sample(
         return failed(sample, problems[0]) if problems else sample
     own, last = _own(protocol, sample.source), sample.last_run or LastRun(_UNTOUCHED)
     search = digest((_detector_digest(detector), own.spacing_um, own.shrinkage))
-    applying, is_untouched = Applying(own, last.protocol, overrule, progress), _is_untouched(sample)
+    applying, was_untouched = Applying(own, last.protocol, overrule, progress), is_untouched(sample)
     with _caught(problems):
         for step in _steps(applying, detector, again=last.search not in ("", search)):
             work = step(work) if work.has_stack else work
@@ -183,7 +183,7 @@ def run_sample(
             work, last = with_days(work, days), replace(last, days=days)
     sample = sample if work is before else sample.with_work(work)
     sample = replace(sample, findings=findings_of(work, progress))
-    last = replace(last, work=_work_digest(sample) if is_untouched else "", inputs="")
+    last = replace(last, work=_work_digest(sample) if was_untouched else "", inputs="")
     if problems:
         return failed(replace(sample, last_run=last), problems[0])
     is_whole = not any(finding.problem for finding in sample.findings.values())
@@ -195,7 +195,7 @@ def _calibrated_as(protocol: Protocol, other: Protocol) -> Protocol:
     return replace(other, spacing_um=protocol.spacing_um, shrinkage=protocol.shrinkage)
 
 
-def _is_untouched(sample: Sample) -> bool:
+def is_untouched(sample: Sample) -> bool:
     return sample.work is None or bool(
         sample.last_run and sample.last_run.work == _work_digest(sample)
     )
@@ -212,10 +212,10 @@ def with_source_read(sample: Sample, protocol: Protocol, progress: Progress) -> 
     if (
         sample.work is not None
         and last.files == files
-        and not (is_resized and _is_untouched(sample))
+        and not (is_resized and is_untouched(sample))
     ):
         return sample
-    if not _is_untouched(sample):
+    if not is_untouched(sample):
         is_outdated = _labels_digest(source) != last.labels
         return replace(sample, last_run=replace(last, files=files, is_outdated=is_outdated))
     sample = sample.with_work(opened(source, own, progress))
@@ -228,7 +228,7 @@ def with_source_read(sample: Sample, protocol: Protocol, progress: Progress) -> 
 def only_looked_at(before: Sample, after: Sample) -> Sample:
     """``after`` is ``before`` as a viewer has handed it back, in which no edit was noticed."""
     runs = [digest([n.runs for n in own.read_work().all(Labels)]) for own in (before, after)]
-    if not _is_untouched(before) or runs[0] != runs[1]:
+    if not is_untouched(before) or runs[0] != runs[1]:
         return after
     last = before.last_run or LastRun(_UNTOUCHED, files=_files_digest(before.source))
     return replace(after, last_run=replace(last, work=_work_digest(after)))

@@ -17,6 +17,7 @@ from ..io._files.atomic import real_path
 from ..io._tables.numbers import as_number, is_missing
 from ..io._tables.records import as_word, read_records, text_records
 from ..segmentation import Detector
+from ._run import is_untouched
 from ._study import Sample, Source, Study
 from ._work.images import is_remote
 from ._work.protocol import Protocol, first_given
@@ -219,7 +220,14 @@ def merged(
 def _lacks_image(own: Sample, row: Sample) -> bool:
     """The sample is only the labels that the row gives a stack."""
     labels = row.source.files.get("labels") if row.source else None
-    return own.source is not None and [*own.source.files.values()] == [labels]
+    if [*(own.source.files.values() if own.source else own.files)] != [labels]:
+        return False
+    if not is_untouched(own):
+        raise StereologyError(
+            f"The sample of {row.files[-1].name} has been worked on, so a table cannot give it an "
+            "image. Show the sample, and open its image there."
+        )
+    return True
 
 
 def _corrected(own: Sample, row: Sample, is_guess: bool) -> Sample:

@@ -1,6 +1,7 @@
 """Which of a viewer's layers are the sample's, and which of those the docks show."""
 
 import weakref
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -110,14 +111,21 @@ class Choice:
         """The user's own choice, which is kept while another stack is on show."""
         if self.image is not None and labels is not None:
             self._shown_with[self.first_channel(self.image)] = labels, True
+        own = self.own_layers
+        if (new := self.newcomer) and labels in own and (self.image or labels) in own:
+            self.newcomer = replace(new, chosen=new.chosen._replace(labels=labels))
         self.choose_labels(labels)
+
+    def picked_for(self, stack: Layer | None) -> Labels | None:
+        last, is_picked = (stack and self._shown_with.get(stack)) or (None, False)
+        return last if is_picked else None
 
     def likeliest(self, offered: list[Labels], stack: Layer | None) -> Labels | None:
         """The user's choice outranks any name. Among equals, what has been seen stays."""
-        last, is_picked = (stack and self._shown_with.get(stack)) or (None, False)
-        if is_picked and last in offered:
-            return last
-        return max(offered, key=lambda n: (likelihood(n, stack), n is last), default=None)
+        if (picked := self.picked_for(stack)) in offered:
+            return picked
+        last = (stack and self._shown_with.get(stack)) or ()
+        return max(offered, key=lambda n: (likelihood(n, stack), n in last), default=None)
 
     def _offered(self) -> list[Labels]:
         return [layer for layer in self.layers(Labels) if not notes(layer).on_request]

@@ -39,9 +39,13 @@ def likelihood(labels: Layer, stack: Layer | None) -> tuple[bool, bool]:
 
 
 def are_rather_counted(labels: Layer, other: Layer, stack: Layer | None) -> bool:
-    """They are named for the stack: as its synapses, or as the others are for another stack."""
+    """They are named for the stack: as its synapses, or as the others are for another stack.
+
+    Without a stack, the others' name stands for it.
+    """
     own, theirs = source_file(labels), source_file(other)
     is_of_stack, are_synapses = likely = likelihood(labels, stack)
+    is_of_stack |= stack is None and not has_another_name(labels, other)
     if not (own and theirs and is_of_stack and likely > likelihood(other, stack)):
         return False
     return are_synapses or end_alike(own.path, theirs.path)

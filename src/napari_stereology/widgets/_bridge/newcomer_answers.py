@@ -8,7 +8,7 @@ from napari.layers import Image, Labels, Layer
 from . import calibration, layers
 from .layers import notes
 from .namesakes import are_rather_counted, namesake
-from .newcomers import Chosen, Newcomer
+from .newcomers import Chosen, Newcomer, is_further
 from .session import Session
 
 #: The notes that a layer may get from the sample that it joins.
@@ -22,12 +22,7 @@ def one_at_a_time(session: Session, new: Newcomer, *, joins: bool = False) -> It
     Channels and days come in numbers, so they all join with the first, unless labels part them.
     """
     later = [new.layer, *(n for n in session.later_layers if n is not new.layer)]
-    stacks = [n for n in later if isinstance(n, Image) and n.ndim >= min(3, new.layer.ndim)]
-    stacks = [n for n in stacks if layers.origin(n) not in (None, layers.origin(new.layer))]
-    if joins and not (isinstance(new.layer, Labels) and new.chosen.image):
-        homes = [namesake(n, later) for n in later]
-        stacks = [n for n in stacks if n in homes and n is not namesake(new.layer, later)]
-    if not stacks:
+    if not (stacks := _further(session, new, later, joins)):
         session.newcomer = None
         yield later
         return
@@ -43,11 +38,26 @@ def one_at_a_time(session: Session, new: Newcomer, *, joins: bool = False) -> It
         session.show_only(stacks[0])
 
 
+def _further(session: Session, new: Newcomer, later: list[Layer], joins: bool) -> list[Layer]:
+    """The stacks, and the labels without one, that the answer is not about."""
+    others = [n for n in later if layers.origin(n) not in (None, layers.origin(new.layer))]
+    stacks = [n for n in others if isinstance(n, Image) and n.ndim >= min(3, new.layer.ndim)]
+    if joins and not (isinstance(new.layer, Labels) and new.chosen.image):
+        homes = [namesake(n, later) for n in later]
+        stacks = [n for n in stacks if n in homes and n is not namesake(new.layer, later)]
+    chosen, present = new.chosen, session.layers(Layer)
+    if isinstance(new.layer, Image):  # If none are named for it, any that follow it are its own.
+        own = (n for n in present if namesake(n, present) is new.layer)
+        chosen = Chosen(new.layer, next(own, None))
+    alone = [n for n in others if isinstance(n, Labels) and is_further(n, chosen, present)]
+    return [n for n in others if n in (*stacks, *alone)]
+
+
 @contextmanager
 def shown_once(session: Session, new: Newcomer) -> Iterator[None]:
     """A sample whose labels came after the next stack has had no brick from the Count dock."""
     shown, own = session.chosen, still_here(session, new.chosen)
-    is_unseen = own.image is not None and own.labels is not None and notes(own.image).bricks is None
+    is_unseen = own.labels is not None and notes(own.image or own.labels).bricks is None
     if is_unseen:
         session.choose(own)
     try:
@@ -96,6 +106,8 @@ def _join(session: Session, new: Newcomer, later: list[Layer]) -> None:
         if labels in session.just_opened:
             others = (n for n in later if isinstance(n, Labels))
             labels = next((n for n in others if are_rather_counted(n, labels, image)), labels)
+        if (picked := session.picked_for(image)) in session.own_layers:
+            labels = picked
         return session.choose(Chosen(image, labels, earlier.region))
     # Its labels may fit only now that it has the sample's voxel size, or fit the earlier image.
     for image in filter(None, (session.image, earlier.image)):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from napari.layers import Image, Labels, Layer, Points, Shapes
 
 from .layers import notes, origin, same_shape
-from .namesakes import belongs_with, has_name_of, likelihood, namesake
+from .namesakes import belongs_with, has_another_name, has_name_of, likelihood, namesake
 
 
 class Chosen(NamedTuple):
@@ -67,6 +67,19 @@ def may_be_another_sample(new: Newcomer, present: list[Layer], is_named: bool) -
     is_namesake = any(isinstance(n, Image) and has_name_of(layer, n) for n in left)
     is_rival = new.chosen.labels in left and (is_counted or not is_namesake)
     return not left or (source is not None and (is_rival or not is_on_image))
+
+
+def is_further(layer: Layer, chosen: Chosen, present: list[Layer]) -> bool:
+    """Of files that came together: whether this one needs a question of its own."""
+    image, labels, _ = chosen
+    if origin(layer) is None:
+        return False
+    if isinstance(layer, Image):
+        is_alone = labels is not None and namesake(labels, present) is None
+        return image is not None or (is_alone and has_another_name(labels, layer))
+    if not isinstance(layer, Labels) or labels is None or namesake(layer, present):
+        return False
+    return image is None or has_another_name(layer, image)
 
 
 def sorted_by_name(

@@ -25,8 +25,8 @@ from .layers import (
     same_place,
     same_shape,
 )
-from .namesakes import are_rather_counted, has_another_name, has_name_of, likelihood, namesake
-from .newcomers import Chosen, Newcomer, may_be_another_sample, sorted_by_name
+from .namesakes import are_rather_counted, has_name_of, likelihood, namesake
+from .newcomers import Chosen, Newcomer, is_further, may_be_another_sample, sorted_by_name
 from .units import convert_all, convert_to_um, dismiss_warning_of_units, lend_unit
 
 _DELETING = "deleting a layer"
@@ -169,7 +169,7 @@ class SampleLayers(Choice, ABC):
             chosen = Chosen(
                 stack, self.likeliest([n for n in self._offered() if n in earlier], stack)
             )
-            if self.newcomer is None and origin(layer) and _is_further(layer, chosen, present):
+            if self.newcomer is None and is_further(layer, chosen, present):
                 self._doubt(Newcomer(layer, tuple(earlier), chosen), earlier)
         if self.newcomer is not None:
             self.sort_by_name(present)
@@ -259,12 +259,3 @@ class SampleLayers(Choice, ABC):
     def take_out(self, layer: Layer) -> None:
         if layer in self.viewer.layers:
             self.viewer.layers.remove(layer)
-
-
-def _is_further(layer: Layer, chosen: Chosen, present: list[Layer]) -> bool:
-    """A second stack, or second labels that seem to be of a stack that is not there."""
-    if isinstance(layer, Image):
-        return chosen.image is not None
-    if not isinstance(layer, Labels) or chosen.labels is None or namesake(layer, present):
-        return False
-    return chosen.image is None or has_another_name(layer, chosen.image)
