@@ -459,7 +459,8 @@ def test_a_replacement_leaves_the_sample_with_one_voxel_size(
     bench.drop(*replacement)
     opened = {n: (n.scale.tolist(), n.units) for n in bench.session.layers(Layer)}
     bench.answer("Replacement")
-    assert ("came with voxels" in bench.dock.status.text()) == ("wt" in sample)
+    states_a_size = "wt" in sample and replacement[0] != "plain_syn"
+    assert ("came with voxels" in bench.dock.status.text()) == states_a_size
     assert ("has taken its voxel size" in bench.dock.status.text()) == ("plain" in sample)
     user.key("U")
     assert {n: (n.scale.tolist(), n.units) for n in bench.session.layers(Layer)} == opened
@@ -627,6 +628,7 @@ def test_a_stack_s_own_labels_are_counted_and_another_s_are_warned_of(user, fold
         densities(user)
         is_warned = "named for another stack" in user.dock("Study").warnings.text()
         assert is_warned == (name == "a_synapses")
+        assert ("which are not counted" in user.dock("Study").warnings.text()) != is_warned
 
 
 def test_an_image_does_not_replace_the_objects_that_lie_on_it(user, folder):
@@ -723,6 +725,29 @@ def test_labels_that_come_together_are_asked_about_one_by_one(user, folder, imag
         bench.study.switch(n)
         found.append(bench.session.labels.name)
     assert found == ["a_synapses", "b_synapses", "c_synapses"]
+
+
+@pytest.mark.parametrize(
+    "order",
+    [
+        "b b_synapses c_synapses a_synapses a",
+        "a_synapses b_synapses c_mito c_synapses",
+        "a c b_synapses a_synapses c_mito c_synapses",
+        "b_synapses c_mito a c_synapses a_synapses b a_mito",
+    ],
+)
+def test_labels_without_their_stack_are_a_sample_and_borrow_no_size(user, folder, order):
+    bench = Bench(user, folder)
+    bench.drop(*order.split())
+    while bench.study.question:
+        bench.answer("New sample")
+    found = {}
+    for n in range(len(bench.study.study.samples)):
+        bench.study.switch(n)
+        image, labels, _ = bench.session.chosen
+        found[labels.name] = image and image.name, is_calibrated(labels)
+    stacks = order.split()
+    assert found == {f"{n}_synapses": (n, True) if n in stacks else (None, False) for n in "abc"}
 
 
 @pytest.mark.parametrize("answer", ["Same sample", "Replacement"])

@@ -11,7 +11,7 @@ from ..objects._classes import ATTRIBUTES
 from ..objects._pieces import FILLS
 from ..spatial._distance import CORRECTED, PAPERS
 from ._analyse import differences as corrected
-from ._analyses.count import MISNAMED, NOT_MOVED, OFF_THE_GRID, ONE_MASK
+from ._analyses.count import MISNAMED, NOT_MOVED, OFF_THE_GRID, ONE_MASK, UNCOUNTED
 from ._analyses.sizes import OBJECTS, is_partly_scored
 from ._classes import Comparable
 from ._differences import differences, far_off
@@ -87,6 +87,9 @@ def _of_results(study: Study) -> dict[str, list[str]]:
         "sections, open the sample and carry them.": _warned(study, NOT_MOVED),
         f"The objects of {{}} are from a file that {MISNAMED}. Open the sample, and check "
         "them.": _warned(study, MISNAMED),
+        f"Among the layers of {{}} are {UNCOUNTED}. Open them as a sample of their own.": _warned(
+            study, UNCOUNTED
+        ),
         f"All labelled voxels of {{}} {ONE_VALUE}. If that is a mask, open the sample and split "
         "it.": _warned(study, ONE_VALUE),
         "What is counted in {} may be greys, the background or the tissue, and not objects. Open "

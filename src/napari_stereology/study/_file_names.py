@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
-from itertools import takewhile
+from itertools import filterfalse, takewhile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -153,6 +153,14 @@ def fit_to_words(
 
 def is_named_for(labels: Path, stack: Path) -> bool:
     return fit(labels, stack) is not None
+
+
+def name_one_tissue(labels: Path, other: Path) -> bool:
+    """As do m1_mito and m1_synapses_v2."""
+    if (home := _home(labels, other)) is None:
+        return False
+    a, b = (tissue_of_labels(path, home) for path in (labels, other))
+    return [*filterfalse(_ORGANELLES.fullmatch, a)] == [*filterfalse(_ORGANELLES.fullmatch, b)]
 
 
 def is_named_for_another(labels: Path, stack: Path) -> bool:

@@ -32,7 +32,7 @@ from ...io._results.counts import bricks_table, origin_settings, with_features, 
 from ...objects import Runs
 from ...objects._classes import UNCLASSIFIED, outlines_text
 from ...objects._pieces import looks_like_a_mask
-from .._file_names import end_alike, is_named_for, is_named_for_another, words_of
+from .._file_names import end_alike, is_named_for, is_named_for_another, rank, words_of
 from .._work.bricks import BrickPlan
 from .._work.layers import Image, Labels, Layer
 from .._work.outlines import in_voxels
@@ -54,6 +54,8 @@ _NOT_CARRIED = (
 MISNAMED = "seems named for another stack"
 ONE_MASK = "are one piece, from a file that is called a mask"
 _ONE_MASK = f"The objects {ONE_MASK}. If that is of the tissue, choose other objects."
+UNCOUNTED = "another stack's synapses, to go by their name, which are not counted"
+_UNCOUNTED = f"The sample also holds {UNCOUNTED}. Delete that layer, and open it as a new sample."
 _MISNAMED = f"The file of these objects {MISNAMED}. Check the choice under Objects."
 _OF_DENDRITES = "This counts the dendrites themselves. For synapses, choose theirs under Objects."
 _RULES = {
@@ -126,6 +128,7 @@ def _doubts(work: Work) -> tuple[str, ...]:
         _NOT_CARRIED: _may_be_raw,
         _MISNAMED: _is_misnamed,
         _ONE_MASK: _is_one_mask,
+        _UNCOUNTED: _holds_another_sample,
     }
     return tuple(words for words, holds in doubts.items() if holds(work))
 
@@ -141,6 +144,16 @@ def _is_misnamed(work: Work) -> bool:
     files = (n.notes.file.path for n in work.all(Labels) if n.notes.file)
     has_rival = any(is_named_for(n, stack.path) and end_alike(n, own.path) for n in files)
     return has_rival or is_named_for_another(own.path, stack.path)
+
+
+def _holds_another_sample(work: Work) -> bool:
+    """As when its file was opened among this one's, without its image."""
+    objects = work.need_objects()
+    files = [n.notes.file.path for n in work.all(Labels) if n.notes.file and n.id != objects.id]
+    raw = work.find(Image, work.stack.notes.made_from) or work.stack
+    own = [n.notes.file.path for n in (raw, objects) if n.notes.file]
+    synapses = (path for path in files if rank(words_of(path, path.parent)) == 0)
+    return bool(own) and any(all(is_named_for_another(n, path) for path in own) for n in synapses)
 
 
 def _is_one_mask(work: Work) -> bool:

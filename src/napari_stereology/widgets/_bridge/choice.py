@@ -91,16 +91,11 @@ class Choice:
         """Choose a stack, and labels that lie on it."""
         self.image = image
         if image is not None:
-            first, peers = self.first_channel(image), self.peers(image)
-            channels = [notes(n).id for n in self.layers(Image) if self.first_channel(n) is first]
-            fitting = [n for n in self._offered() if n in peers and _is_on(n, image)]
-            own = [n for n in fitting if notes(n).drawn_on in ("", *channels)]
+            first, own = self.first_channel(image), self._labels_on(image, self.peers(image))
             home = self.labels and namesake(self.labels, self.layers(Image))
             is_astray = home and self.first_channel(home) is not first
             if self.labels not in own or (is_astray and any(has_name_of(n, first) for n in own)):
-                masks = {wanted for n in peers for wanted in notes(n).space.parts.values()}
-                own = [n for n in own if notes(n).id not in masks]
-                self.labels, self.weights = self.likeliest(own[::-1], first), None
+                self.labels, self.weights = self._likeliest(own[::-1], first), None
         self.announce()
 
     def choose_labels(self, labels: Labels | None) -> None:
@@ -120,12 +115,29 @@ class Choice:
         last, is_picked = (stack and self._shown_with.get(stack)) or (None, False)
         return last if is_picked else None
 
-    def likeliest(self, offered: list[Labels], stack: Layer | None) -> Labels | None:
+    def _labels_on(self, image: Image, layers: list[Layer]) -> list[Labels]:
+        first = self.first_channel(image)
+        channels = [notes(n).id for n in self.layers(Image) if self.first_channel(n) is first]
+        fitting = (n for n in self._offered() if n in layers and _is_on(n, image))
+        return [n for n in fitting if notes(n).drawn_on in ("", *channels)]
+
+    def _likeliest(self, offered: list[Labels], stack: Layer | None) -> Labels | None:
         """The user's choice outranks any name. Among equals, what has been seen stays."""
+        masks = {wanted for n in self.viewer.layers for wanted in notes(n).space.parts.values()}
+        offered = [n for n in offered if notes(n).id not in masks]
         if (picked := self.picked_for(stack)) in offered:
             return picked
-        last = (stack and self._shown_with.get(stack)) or ()
+        last = (stack and self._shown_with.get(stack)) or (self.labels,)
         return max(offered, key=lambda n: (likelihood(n, stack), n in last), default=None)
+
+    def choice_among(self, batch: list[Layer], shown: Chosen) -> Chosen:
+        """For the docks to show of these layers. What they have ``shown`` of them stays."""
+        image = next(
+            (n for n in (shown.image, *batch) if n in batch and isinstance(n, Image)), None
+        )
+        offered = [n for n in self._offered() if n in batch]
+        labels = self._likeliest(offered, image and self.first_channel(image))
+        return Chosen(image, labels, shown.among(batch).region)
 
     def _offered(self) -> list[Labels]:
         return [layer for layer in self.layers(Labels) if not notes(layer).on_request]
@@ -147,14 +159,6 @@ class Choice:
         image, labels, _ = (chosen or self.chosen).among(everything)
         if image and labels and everything.index(labels) < everything.index(image):
             everything.move(everything.index(labels), everything.index(image) + 1)
-
-    def show_only(self, layer: Layer) -> None:
-        """Choose a stack with its labels, or labels alone."""
-        self.region = None
-        if isinstance(layer, Image):
-            self.choose_image(layer)
-        else:
-            self.choose(Chosen(labels=layer if isinstance(layer, Labels) else None))
 
     def is_on_show(self, layer: Layer) -> bool:
         """Whether it is of the sample or the newcomer that the docks show. A new image is."""

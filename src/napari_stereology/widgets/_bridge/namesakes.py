@@ -4,7 +4,15 @@ from collections.abc import Sequence
 
 from napari.layers import Image, Labels, Layer
 
-from ...study._file_names import Fit, end_alike, fit, is_named_for_another, rank, words_of
+from ...study._file_names import (
+    Fit,
+    end_alike,
+    fit,
+    is_named_for_another,
+    name_one_tissue,
+    rank,
+    words_of,
+)
 from .layers import same_shape, source_file
 
 
@@ -21,6 +29,13 @@ def has_name_of(labels: Layer, stack: Layer) -> bool:
 def has_another_name(labels: Layer, stack: Layer) -> bool:
     own, other = source_file(labels), source_file(stack)
     return bool(own and other and is_named_for_another(own.path, other.path))
+
+
+def are_of_one_tissue(labels: Layer, other: Layer) -> bool:
+    """Both are labels, whose names differ only in their kind or version."""
+    own, theirs = source_file(labels), source_file(other)
+    are_labels = isinstance(labels, Labels) and isinstance(other, Labels)
+    return bool(are_labels and own and theirs and name_one_tissue(own.path, theirs.path))
 
 
 def namesake(labels: Layer, layers: Sequence[Layer]) -> Image | None:
@@ -45,7 +60,7 @@ def are_rather_counted(labels: Layer, other: Layer, stack: Layer | None) -> bool
     """
     own, theirs = source_file(labels), source_file(other)
     is_of_stack, are_synapses = likely = likelihood(labels, stack)
-    is_of_stack |= stack is None and not has_another_name(labels, other)
+    is_of_stack |= stack is None and are_of_one_tissue(labels, other)
     if not (own and theirs and is_of_stack and likely > likelihood(other, stack)):
         return False
     return are_synapses or end_alike(own.path, theirs.path)

@@ -6,9 +6,10 @@ from contextlib import contextmanager
 from napari.layers import Image, Labels, Layer
 
 from . import calibration, layers
+from .batches import by_sample
 from .layers import notes
-from .namesakes import are_rather_counted, namesake
-from .newcomers import Chosen, Newcomer, is_further
+from .namesakes import are_rather_counted, has_another_name, namesake
+from .newcomers import Chosen, Newcomer
 from .session import Session
 
 #: The notes that a layer may get from the sample that it joins.
@@ -22,35 +23,32 @@ def one_at_a_time(session: Session, new: Newcomer, *, joins: bool = False) -> It
     Channels and days come in numbers, so they all join with the first, unless labels part them.
     """
     later = [new.layer, *(n for n in session.later_layers if n is not new.layer)]
-    if not (stacks := _further(session, new, later, joins)):
+    brought, *rest = by_sample(later)
+    if isinstance(new.layer, Labels) and brought[0] is not new.layer:  # A stack has followed them.
+        brought, rest = [new.layer], [[n for n in brought if n is not new.layer], *rest]
+    while rest and joins and _joins_too(rest[0], new):
+        brought += rest.pop(0)
+    if not rest:
         session.newcomer = None
         yield later
         return
-    earlier = (*session.own_layers, *later[: later.index(stacks[0])])
-    session.newcomer = Newcomer(stacks[0], earlier, new.chosen)
-    session.sort_by_name(loose=later[1:], fixed=new.layer)
-    session.show_only(new.layer)
+    following, shown = rest[0], session.chosen
+    session.newcomer = Newcomer(following[0], (*session.own_layers, *brought), new.chosen)
+    session.choose(session.choice_among(brought, shown))
     try:
-        yield [n for n in later if n in session.own_layers]
+        yield [n for n in later if n in brought]
     finally:
         earlier = tuple(n for n in session.own_layers if n in session.viewer.layers)
-        session.newcomer = Newcomer(stacks[0], earlier, session.chosen)
-        session.show_only(stacks[0])
+        session.newcomer = Newcomer(following[0], earlier, session.chosen)
+        session.choose(session.choice_among(following, shown))
 
 
-def _further(session: Session, new: Newcomer, later: list[Layer], joins: bool) -> list[Layer]:
-    """The stacks, and the labels without one, that the answer is not about."""
-    others = [n for n in later if layers.origin(n) not in (None, layers.origin(new.layer))]
-    stacks = [n for n in others if isinstance(n, Image) and n.ndim >= min(3, new.layer.ndim)]
-    if joins and not (isinstance(new.layer, Labels) and new.chosen.image):
-        homes = [namesake(n, later) for n in later]
-        stacks = [n for n in stacks if n in homes and n is not namesake(new.layer, later)]
-    chosen, present = new.chosen, session.layers(Layer)
-    if isinstance(new.layer, Image):  # If none are named for it, any that follow it are its own.
-        own = (n for n in present if namesake(n, present) is new.layer)
-        chosen = Chosen(new.layer, next(own, None))
-    alone = [n for n in others if isinstance(n, Labels) and is_further(n, chosen, present)]
-    return [n for n in others if n in (*stacks, *alone)]
+def _joins_too(batch: list[Layer], new: Newcomer) -> bool:
+    first, stack = batch[0], new.chosen.image
+    if isinstance(first, Labels):  # A further mask.
+        return stack is not None and not has_another_name(first, stack)
+    is_mask = isinstance(new.layer, Labels) and stack is not None
+    return not is_mask and not any(namesake(n, batch) for n in batch)
 
 
 @contextmanager

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from napari.layers import Image, Labels, Layer, Points, Shapes
 
 from .layers import notes, origin, same_shape
-from .namesakes import belongs_with, has_another_name, has_name_of, likelihood, namesake
+from .namesakes import are_of_one_tissue, belongs_with, has_name_of, likelihood, namesake
 
 
 class Chosen(NamedTuple):
@@ -69,19 +69,6 @@ def may_be_another_sample(new: Newcomer, present: list[Layer], is_named: bool) -
     return not left or (source is not None and (is_rival or not is_on_image))
 
 
-def is_further(layer: Layer, chosen: Chosen, present: list[Layer]) -> bool:
-    """Of files that came together: whether this one needs a question of its own."""
-    image, labels, _ = chosen
-    if origin(layer) is None:
-        return False
-    if isinstance(layer, Image):
-        is_alone = labels is not None and namesake(labels, present) is None
-        return image is not None or (is_alone and has_another_name(labels, layer))
-    if not isinstance(layer, Labels) or labels is None or namesake(layer, present):
-        return False
-    return image is None or has_another_name(layer, image)
-
-
 def sorted_by_name(
     new: Newcomer, own: list[Layer], later: list[Layer], loose: set[Layer]
 ) -> Newcomer:
@@ -92,11 +79,15 @@ def sorted_by_name(
     image, labels, region = new.chosen
     if not any(isinstance(n, Image) for n in own):
         stacks = (namesake(n, later) for n in own)
-        if (image := next((n for n in stacks if n not in (None, new.layer)), None)) is None:
-            return new
-        own, later = [*own, image], [n for n in later if n is not image]
-    coming = [n for n in later if n is not new.layer and belongs_with(n, own, later)]
-    going = [n for n in own if n in loose and belongs_with(n, later, own)]
+        if image := next((n for n in stacks if n not in (None, new.layer)), None):
+            own, later = [*own, image], [n for n in later if n is not image]
+    others = [n for n in later if n is not new.layer]
+    if any(isinstance(n, Image) for n in own):
+        coming = [n for n in others if belongs_with(n, own, later)]
+        going = [n for n in own if n in loose and belongs_with(n, later, own)]
+    else:
+        alone = (n for n in others if namesake(n, later) is None)
+        coming, going = [n for n in alone if labels and are_of_one_tissue(n, labels)], []
     earlier = dict.fromkeys(n for n in (*new.earlier, *own, *coming) if n not in going)
     if labels is None or labels in loose:
         offered = [n for n in (labels, *coming) if isinstance(n, Labels) and n not in going]

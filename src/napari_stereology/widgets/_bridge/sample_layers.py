@@ -13,6 +13,7 @@ from qtpy.QtCore import QTimer
 
 from ...study._work.notes import new_id
 from . import calibration
+from .batches import by_sample
 from .choice import Choice
 from .history import History
 from .layers import (
@@ -26,7 +27,7 @@ from .layers import (
     same_shape,
 )
 from .namesakes import are_rather_counted, has_name_of, likelihood, namesake
-from .newcomers import Chosen, Newcomer, is_further, may_be_another_sample, sorted_by_name
+from .newcomers import Chosen, Newcomer, may_be_another_sample, sorted_by_name
 from .units import convert_all, convert_to_um, dismiss_warning_of_units, lend_unit
 
 _DELETING = "deleting a layer"
@@ -42,14 +43,17 @@ class SampleLayers(Choice, ABC):
         #: Where labels lay before they met the sample, and the history's mark at that time.
         self.as_opened: weakref.WeakKeyDictionary[Layer, tuple[dict[str, Any], object]]
         self.as_opened = weakref.WeakKeyDictionary()
+        #: For labels with a stack's voxel size: where they lay before, and that stack's id.
+        self._lent: weakref.WeakKeyDictionary[Layer, tuple[dict[str, Any], str]]
+        self._lent = weakref.WeakKeyDictionary()
         convert_all(viewer)
         for labels in self.layers(Labels):
             self._note_as_opened(labels)
         for layer in viewer.layers:
             self.lend_voxel_size(layer)
             self._adopt(layer)
-        if (first := self.image or self.labels) is not None:
-            self.meet_again(first)
+        if self.image or self.labels:
+            self.meet_again(self.layers((Image, Labels))[0])
         viewer.layers.events.inserted.connect(self._inserted)
         viewer.layers.events.removing.connect(self._removing)
         viewer.layers.events.removed.connect(self._removed)
@@ -80,10 +84,16 @@ class SampleLayers(Choice, ABC):
         present = [n for n in self.layers(Layer) if n is not layer]
         if notes(layer).id in [notes(n).id for n in present]:  # It is a duplicate.
             annotate(layer, id=new_id())
-        self._doubt(self._as_newcomer(layer, present), present)
+        if self._is_awaited(new := self._as_newcomer(layer, present)):
+            # napari is still announcing the layer at its place in the list.
+            QTimer.singleShot(0, self.raise_labels)
+        # Its mitochondria, or another stack's labels, may have come first.
+        elif not (self._is_likelier(layer) and are_rather_counted(layer, self.labels, self.image)):
+            self._doubt(new, present)
         if isinstance(layer, Labels):
             self._note_as_opened(layer)
         self.sort_by_name()
+        self._take_back_sizes(self.later_layers)
         self.lend_voxel_size(layer)
         if (stack := self.image or self.labels) is None or stack not in self.peers(layer):
             return
@@ -103,12 +113,12 @@ class SampleLayers(Choice, ABC):
         """The labels since whose opening nothing has been done."""
         return {n for n, (_, mark) in self.as_opened.items() if mark is self.history.mark}
 
-    def sort_by_name(self, loose: Iterable[Layer] = (), fixed: Layer | None = None) -> None:
-        """Between the sample and the newcomer. Labels that were just opened are ``loose`` too."""
+    def sort_by_name(self) -> None:
+        """Between the sample and the newcomer. Only labels that were just opened may leave."""
         if (new := self.newcomer) is None or isinstance(new.layer, Points):
             return
         later, fresh = self.later_layers, self.just_opened
-        self.newcomer = sorted_by_name(new, self.own_layers, later, {*fresh, *loose} - {fixed})
+        self.newcomer = sorted_by_name(new, self.own_layers, later, fresh)
         for layer in set(later) ^ set(self.later_layers):
             if layer in fresh:  # They may have the size, or the shrinkage, of the other stack.
                 place(layer, self.as_opened[layer][0])
@@ -123,26 +133,34 @@ class SampleLayers(Choice, ABC):
             own = namesake(labels, self.layers(Image))
             if own is new and labels in self.just_opened and not all(notes(labels).known_um):
                 place(labels, self.as_opened[labels][0])  # Another stack may have lent them one.
-            if calibration.take_voxel_size(labels, self.stacks_of(labels)):
+            before, stacks = placed_like(labels, labels.ndim), self.stacks_of(labels)
+            if calibration.take_voxel_size(labels, stacks):
+                self._lent[labels] = before, notes(stacks[0]).id
                 dismiss_warning_of_units(self.viewer)
                 # Short enough for napari to show whole, and with no name for a blind counter.
                 show_info("The labels take their stack's voxel size.")
+
+    def _take_back_sizes(self, layers: Iterable[Layer]) -> None:
+        """From labels that turn out not to be of the stack that has lent them theirs."""
+        for labels in [n for n in layers if n in self._lent]:
+            before, lender = self._lent[labels][0], self.showing(self._lent[labels][1])
+            if lender and lender not in self.stacks_of(labels) and same_place(labels, lender):
+                place(labels, before)
+                del self._lent[labels]
 
     def stacks_of(self, labels: Layer) -> list[Image]:
         """Those of their sample that they may lie on: their namesake, or any of their shape."""
         own, peers = namesake(labels, self.layers(Image)), self.peers(labels)
         fitting = (n for n in self.layers(Image) if n in peers and same_shape(n, labels))
+        if labels in (later := self.later_layers):  # They may be a sample of their own.
+            batch = next(own for own in by_sample(later) if labels in own)
+            fitting = (n for n in fitting if n in batch)
         return [image for image in fitting if own in (None, image)]
 
     def _doubt(self, new: Newcomer, present: list[Layer]) -> None:
         series = (getattr(notes(own).role, "stacks", ()) for own in self.layers(Layer))
         if any(notes(new.layer).id in own and len(own) > 1 for own in series):
             return
-        if self._is_likelier(new.layer) and are_rather_counted(new.layer, self.labels, self.image):
-            return  # Its mitochondria, or another stack's labels, have come first.
-        if self._is_awaited(new):
-            # napari is still announcing the layer at its place in the list.
-            return QTimer.singleShot(0, self.raise_labels)
         if self.newcomer is None and may_be_another_sample(new, present, self.is_named):
             self.newcomer = new
             # Labels that are named for the stack are most likely a mask, which displaces nothing.
@@ -161,22 +179,22 @@ class SampleLayers(Choice, ABC):
         return new.is_first_image and fits and has_name_of(labels, new.layer)
 
     def meet_again(self, first: Layer) -> None:
-        """Stacks that came together have just become a sample, and may yet be several."""
-        present = self.layers(Layer)
-        for n, layer in enumerate(present):
-            earlier = present[:n]
-            stack = next((own for own in earlier[::-1] if isinstance(own, Image)), None)
-            chosen = Chosen(
-                stack, self.likeliest([n for n in self._offered() if n in earlier], stack)
-            )
-            if self.newcomer is None and is_further(layer, chosen, present):
-                self._doubt(Newcomer(layer, tuple(earlier), chosen), earlier)
-        if self.newcomer is not None:
-            self.sort_by_name(present)
+        """Files that came together with this one have become a sample, and may yet be several."""
+        batches, shown = by_sample(self.layers(Layer)), self.chosen
+        own = next(batch for batch in batches if first in batch)
+        batches.remove(own)
+        while batches and self.newcomer is None:
+            batch = batches.pop(0)
+            self._doubt(Newcomer(batch[0], tuple(own), self.choice_among(own, shown)), own)
+            own = [*own, *batch]
+        self._take_back_sizes({*self.later_layers, *self.just_opened} & {*self.layers(Labels)})
+        for labels in self.layers(Labels):
+            self.lend_voxel_size(labels)
         # The docks may have shown the last sample, or another of these stacks.
-        if self.newcomer is not None or self.image is None:
-            image = next((n for n in present if isinstance(n, Image)), first)
-            self.show_only(self.newcomer.layer if self.newcomer else image)
+        if self.newcomer is not None:
+            self.choose(self.choice_among(batch, shown))
+        elif shown.image is None or shown.labels is None:
+            self.choose(self.choice_among(own, shown))
 
     def _as_newcomer(self, layer: Layer, present: list[Layer]) -> Newcomer:
         earlier, chosen = self._before_deleting
