@@ -1,5 +1,6 @@
 """Files opened in any order end up with the animal that they are of, and cost no work."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -606,6 +607,7 @@ def test_a_replacing_image_brings_its_labels_and_takes_none_away(user, folder, o
 def test_a_mask_joins_without_the_next_animal(user, folder):
     bench = Bench(user, folder)
     bench.drop("a", "a_syn", "a_mito", "b", "b_syn")
+    assert "not counted" not in " ".join(bench.dock.result.warnings)
     bench.answer("Same sample")
     bench.answer("New sample")
     assert counted(bench) == PAIRS[:2]
@@ -698,6 +700,48 @@ def test_a_new_sample_that_is_undone_keeps_the_choice_of_its_objects(user, folde
     bench.study.switch(1)
     assert bench.session.labels.name == "b_synapses"
     assert counted(bench) == PAIRS[: 2 + bool(more)]
+
+
+def test_objects_begun_on_one_of_several_waiting_stacks_go_with_it(user, folder):
+    bench = Bench(user, folder)
+    bench.drop("a", "a_syn", "b", "b_syn", "c")
+    user.choose(bench.dock.inputs.image, "b")
+    bench.session.new_labels()
+    bench.answer("New sample")
+    assert (bench.session.image.name, bench.session.labels) == ("c", None)
+    bench.answer("New sample")
+    bench.study.switch(1)
+    assert bench.session.labels.name == "Objects"
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        "m1_gt m1_volume m2_gt m2_volume m3_gt m3_volume",
+        "image1 image2 labels1 labels2",
+        "m1_ch1 m1_ch2 m1_labels m2_ch1 m2_ch2 m2_labels",
+        "m1_synapses_V1 m1_synapses_V2 m2_synapses_V1 m2_synapses_V2",
+    ],
+)
+@pytest.mark.parametrize("has_dock", [True, False])
+def test_labels_go_by_the_numbers_in_their_names(user, tmp_path, names, has_dock):
+    (image, labels), names = tissue(), names.split()
+    expected = [n for n in names if re.search("gt|labels|synapses", n)]
+    for name in names:
+        data = labels.astype(np.uint32) if name in expected else image
+        io.write_stack(tmp_path / f"{name}.tif", data, spacing=SPACING)
+    if has_dock:
+        user.dock("Counting brick")
+    user.viewer.open([tmp_path / f"{name}.tif" for name in names], plugin="napari-stereology")
+    bench, found = Bench(user, tmp_path), []
+    while question := bench.study.question:
+        bench.answer("Same sample" if re.match("Is 'm._ch2", question) else "New sample")
+    for n in range(len(bench.study.study.samples)):
+        bench.study.switch(n)
+        stack, objects, _ = bench.session.chosen
+        found.append(objects.name)
+        assert re.search(r"\d", objects.name)[0] == re.search(r"\d", (stack or objects).name)[0]
+    assert found == expected
 
 
 def test_a_choice_of_objects_outlasts_the_next_stack(user, folder):

@@ -87,9 +87,8 @@ def _of_results(study: Study) -> dict[str, list[str]]:
         "sections, open the sample and carry them.": _warned(study, NOT_MOVED),
         f"The objects of {{}} are from a file that {MISNAMED}. Open the sample, and check "
         "them.": _warned(study, MISNAMED),
-        f"Among the layers of {{}} are {UNCOUNTED}. Open them as a sample of their own.": _warned(
-            study, UNCOUNTED
-        ),
+        f"Among the layers of {{}} are {UNCOUNTED}. If they are, give them their own "
+        "sample.": _warned(study, UNCOUNTED),
         f"All labelled voxels of {{}} {ONE_VALUE}. If that is a mask, open the sample and split "
         "it.": _warned(study, ONE_VALUE),
         "What is counted in {} may be greys, the background or the tissue, and not objects. Open "

@@ -13,7 +13,7 @@ from ..io._stacks.read import STACK_SUFFIXES, suffix_of
 _COUNTED = ("syn|synapses?|psds?", "objects?", "labels?", "seg|segmentations?", "masks?")
 _OBJECTS = re.compile("|".join(_COUNTED))
 _ORGANELLES = re.compile("mitos?|mitochondri(a|on)|vesicles?|membranes?|myelin|nucle(i|us)")
-#: Images are named for cells and their parts as often as labels are.
+#: Images are named for a cell or its parts as often as labels are.
 _STRUCTURES = re.compile(
     f"{_ORGANELLES.pattern}|somata|somas?|cells?|neurons?|neurites?|dendrites?|axons?"
 )
@@ -103,7 +103,8 @@ def is_named_as_labels(path: Path) -> bool:
     """As are m1_synapses.tif, and masks/m1.tif."""
     folder = _split(path.parent.name) if is_plain(path.parent.name) else []
     words = (*folder, *words_of(path, path.parent))
-    return any(_OBJECTS.fullmatch(word) or _ORGANELLES.fullmatch(word) for word in words)
+    many = (word for word in words if word.endswith("s") and _STRUCTURES.fullmatch(word))
+    return any(many) or any(_OBJECTS.fullmatch(n) or _ORGANELLES.fullmatch(n) for n in words)
 
 
 def _home(labels: Path, stack: Path) -> Path | None:
@@ -151,13 +152,33 @@ def fit_to_words(
     return None if wanted else Fit((len(home.parts), len(tissue), -sum(places)), tuple(kind))
 
 
+def fit_by_numbers(labels: Path, stack: Path) -> Fit | None:
+    """Ranks below any other fit. m1_gt goes with m1_volume, and labels2 with image2."""
+    if (home := _home(labels, stack)) is None or is_named_for_another(labels, stack):
+        return None
+    words = words_of(labels, home)
+    own, other = ({_unprefixed(word) for word in n} for n in (words, words_of(stack, home)))
+    numbered = {word for word in own if re.search(r"\d", word)}
+    if not numbered or not numbered <= other:
+        return None
+    return Fit((-1, len(own & other)), tuple(n for n in words if _unprefixed(n) not in other))
+
+
+def _unprefixed(word: str) -> str:
+    letters = word.rstrip("0123456789")
+    is_bare = _PLAIN.fullmatch(letters) or _OBJECTS.fullmatch(letters)
+    return (is_bare and word.removeprefix(letters)) or word
+
+
 def is_named_for(labels: Path, stack: Path) -> bool:
     return fit(labels, stack) is not None
 
 
 def name_one_tissue(labels: Path, other: Path) -> bool:
-    """As do m1_mito and m1_synapses_v2."""
+    """As two kinds of labels, such as m1_mito and m1_synapses_v2. Two of one kind may be rivals."""
     if (home := _home(labels, other)) is None:
+        return False
+    if rank(words_of(labels, home)) == rank(words_of(other, home)):
         return False
     a, b = (tissue_of_labels(path, home) for path in (labels, other))
     return [*filterfalse(_ORGANELLES.fullmatch, a)] == [*filterfalse(_ORGANELLES.fullmatch, b)]

@@ -54,8 +54,8 @@ _NOT_CARRIED = (
 MISNAMED = "seems named for another stack"
 ONE_MASK = "are one piece, from a file that is called a mask"
 _ONE_MASK = f"The objects {ONE_MASK}. If that is of the tissue, choose other objects."
-UNCOUNTED = "another stack's synapses, to go by their name, which are not counted"
-_UNCOUNTED = f"The sample also holds {UNCOUNTED}. Delete that layer, and open it as a new sample."
+UNCOUNTED = "synapses that seem to be another stack's, which are not counted"
+_UNCOUNTED = f"The sample also holds {UNCOUNTED}. If they are, give them their own sample."
 _MISNAMED = f"The file of these objects {MISNAMED}. Check the choice under Objects."
 _OF_DENDRITES = "This counts the dendrites themselves. For synapses, choose theirs under Objects."
 _RULES = {
@@ -150,8 +150,7 @@ def _holds_another_sample(work: Work) -> bool:
     """As when its file was opened among this one's, without its image."""
     objects = work.need_objects()
     files = [n.notes.file.path for n in work.all(Labels) if n.notes.file and n.id != objects.id]
-    raw = work.find(Image, work.stack.notes.made_from) or work.stack
-    own = [n.notes.file.path for n in (raw, objects) if n.notes.file]
+    own = [n.notes.file.path for n in (*work.all(Image), objects) if n.notes.file]
     synapses = (path for path in files if rank(words_of(path, path.parent)) == 0)
     return bool(own) and any(all(is_named_for_another(n, path) for path in own) for n in synapses)
 

@@ -2,13 +2,13 @@
 
 from napari.layers import Image, Labels, Layer
 
-from .layers import origin
+from .layers import notes, origin
 from .namesakes import are_of_one_tissue, has_another_name, namesake
 
 
 def by_sample(layers: list[Layer]) -> list[list[Layer]]:
     """By their names, and else with what came before. Each begins with its stack, if it has one."""
-    homes = {layer: namesake(layer, layers) for layer in layers}
+    homes = {layer: _home(layer, layers) for layer in layers}
     batches: dict[Layer, list[Layer]] = {}
     last = None
     for layer in layers:
@@ -22,6 +22,12 @@ def by_sample(layers: list[Layer]) -> list[list[Layer]]:
     return [sorted(own, key=lambda n: not _is_stack(n)) for own in batches.values()]
 
 
+def _home(layer: Layer, layers: list[Layer]) -> Layer | None:
+    """The one that it was made for, or else that it is named for."""
+    owners = (n for n in layers if notes(n).id in notes(layer).belongs_to)
+    return next(owners, None) or namesake(layer, layers)
+
+
 def _is_stack(layer: Layer) -> bool:
     return isinstance(layer, Image) and layer.ndim >= 3
 
@@ -30,7 +36,8 @@ def _is_kin(layer: Layer, batch: list[Layer]) -> bool:
     """As are the channels of one file, and m1_mito and m1_synapses."""
     if origin(layer) is not None and origin(layer) in map(origin, batch):
         return True
-    return any(are_of_one_tissue(layer, own) for own in batch)
+    labels = [own for own in batch if isinstance(own, Labels)]
+    return bool(labels) and all(are_of_one_tissue(layer, own) for own in labels)
 
 
 def _begins(layer: Layer, head: Layer, batch: list[Layer], has_own_labels: bool) -> bool:

@@ -8,6 +8,7 @@ from ...study._file_names import (
     Fit,
     end_alike,
     fit,
+    fit_by_numbers,
     is_named_for_another,
     name_one_tissue,
     rank,
@@ -18,7 +19,11 @@ from .layers import same_shape, source_file
 
 def _fit(labels: Layer, stack: Layer | None) -> Fit | None:
     own, other = source_file(labels), None if stack is None else source_file(stack)
-    return fit(own.path, other.path) if own and other else None
+    if not (own and other):
+        return None
+    if (found := fit(own.path, other.path)) or not isinstance(labels, Labels):
+        return found
+    return fit_by_numbers(own.path, other.path)
 
 
 def has_name_of(labels: Layer, stack: Layer) -> bool:
@@ -32,9 +37,11 @@ def has_another_name(labels: Layer, stack: Layer) -> bool:
 
 
 def are_of_one_tissue(labels: Layer, other: Layer) -> bool:
-    """Both are labels, whose names differ only in their kind or version."""
+    """Both are labels, whose names differ only in their kind."""
     own, theirs = source_file(labels), source_file(other)
-    are_labels = isinstance(labels, Labels) and isinstance(other, Labels)
+    are_labels = (
+        isinstance(labels, Labels) and isinstance(other, Labels) and same_shape(labels, other)
+    )
     return bool(are_labels and own and theirs and name_one_tissue(own.path, theirs.path))
 
 
