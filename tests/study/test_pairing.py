@@ -190,3 +190,12 @@ def test_the_study_tells_of_greys_or_tissue_that_are_counted(data, tmp_path):
     table = pd.DataFrame({"stack": [tmp_path / "a.tif"], "labels": [tmp_path / "mask.tif"]})
     warnings = study.pool(study.run(study.from_table(table))).warnings
     assert any("in a may be greys" in text for text in warnings)
+
+
+def test_stray_greys_that_have_been_mended_draw_no_caution(data):
+    table = pd.DataFrame({"labels": [data / "em/vnc/synapses"]})
+    whole = study.run(
+        study.from_table(table, protocol=study.Protocol(spacing_um=(0.05, 0.0046, 0.0046)))
+    )
+    assert any("stray greys" in " ".join(n.warnings) for n in whole.samples[0].findings.values())
+    assert not any("may be greys" in text for text in study.pool(whole).warnings)

@@ -744,6 +744,20 @@ def test_labels_go_by_the_numbers_in_their_names(user, tmp_path, names, has_dock
     assert found == expected
 
 
+def test_tables_go_with_the_stack_that_they_are_named_for(user, folder):
+    bench = Bench(user, folder)
+    bench.drop("a", "b", "c")
+    points = pd.DataFrame(np.full((3, 3), 0.2), columns=["z_um", "y_um", "x_um"])
+    for name in "abc":
+        points.to_csv(path := folder / f"{name}_points.csv", index=False)
+        user.viewer.open(path, plugin="napari-stereology")
+    while bench.study.question:
+        bench.answer("New sample")
+    for n, name in enumerate("abc"):
+        bench.study.switch(n)
+        assert [layer.name for layer in bench.session.own_layers] == [name, f"{name}_points"]
+
+
 def test_a_choice_of_objects_outlasts_the_next_stack(user, folder):
     bench = Bench(user, folder)
     bench.drop("a", "a_syn", "b", "b_syn", "b_synapses")
@@ -802,9 +816,11 @@ def test_an_answer_about_labels_is_not_about_those_that_follow(user, folder, ans
     assert "'c_synapses' a new sample" in bench.study.question
 
 
-def test_without_an_image_too_the_synapses_are_counted(user, folder):
+@pytest.mark.parametrize("other", ["a_mito", "a_dendrites"])
+def test_without_an_image_too_the_synapses_are_counted(user, folder, other):
+    tifffile.imwrite(folder / "a_dendrites.tif", tissue(40, 40)[1].astype(np.uint16))
     bench = Bench(user, folder)
-    bench.drop("a_mito", "a_synapses")
+    bench.drop(other, "a_synapses")
     assert (bench.session.labels.name, bench.study.question) == ("a_synapses", "")
 
 

@@ -15,7 +15,7 @@ from ._result import Classes, Count, SampledBricks, summarise
 from ._rules import check_method, weights_in
 from ._space import WHOLE, Space
 
-GREY, STRAYS = "as in a grey image", "a mask with stray greys"
+GREY, STRAYS = "as in a grey image", "looks like a mask with stray greys"
 ONE_VALUE = "have one value, so they count as one object"
 
 
@@ -111,7 +111,7 @@ def _object_warnings(runs: Runs, counted: np.ndarray, space: Space) -> list[str]
         warnings.append(background_warning(runs))
     if without_stray_greys(runs) is not None:
         warnings.append(
-            f"This looks like {STRAYS}, and each grey counts as one object. Open the "
+            f"This {STRAYS}, and each grey counts as one object. Open the "
             "file as labels with this plugin, or with io.read_labels."
         )
     if looks_like_a_mask(runs):

@@ -181,7 +181,7 @@ def name_one_tissue(labels: Path, other: Path) -> bool:
     if rank(words_of(labels, home)) == rank(words_of(other, home)):
         return False
     a, b = (tissue_of_labels(path, home) for path in (labels, other))
-    return [*filterfalse(_ORGANELLES.fullmatch, a)] == [*filterfalse(_ORGANELLES.fullmatch, b)]
+    return [*filterfalse(_STRUCTURES.fullmatch, a)] == [*filterfalse(_STRUCTURES.fullmatch, b)]
 
 
 def is_named_for_another(labels: Path, stack: Path) -> bool:

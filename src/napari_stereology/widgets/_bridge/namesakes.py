@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from napari.layers import Image, Labels, Layer
+from napari.layers import Image, Labels, Layer, Points
 
 from ...study._file_names import (
     Fit,
@@ -46,10 +46,14 @@ def are_of_one_tissue(labels: Layer, other: Layer) -> bool:
 
 
 def namesake(labels: Layer, layers: Sequence[Layer]) -> Image | None:
-    """The stack of their shape that labels are named for. 'm1_b_syn' are not those of 'm1'."""
-    images = (n for n in layers if isinstance(n, Image) and isinstance(labels, Labels))
-    fits = {n: own for n in images if same_shape(n, labels) and (own := _fit(labels, n))}
+    """The stack that labels or points are named for. 'm1_b_syn' are not those of 'm1'."""
+    images = (n for n in layers if isinstance(n, Image) and _may_lie_on(labels, n))
+    fits = {n: own for n in images if (own := _fit(labels, n))}
     return max(fits, key=lambda n: fits[n].closeness, default=None)
+
+
+def _may_lie_on(layer: Layer, stack: Image) -> bool:
+    return isinstance(layer, Points) or (isinstance(layer, Labels) and same_shape(layer, stack))
 
 
 def likelihood(labels: Layer, stack: Layer | None) -> tuple[bool, bool]:
