@@ -723,7 +723,7 @@ def test_objects_begun_on_one_of_several_waiting_stacks_go_with_it(user, folder)
         "m1_synapses_V1 m1_synapses_V2 m2_synapses_V1 m2_synapses_V2",
     ],
 )
-@pytest.mark.parametrize("has_dock", [True, False])
+@pytest.mark.parametrize("has_dock", [True, pytest.param(False, marks=pytest.mark.slow)])
 def test_labels_go_by_the_numbers_in_their_names(user, tmp_path, names, has_dock):
     (image, labels), names = tissue(), names.split()
     expected = [n for n in names if re.search("gt|labels|synapses", n)]
@@ -769,7 +769,7 @@ def test_a_choice_of_objects_outlasts_the_next_stack(user, folder):
     assert bench.session.labels.name == "b_synapses"
 
 
-@pytest.mark.parametrize("has_dock", [True, False])
+@pytest.mark.parametrize("has_dock", [True, pytest.param(False, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("images", [(), ("b",), ("c",)])
 def test_labels_that_come_together_are_asked_about_one_by_one(user, folder, images, has_dock):
     if has_dock:

@@ -1,22 +1,38 @@
 """What the answers about a newcomer do to the study."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import Any, Protocol
 
 from napari.layers import Layer
 
-from ...study import Sample
+from ..._blocks.arrays import Progress
+from ...study import Sample, Study
 from .._bridge import layers, newcomer_answers, replacing
+from .._bridge.findings import Findings
 from .._bridge.newcomers import Newcomer
 from .._bridge.session import Session
 from .newcomer_question import NEW, SAME
 
-if TYPE_CHECKING:
-    from .open_study import OpenStudy
+
+class _OpenStudy(Protocol):
+    study: Study
+    findings: Findings
+
+    @property
+    def said(self) -> Any: ...
+
+    @property
+    def sample(self) -> Sample: ...
+    def edit(self, study: Study) -> None: ...
+    def gather(self, *, is_leaving: bool = False) -> Study: ...
+    def drop_sample(self, position: int) -> None: ...
+    def apply_blind(self) -> None: ...
+    def wait(self, title: str, work: Callable[[Progress], Any]) -> Any: ...
 
 
 class Answering:
-    def __init__(self, session: Session, study: "OpenStudy") -> None:
+    def __init__(self, session: Session, study: _OpenStudy) -> None:
         self._session, self._open = session, study
         #: Of the last 'New sample': the codes of the samples before and after, and the layer's id.
         self._begun = "", "", ""
