@@ -19,6 +19,13 @@ from napari_stereology.widgets._dock.inputs import apply_calibration
 WT = ("wt", "m1", "WT")
 
 
+def one_quick(first, *others):
+    """Each case takes a window for some seconds, so all but the first run with the slow tests."""
+    is_many = isinstance(first, tuple) and len(first) > 1
+    slow = (pytest.param(*(n if is_many else [n]), marks=pytest.mark.slow) for n in others)
+    return [first, *slow]
+
+
 @pytest.fixture(scope="module")
 def files(tmp_path_factory):
     folder = tmp_path_factory.mktemp("animals")
@@ -211,7 +218,7 @@ def bare(user, files):
     return "bare_syn"
 
 
-@pytest.mark.parametrize("order", ["stack first", "labels first", "docks last"])
+@pytest.mark.parametrize("order", one_quick("stack first", "labels first", "docks last"))
 def test_labels_without_a_voxel_size_take_their_stack_s(user, files, bare, order):
     if order == "docks last":
         user.viewer.open([files / "wt.tif", files / f"{bare}.tif"], plugin="napari-stereology")
@@ -243,12 +250,12 @@ def test_another_animal_s_labels_do_not_take_this_one_s_voxel_size(user, bench, 
 
 @pytest.mark.parametrize(
     "stated",
-    [
+    one_quick(
         noted(known_um=(None, 0.01, 0.01)),
         noted(unitless=(7, 2, 2)),
         {"translate": (0, 5, 0)},
         {"scale": (5, 1, 1)},
-    ],
+    ),
 )
 def test_labels_that_state_something_else_are_left_as_they_are(user, files, stated):
     Bench(user, files).open("wt")
@@ -262,7 +269,9 @@ def placings(bench):
 
 @pytest.mark.parametrize(
     ("box", "value", "labels"),
-    [("sides", 70, "bare_syn"), ("shrinkage", 0.5, "bare_syn"), ("shrinkage", 0.5, "wt_syn")],
+    one_quick(
+        ("sides", 70, "bare_syn"), ("shrinkage", 0.5, "bare_syn"), ("shrinkage", 0.5, "wt_syn")
+    ),
 )
 def test_labels_opened_since_follow_an_undone_calibration(user, files, bare, box, value, labels):
     bench = Bench(user, files)
@@ -320,7 +329,7 @@ def test_labels_go_with_the_image_that_replaces_another(user, files, bare):
 
 
 @pytest.mark.parametrize(
-    ("name", "step"), [("thick", ""), ("thick", "class"), ("thick", "name"), ("wt", "")]
+    ("name", "step"), one_quick(("thick", ""), ("thick", "class"), ("thick", "name"), ("wt", ""))
 )
 def test_labels_that_came_before_their_stack_go_with_it(user, files, name, step):
     tifffile.imwrite(files / f"{name}_bare_syn.tif", tissue()[1].astype(np.uint32))
@@ -442,14 +451,14 @@ def others(files):
 
 @pytest.mark.parametrize(
     ("sample", "replacement"),
-    [
+    one_quick(
         (("wt",), ("plain", "big_syn")),
         (("wt", "wt_mito"), ("big_syn",)),
         (("wt", "wt_mito"), ("big_syn", "big")),
         (("wt", "wt_mito"), ("plain_syn", "big")),
         (("plain", "plain_syn"), ("wt",)),
         (("plain",), ("wt", "plain_syn")),
-    ],
+    ),
 )
 def test_a_replacement_leaves_the_sample_with_one_voxel_size(
     user, files, others, sample, replacement
@@ -501,7 +510,7 @@ def test_labels_keep_what_their_file_states_when_their_stack_loses_its_size(user
     assert placings(bench) == applied
 
 
-@pytest.mark.parametrize("answer", ["New sample", "Same sample", "Replacement"])
+@pytest.mark.parametrize("answer", one_quick("New sample", "Same sample", "Replacement"))
 def test_labels_named_for_the_stack_displace_nothing_until_the_answer(user, bench, others, answer):
     synapses = bench.density
     bench.drop("wt_mito")
@@ -559,12 +568,12 @@ PAIRS = [("a", "a_syn", 50), ("b", "b_syn", 70), ("c", "c_syn", 100)]
 
 @pytest.mark.parametrize(
     "order",
-    [
+    one_quick(
         "a b c a_syn b_syn c_syn",
         "a_synapses b_synapses c_synapses a b c",
         "a a_mito a_syn b b_mito b_syn c c_mito c_syn",
         "a c_synapses b_synapses a_syn b c",
-    ],
+    ),
 )
 def test_each_stack_counts_the_synapses_that_are_named_for_it(user, folder, order):
     bench = Bench(user, folder)
@@ -716,12 +725,12 @@ def test_objects_begun_on_one_of_several_waiting_stacks_go_with_it(user, folder)
 
 @pytest.mark.parametrize(
     "names",
-    [
+    one_quick(
         "m1_gt m1_volume m2_gt m2_volume m3_gt m3_volume",
         "image1 image2 labels1 labels2",
         "m1_ch1 m1_ch2 m1_labels m2_ch1 m2_ch2 m2_labels",
         "m1_synapses_V1 m1_synapses_V2 m2_synapses_V1 m2_synapses_V2",
-    ],
+    ),
 )
 @pytest.mark.parametrize("has_dock", [True, pytest.param(False, marks=pytest.mark.slow)])
 def test_labels_go_by_the_numbers_in_their_names(user, tmp_path, names, has_dock):
@@ -770,7 +779,7 @@ def test_a_choice_of_objects_outlasts_the_next_stack(user, folder):
 
 
 @pytest.mark.parametrize("has_dock", [True, pytest.param(False, marks=pytest.mark.slow)])
-@pytest.mark.parametrize("images", [(), ("b",), ("c",)])
+@pytest.mark.parametrize("images", one_quick((), ("b",), ("c",)))
 def test_labels_that_come_together_are_asked_about_one_by_one(user, folder, images, has_dock):
     if has_dock:
         user.dock("Counting brick")
@@ -787,12 +796,12 @@ def test_labels_that_come_together_are_asked_about_one_by_one(user, folder, imag
 
 @pytest.mark.parametrize(
     "order",
-    [
+    one_quick(
         "b b_synapses c_synapses a_synapses a",
         "a_synapses b_synapses c_mito c_synapses",
         "a c b_synapses a_synapses c_mito c_synapses",
         "b_synapses c_mito a c_synapses a_synapses b a_mito",
-    ],
+    ),
 )
 def test_labels_without_their_stack_are_a_sample_and_borrow_no_size(user, folder, order):
     bench = Bench(user, folder)
@@ -841,7 +850,7 @@ def test_objects_are_chosen_for_the_sample_while_a_question_is_open(user, folder
     assert bench.session.labels.name == "a_synapses"
 
 
-@pytest.mark.parametrize("step", ["work", "name", "leave"])
+@pytest.mark.parametrize("step", one_quick("work", "name", "leave"))
 def test_undoing_stops_at_a_new_sample_that_has_been_worked_on(user, bench, step):
     bench.drop("ko", "ko_syn")
     bench.answer("New sample")
