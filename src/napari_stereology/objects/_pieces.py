@@ -5,8 +5,8 @@ import numpy as np
 from .._blocks.kernels import kernel, or_interpreted
 from ._runs import Runs, assemble, renumbered
 
-#: In 8 to 16 bits, and in 8 bits shifted to 16.
 FILLS = "fills most of the stack"
+#: In 8 to 16 bits, and in 8 bits shifted to 16.
 _WHITES = (*(2**bits - 1 for bits in (8, 10, 12, 14, 15, 16)), 255 << 8)
 
 

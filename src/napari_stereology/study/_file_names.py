@@ -99,6 +99,10 @@ def rank(kind: Sequence[str]) -> int | None:
     return next(fitting, None)
 
 
+def is_named_as_synapses(path: Path) -> bool:
+    return rank(words_of(path, path.parent)) == 0
+
+
 def is_named_as_labels(path: Path) -> bool:
     """As are m1_synapses.tif, and masks/m1.tif."""
     folder = _split(path.parent.name) if is_plain(path.parent.name) else []

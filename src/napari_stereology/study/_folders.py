@@ -20,7 +20,7 @@ from ..io._stacks.tiff import read_tiff
 from ._file_names import before_kind, is_plain, parts_of, rank, without_kind, words_of
 from ._pairing import Family, Kind, families
 from ._study import Sample
-from ._table import merged, samples_in
+from ._table import files_of, merged, samples_in
 
 #: By column: what each of its values looks like.
 _LOOKS = {
@@ -111,7 +111,7 @@ def _sort_of(kind: Kind) -> tuple[object, ...]:
 
 
 def _files_of(samples: tuple[Sample, ...]) -> set[Path]:
-    return {n for own in samples for n in (own.source.files.values() if own.source else own.files)}
+    return {n for own in samples for n in files_of(own)}
 
 
 def listing(folder: Path) -> Listing:

@@ -182,6 +182,11 @@ def added(samples: tuple[Sample, ...], new: list[Sample]) -> tuple[Sample, ...]:
     return (*samples, *(_named_apart(own) if names[own.name] > 1 else own for own in new))
 
 
+def files_of(sample: Sample) -> list[Path]:
+    """Those of its source, which a table may have changed since it was last read."""
+    return list(sample.source.files.values() if sample.source else sample.files)
+
+
 def tissue_of(sample: Sample) -> set[frozenset[Path]]:
     """What no two samples may share: all their files, or any that holds what is counted."""
     files = sample.source.files if sample.source else {}
@@ -220,7 +225,7 @@ def merged(
 def _lacks_image(own: Sample, row: Sample) -> bool:
     """The sample is only the labels that the row gives a stack."""
     labels = row.source.files.get("labels") if row.source else None
-    if [*(own.source.files.values() if own.source else own.files)] != [labels]:
+    if files_of(own) != [labels]:
         return False
     if not is_untouched(own):
         raise StereologyError(

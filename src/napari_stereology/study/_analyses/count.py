@@ -32,7 +32,13 @@ from ...io._results.counts import bricks_table, origin_settings, with_features, 
 from ...objects import Runs
 from ...objects._classes import UNCLASSIFIED, outlines_text
 from ...objects._pieces import looks_like_a_mask
-from .._file_names import end_alike, is_named_for, is_named_for_another, rank, words_of
+from .._file_names import (
+    end_alike,
+    is_named_as_synapses,
+    is_named_for,
+    is_named_for_another,
+    words_of,
+)
 from .._work.bricks import BrickPlan
 from .._work.layers import Image, Labels, Layer
 from .._work.outlines import in_voxels
@@ -151,7 +157,7 @@ def _holds_another_sample(work: Work) -> bool:
     objects = work.need_objects()
     files = [n.notes.file.path for n in work.all(Labels) if n.notes.file and n.id != objects.id]
     own = [n.notes.file.path for n in (*work.all(Image), objects) if n.notes.file]
-    synapses = (path for path in files if rank(words_of(path, path.parent)) == 0)
+    synapses = filter(is_named_as_synapses, files)
     return bool(own) and any(all(is_named_for_another(n, path) for path in own) for n in synapses)
 
 

@@ -9,10 +9,10 @@ from ...study._file_names import (
     end_alike,
     fit,
     fit_by_numbers,
+    is_named_as_synapses,
     is_named_for_another,
     name_one_tissue,
     rank,
-    words_of,
 )
 from .layers import same_shape, source_file
 
@@ -61,7 +61,7 @@ def likelihood(labels: Layer, stack: Layer | None) -> tuple[bool, bool]:
     if own := _fit(labels, stack):
         return True, rank(own.kind) == 0
     file = source_file(labels)
-    return False, bool(file and rank(words_of(file.path, file.path.parent)) == 0)
+    return False, bool(file and is_named_as_synapses(file.path))
 
 
 def are_rather_counted(labels: Layer, other: Layer, stack: Layer | None) -> bool:
