@@ -1,6 +1,7 @@
 """Files opened in any order end up with the animal that they are of, and cost no work."""
 
 import re
+import shutil
 from dataclasses import replace
 
 import numpy as np
@@ -93,7 +94,7 @@ def test_masks_and_channels_leave_the_result_and_share_all_else(user, bench):
     bench.drop("het")
     bench.open("somata", "Cancel")
     bench.answer("Same sample")
-    assert bench.density == plain
+    assert (bench.density, bench.dock.status.text()) == (plain, "It has joined this sample.")
     choose_space(user, bench.dock, mask="somata")
     bench.calibrate("sides", 70)
     masked = bench.density
@@ -582,6 +583,40 @@ def test_each_stack_counts_the_synapses_that_are_named_for_it(user, folder, orde
         bench.answer("New sample")
     assert len(densities(user)) == 3
     assert sorted(counted(bench)) == PAIRS
+
+
+@pytest.mark.parametrize(
+    ("order", "has_dock"),
+    one_quick(
+        ("a/gt a/vol b/gt b/vol c/gt c/vol", False),
+        ("a/gt a/vol b/gt b/vol c/gt c/vol", True),
+        ("a/vol b/vol c/vol c/gt a/gt b/gt", True),
+        ("a_gt a_vol b_gt b_vol c_gt c_vol", False),
+        ("a/gt a/ch1 a/ch2 b/gt b/ch1 b/ch2 c/gt c/ch1 c/ch2", False),
+    ),
+)
+def test_files_whose_names_say_nothing_go_by_their_folder(user, folder, tmp_path, order, has_dock):
+    paths = [tmp_path / f"{name}.tif" for name in order.split()]
+    for name, path in zip(order.split(), paths, strict=True):
+        path.parent.mkdir(exist_ok=True)
+        shutil.copy(folder / f"{name[0]}{'_synapses' * name.endswith('gt')}.tif", path)
+    if has_dock:
+        user.dock("Counting brick")
+    user.viewer.open(paths, plugin="napari-stereology")
+    bench, found = Bench(user, tmp_path), []
+    while bench.study.question:
+        new, (image, labels, _) = bench.session.newcomer.layer, bench.session.own_choice
+        is_same = animal_of(new, tmp_path) == animal_of(image or labels, tmp_path)
+        bench.answer("Same sample" if is_same else "New sample")
+    for n in range(len(bench.study.study.samples)):
+        bench.study.switch(n)
+        image, labels, _ = bench.session.chosen
+        found.append((animal_of(image, tmp_path), animal_of(labels, tmp_path), labels.scale[0]))
+    assert found == [(n, n, pytest.approx(nm / 1000)) for n, _, nm in PAIRS]
+
+
+def animal_of(layer, home):
+    return str(notes(layer).file.path.relative_to(home))[0]
 
 
 def test_labels_are_paired_by_name_when_the_docks_come_last(user, folder):

@@ -15,6 +15,7 @@ from ._analyses.count import MISNAMED, NOT_MOVED, OFF_THE_GRID, ONE_MASK, UNCOUN
 from ._analyses.sizes import OBJECTS, is_partly_scored
 from ._classes import Comparable
 from ._differences import differences, far_off
+from ._file_names import is_nearer
 from ._study import FAILED_RUN, Sample, Study, measures_of
 from ._table import tissue_of
 from ._twins import twins
@@ -155,6 +156,8 @@ def _of_names(study: Study, spellings: pd.DataFrame, groups: pd.DataFrame) -> di
         "{} are made from the same files. If that is one piece of tissue, it counts twice.": shared,
         "Most objects of {} lie in the same places. If two are tracings of one stack, remove one, "
         "or it counts twice.": [" and ".join(n) for n in alike if not set(n) <= set(shared)],
+        "The labels of {} lie nearer, by their path, to another sample's stack than to their own. "
+        "Check its files.": _crossed(study),
         "No animal is given for {}, which is therefore not pooled.": [
             n.name for n in study.samples if not n.animal.strip() and len(study.samples) > 1
         ],
@@ -166,6 +169,19 @@ def _of_names(study: Study, spellings: pd.DataFrame, groups: pd.DataFrame) -> di
             name for name, animals in most.items() if name and animals < 2
         ],
     }
+
+
+def _crossed(study: Study) -> list[str]:
+    """As when a table's column of labels has slipped by a row."""
+    files = [(n.name, n.source.files) for n in study.samples if n.source]
+    stacks = {own["stack"] for _, own in files if "stack" in own}
+    pairs = ((name, n["labels"], n["stack"]) for name, n in files if {"labels", "stack"} <= set(n))
+    told = _warned(study, MISNAMED)
+    return [
+        name
+        for name, labels, own in pairs
+        if name not in told and any(is_nearer(labels, other, own) for other in stacks)
+    ]
 
 
 def _of_lacking(study: Study) -> dict[str, list[str]]:

@@ -17,8 +17,9 @@ _ORGANELLES = re.compile("mitos?|mitochondri(a|on)|vesicles?|membranes?|myelin|n
 _STRUCTURES = re.compile(
     f"{_ORGANELLES.pattern}|somata|somas?|cells?|neurons?|neurites?|dendrites?|axons?"
 )
+_STAGES = re.compile("auto|manual|proofread|corrected|edited|filled|final|copy")
 #: Only after the word for labels. Elsewhere, V1 is an area and old an age.
-_VERSIONS = re.compile(r"v\d+|auto|manual|proofread|corrected|edited|filled|final|copy")
+_VERSIONS = re.compile(rf"v\d+|{_STAGES.pattern}")
 #: Pictures of labels.
 _BY_PRODUCTS = re.compile("probabilit(y|ies)|uncertainty|overlay")
 _PLAIN = re.compile("raw|images?|img|tiff?s?|stacks?|em|color|original|data|results?")
@@ -77,13 +78,19 @@ def without_kind(words: Iterable[str]) -> list[str]:
 def tissue_of_labels(path: Path, home: Path) -> list[str]:
     """What their stack would be called: m1, for m1_synapses_v2."""
     found = []
-    for words in map(_split, parts_of(path, home)):
+    *folders, name = map(_split, parts_of(path, home))
+    for words in (*filterfalse(_is_stage, folders), name):
         own = before_kind(words)
         rest = without_kind(words[len(own) :])
         others = [word for word in rest if not _VERSIONS.fullmatch(word)]
         # In synapses_m1_V1, the tissue's name is still going on.
         found += [*own, *(rest if others and not own else others)]
     return without_kind(found)
+
+
+def _is_stage(words: Sequence[str]) -> bool:
+    """As is a folder called 'proofread', which holds other versions of the same labels."""
+    return all(map(_STAGES.fullmatch, without_kind(words)))
 
 
 def before_kind(words: Iterable[str]) -> tuple[str, ...]:
@@ -140,7 +147,8 @@ def fit_to_words(
     """
     wanted, kind, places = list(tissue), list[str](), list[int]()
     for depth, words in enumerate(parts := list(map(_split, parts_of(labels, home))), 1):
-        is_open = in_any_folder and depth < len(parts) and set(words).isdisjoint(tissue)
+        may_be_any = in_any_folder or _is_stage(words)
+        is_open = may_be_any and depth < len(parts) and set(words).isdisjoint(tissue)
         is_in_name = False
         for word in words:
             if wanted[:1] == [word]:
@@ -172,6 +180,16 @@ def _unprefixed(word: str) -> str:
     letters = word.rstrip("0123456789")
     is_bare = _PLAIN.fullmatch(letters) or _OBJECTS.fullmatch(letters)
     return (is_bare and word.removeprefix(letters)) or word
+
+
+def is_nearer(labels: Path, stack: Path, other: Path) -> bool:
+    """Its path has all the words that theirs shares with the other's, and more.
+
+    That needs no known word: left/tracing is nearer to left/volume than to right/volume.
+    """
+    own = _telling(labels)
+    shared, fewer = own & _telling(stack), own & _telling(other)
+    return shared > fewer and not all(map(_is_kind, shared - fewer))
 
 
 def is_named_for(labels: Path, stack: Path) -> bool:

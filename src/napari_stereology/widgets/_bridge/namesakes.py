@@ -11,10 +11,11 @@ from ...study._file_names import (
     fit_by_numbers,
     is_named_as_synapses,
     is_named_for_another,
+    is_nearer,
     name_one_tissue,
     rank,
 )
-from .layers import same_shape, source_file
+from .layers import origin, same_shape, source_file
 
 
 def _fit(labels: Layer, stack: Layer | None) -> Fit | None:
@@ -47,9 +48,24 @@ def are_of_one_tissue(labels: Layer, other: Layer) -> bool:
 
 def namesake(labels: Layer, layers: Sequence[Layer]) -> Image | None:
     """The stack that labels or points are named for. 'm1_b_syn' are not those of 'm1'."""
-    images = (n for n in layers if isinstance(n, Image) and _may_lie_on(labels, n))
-    fits = {n: own for n in images if (own := _fit(labels, n))}
-    return max(fits, key=lambda n: fits[n].closeness, default=None)
+    images = [n for n in layers if isinstance(n, Image)]
+    fitting = [n for n in images if _may_lie_on(labels, n)]
+    if fits := {n: own for n in fitting if (own := _fit(labels, n))}:
+        return max(fits, key=lambda n: fits[n].closeness)
+    return next((n for n in fitting if _is_nearest(labels, n, images)), None)
+
+
+def _is_nearest(labels: Layer, stack: Image, images: list[Image]) -> bool:
+    """Where each sample has a folder, the files in it may be called anything."""
+    others = [n for n in images if origin(n) not in (None, origin(stack))]
+    is_nearest = bool(others) and all(are_nearer(labels, stack, n) for n in others)
+    return is_nearest and not has_another_name(labels, stack)
+
+
+def are_nearer(labels: Layer, stack: Layer, other: Layer) -> bool:
+    """To one stack than to the other, by the paths of their files."""
+    own, first, second = map(source_file, (labels, stack, other))
+    return bool(own and first and second and is_nearer(own.path, first.path, second.path))
 
 
 def _may_lie_on(layer: Layer, stack: Image) -> bool:

@@ -48,7 +48,12 @@ def _joins_too(batch: list[Layer], new: Newcomer) -> bool:
     if isinstance(first, Labels):  # A further mask.
         return stack is not None and not has_another_name(first, stack)
     is_mask = isinstance(new.layer, Labels) and stack is not None
-    return not is_mask and not any(namesake(n, batch) for n in batch)
+    return not is_mask and not any(_has_come_with(n, batch) for n in batch)
+
+
+def _has_come_with(layer: Layer, batch: list[Layer]) -> bool:
+    """Labels from any file, or a table that is named for the stack."""
+    return bool((isinstance(layer, Labels) and layers.origin(layer)) or namesake(layer, batch))
 
 
 @contextmanager

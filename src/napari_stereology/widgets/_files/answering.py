@@ -45,6 +45,7 @@ class Answering:
             self._begin_sample(new)
         elif answer == SAME or new.is_first_image:
             newcomer_answers.join(session, new)
+            self._open.said.emit("It has joined this sample.", ())
         else:
             self._replace_by(new)
         session.raise_labels()
