@@ -67,6 +67,8 @@ def pairs(found):
         ("raw/a+ traced/a_synapses", {"raw/a": "traced/a_synapses"}),
         ("old/a_psd young/a_psd", {"old/a_psd": "", "young/a_psd": ""}),
         ("a_V1_psd a_V2_psd KO/a_V1_psd", {"a_V1_psd": "", "a_V2_psd": "", "KO/a_V1_psd": ""}),
+        ("auto/a_psd auto/b_psd proofread/a_psd", {"auto/a_psd": "", "auto/b_psd": ""}),
+        ("a/auto/psd a/manual/psd b/manual/psd", {"a/auto/psd": "", "b/manual/psd": ""}),
         ("tiffs/a+ traced/a_synapses", {"tiffs/a": "traced/a_synapses"}),
         ("a/psd_final a/mito b/psd_auto b/psd_proofread", {"a/psd_final": "", "b/psd_auto": ""}),
         ("a+ a_raw+ a_synapses", {"a": "a_synapses", "a_raw": ""}),
@@ -138,6 +140,29 @@ def test_a_table_gives_labels_their_image(tmp_path):
     worked_on = replace(first.samples[0], last_run=None)
     with pytest.raises(StereologyError, match="open its image there"):
         merged((worked_on,), read_samples(table))
+
+
+@pytest.mark.parametrize(("animal", "samples"), [("", 1), ("M1", 1), ("m2", 2)])
+def test_a_row_with_a_sample_s_name_gives_it_labels(animal, samples, tmp_path):
+    write(tmp_path, "a+ traced")
+    first = study.from_table(pd.DataFrame({"stack": [tmp_path / "a.tif"], "animal": "m1"})).samples
+    (table := tmp_path / "t.csv").write_text(f"name,animal,labels\na,{animal},traced.tif")
+    found = merged(first, read_samples(table))
+    assert (len(found), found[-1].source.files["labels"].name) == (samples, "traced.tif")
+
+
+@pytest.mark.parametrize("is_crossed", [True, False])
+def test_the_study_tells_of_labels_from_another_sample_s_folder(is_crossed, tmp_path):
+    write(tmp_path, "WT/m1+ WT/m1_synapses KO/m1+ KO/m1_synapses")
+    groups = ["WT", "KO"]
+    files = {
+        "stack": [tmp_path / n / "m1.tif" for n in groups],
+        "labels": [tmp_path / n / "m1_synapses.tif" for n in groups[:: -1 if is_crossed else 1]],
+    }
+    warnings = study.pool(
+        study.run(study.from_table(pd.DataFrame(files | {"name": groups})))
+    ).warnings
+    assert any("labels of WT, KO lie nearer" in text for text in warnings) == is_crossed
 
 
 def test_two_tracings_of_one_stack_are_told_from_two_stacks(tmp_path):

@@ -282,6 +282,9 @@ def test_the_menus_of_samples_and_a_cancelled_run(user, tmp_path):
     QApplication.clipboard().setText("name\tanimal\tgroup\tstack\n" + "".join(rows))
     user.with_path(panel.adding.paste, "")
     assert listed("animal") == ["mouse a", "mouse b"]
+    QApplication.clipboard().setText("name\tgroup\na\twt\nb\tko\n")
+    user.with_path(panel.adding.paste, "")
+    assert dock.status.text().startswith("Added 0, and changed 1.")
     user.with_path(panel.adding.folder, tmp_path / "c")
     assert listed("name") == ["a", "b", "c"]
     with mock.patch.object(QInputDialog, "getText", return_value=(" layer ", True)):

@@ -21,6 +21,15 @@ from ._naming import Naming
 _FORMATS = formats("Stacks", STACK_SUFFIXES)
 
 
+def _told(before: tuple[Sample, ...], after: tuple[Sample, ...]) -> str:
+    def given(sample: Sample) -> tuple[object, ...]:
+        return sample.animal, sample.group, sample.factors, sample.source
+
+    changed = sum(given(a) != given(b) for a, b in zip(before, after, strict=False))
+    done = f"Added {len(after) - len(before)}" + (f", and changed {changed}" if changed else "")
+    return f"{done}. Check the protocol, and press Run."
+
+
 class Adding:
     def __init__(self, dock: Dock, open_study: OpenStudy) -> None:
         self._dock, self._open = dock, open_study
@@ -44,10 +53,7 @@ class Adding:
         study = self._open.study
         is_unused = not (self._dock.viewer.layers or self._open.sample.name or study.samples[1:])
         self._open.edit(replace(study, samples=samples))
-        self._dock.say(
-            f"Added {len(samples) - len(study.samples)}. Check the protocol, and press Run.",
-            warnings,
-        )
+        self._dock.say(_told(study.samples, samples), warnings)
         for position in range(1, len(samples)) if is_unused else ():
             with suppress(StereologyError):  # The run will say what is wrong with it.
                 self._open.switch(position)
