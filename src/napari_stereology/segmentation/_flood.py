@@ -32,6 +32,13 @@ class Flood:
     def size_at(self, level: float | np.ndarray) -> np.ndarray:
         return np.searchsorted(self.level, level, side="right")
 
+    def first(self, count: int) -> np.ndarray:
+        """So many of its voxels, in ascending order. Marking them is quicker than sorting."""
+        own = self.order[:count]
+        is_taken = np.zeros(own.max(initial=0) + 1, bool)
+        is_taken[own] = True
+        return np.flatnonzero(is_taken)
+
 
 def flood(
     window: Window, sign: int, seed: np.ndarray, *, top: float, most: int, open_sides: np.ndarray

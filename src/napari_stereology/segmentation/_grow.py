@@ -268,7 +268,7 @@ class _Grower:
         level = self.seed_grey + tolerance
         while self._flood_to(tolerance).cut_at <= level and self._widen():
             pass
-        order = np.sort(self.flood.order[: max(int(self.flood.size_at(level)), 1)])
+        order = self.flood.first(max(int(self.flood.size_at(level)), 1))
         local = np.unravel_index(order, self.window.walls.shape)
         leaked = bool(self.flood.cut_at <= level or len(order) > 0.9 * self.window.walls.size)
         warning = (

@@ -71,8 +71,9 @@ class Window:
         return bool(blurred_grey <= self.blurred_percentiles((5, 95)).mean())
 
     def raw_percentile(self, percent: float, sign: int) -> float:
-        sample = self.raw[:, ::_SAMPLE_STEP, ::_SAMPLE_STEP].astype(np.float32).ravel()
-        sample.sort()
+        sample = self.raw[:, ::_SAMPLE_STEP, ::_SAMPLE_STEP].flatten()
+        # For bytes that is a radix sort, which is six times as quick.
+        sample.sort(kind="stable" if sample.itemsize == 1 else None)
         return float(_percentiles(sample, [percent], sign)[0])
 
     @cached_property
