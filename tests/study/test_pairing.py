@@ -62,15 +62,18 @@ def pairs(found):
         ("a+ a_psd_Probabilities a_psd_overlay+ a_labels", {"a": "a_labels"}),
         ("a+ a_PSD+ Syn_a+", {"a": "", "a_PSD": "", "Syn_a": ""}),
         ("wt_synapses/a+ wt_synapses/a_labels", {"wt_synapses/a": "wt_synapses/a_labels"}),
-        ("a_psd_v1 a_psd_v2 b_psd_auto b_psd_proofread", {"a_psd_v1": "", "b_psd_auto": ""}),
+        ("a_psd_v1 a_psd_v2 b_psd_auto b_psd_proofread", {"a_psd_v1": "", "b_psd_proofread": ""}),
         ("a/raw+ a/synapses a/earlier/synapses", {"a/raw": "a/synapses"}),
         ("raw/a+ traced/a_synapses", {"raw/a": "traced/a_synapses"}),
         ("old/a_psd young/a_psd", {"old/a_psd": "", "young/a_psd": ""}),
         ("a_V1_psd a_V2_psd KO/a_V1_psd", {"a_V1_psd": "", "a_V2_psd": "", "KO/a_V1_psd": ""}),
-        ("auto/a_psd auto/b_psd proofread/a_psd", {"auto/a_psd": "", "auto/b_psd": ""}),
-        ("a/auto/psd a/manual/psd b/manual/psd", {"a/auto/psd": "", "b/manual/psd": ""}),
+        ("auto/a_psd auto/b_psd proofread/a_psd", {"proofread/a_psd": "", "auto/b_psd": ""}),
+        ("a/auto/psd a/manual/psd b/manual/psd", {"a/manual/psd": "", "b/manual/psd": ""}),
         ("tiffs/a+ traced/a_synapses", {"tiffs/a": "traced/a_synapses"}),
-        ("a/psd_final a/mito b/psd_auto b/psd_proofread", {"a/psd_final": "", "b/psd_auto": ""}),
+        (
+            "a/psd_final a/mito b/psd_auto b/psd_proofread",
+            {"a/psd_final": "", "b/psd_proofread": ""},
+        ),
         ("a+ a_raw+ a_synapses", {"a": "a_synapses", "a_raw": ""}),
         ("a/color+ a/segmentation a/membranes", {"a/color": "a/segmentation"}),
     ],
@@ -82,6 +85,29 @@ def test_each_file_is_a_sample_or_is_used_or_is_named(names, samples, tmp_path):
     unused = {name.rstrip("+") for name in names.split()} - {*samples, *samples.values()}
     assert all(f"{name}.tif" in " ".join(found.doubts()) for name in unused)
     assert bool(found.doubts()) == bool(unused)
+
+
+@pytest.mark.parametrize(
+    ("names", "samples"),
+    [
+        ("WT/m1/vol+ WT/m1/psd KO/m1/vol+ KO/m1/psd", "WT/m1/vol:WT/m1/psd KO/m1/vol:KO/m1/psd"),
+        ("WT/m1/vol+ KO/m2/vol+ KO/m3/psd", "WT/m1/vol: KO/m2/vol: KO/m3/psd:"),
+        ("WT/a/vol+ KO/b/vol+ KO/c/psd", "WT/a/vol: KO/b/vol: KO/c/psd:"),
+        ("a/vol+ a/gt b/vol+ b/gt", "a/vol: b/vol:"),
+    ],
+)
+def test_labels_that_are_named_for_no_stack_go_by_their_folder(names, samples, tmp_path):
+    write(tmp_path, names)
+    found = listing(tmp_path)
+    assert pairs(found) == dict(pair.split(":") for pair in samples.split())
+    assert ("by their folder" in "".join(found.doubts())) == ("WT/m1/psd" in names)
+    if "gt" in names:
+        assert [Path(n).parent.name for n in found.table(kind=("gt",))["labels"]] == ["a", "b"]
+
+
+def test_a_sample_is_not_named_for_the_version_of_its_labels(tmp_path):
+    write(tmp_path, "auto/a_psd auto/b_psd proofread/a_psd")
+    assert listing(tmp_path).names == ["a_psd", "b_psd"]
 
 
 TISSUE = st.lists(st.sampled_from(["wt", "ko", "m1", "m12", "2", "left"]), min_size=1, max_size=3)
@@ -142,27 +168,27 @@ def test_a_table_gives_labels_their_image(tmp_path):
         merged((worked_on,), read_samples(table))
 
 
-@pytest.mark.parametrize(("animal", "samples"), [("", 1), ("M1", 1), ("m2", 2)])
-def test_a_row_with_a_sample_s_name_gives_it_labels(animal, samples, tmp_path):
-    write(tmp_path, "a+ traced")
-    first = study.from_table(pd.DataFrame({"stack": [tmp_path / "a.tif"], "animal": "m1"})).samples
-    (table := tmp_path / "t.csv").write_text(f"name,animal,labels\na,{animal},traced.tif")
-    found = merged(first, read_samples(table))
-    assert (len(found), found[-1].source.files["labels"].name) == (samples, "traced.tif")
+@pytest.mark.parametrize(("animal", "is_told"), [("m1", True), ("m2", False)])
+def test_a_row_of_labels_alone_changes_no_sample_and_is_told_of(animal, is_told, tmp_path):
+    write(tmp_path, "a+ a_labels proofread/a")
+    first = study.from_table(listing_of(sorted(tmp_path.glob("*.tif")), tmp_path).table())
+    (table := tmp_path / "t.csv").write_text(f"name,animal,labels\na,{animal},proofread/a.tif")
+    samples = merged(first.changed(0, animal="m1").samples, read_samples(table))
+    assert [n.source.files["labels"].name for n in samples] == ["a_labels.tif", "a.tif"]
+    warnings = study.pool(study.run(replace(first, samples=samples))).warnings
+    assert any("another sample of that animal" in text for text in warnings) == is_told
 
 
 @pytest.mark.parametrize("is_crossed", [True, False])
-def test_the_study_tells_of_labels_from_another_sample_s_folder(is_crossed, tmp_path):
-    write(tmp_path, "WT/m1+ WT/m1_synapses KO/m1+ KO/m1_synapses")
-    groups = ["WT", "KO"]
-    files = {
-        "stack": [tmp_path / n / "m1.tif" for n in groups],
-        "labels": [tmp_path / n / "m1_synapses.tif" for n in groups[:: -1 if is_crossed else 1]],
-    }
-    warnings = study.pool(
-        study.run(study.from_table(pd.DataFrame(files | {"name": groups})))
-    ).warnings
-    assert any("labels of WT, KO lie nearer" in text for text in warnings) == is_crossed
+@pytest.mark.parametrize(
+    "names", ["WT/m1+ KO/m1+ WT/m1_synapses KO/m1_synapses", "vol01+ vol02+ gt01 gt02"]
+)
+def test_the_study_tells_of_labels_that_have_slipped_by_a_row(names, is_crossed, tmp_path):
+    write(tmp_path, names)
+    files = [tmp_path / f"{name.rstrip('+')}.tif" for name in names.split()]
+    table = {"name": ["a", "b"], "stack": files[:2], "labels": files[2:][:: 1 - 2 * is_crossed]}
+    warnings = study.pool(study.run(study.from_table(pd.DataFrame(table)))).warnings
+    assert any("labels of a, b lie nearer" in text for text in warnings) == is_crossed
 
 
 def test_two_tracings_of_one_stack_are_told_from_two_stacks(tmp_path):

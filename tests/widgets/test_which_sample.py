@@ -619,6 +619,37 @@ def animal_of(layer, home):
     return str(notes(layer).file.path.relative_to(home))[0]
 
 
+@pytest.mark.parametrize(("stack", "labels"), one_quick(("volume", "synapses"), ("m1_a", "m1_gt")))
+def test_animals_of_one_name_keep_their_labels(user, folder, tmp_path, stack, labels):
+    for group, own in {"WT": "a", "KO": "b"}.items():
+        (tmp_path / group / "m1").mkdir(parents=True)
+        shutil.copy(folder / f"{own}.tif", tmp_path / group / "m1" / f"{stack}.tif")
+        shutil.copy(folder / f"{own}_synapses.tif", tmp_path / group / "m1" / f"{labels}.tif")
+    bench = Bench(user, tmp_path)
+    bench.drop(*(f"{group}/m1/{name}" for group in ("WT", "KO") for name in (stack, labels)))
+    bench.answer("New sample")
+    for n, (group, count) in enumerate({"WT": 120, "KO": 40}.items()):
+        bench.study.switch(n)
+        np.testing.assert_array_equal(bench.session.labels.data, tissue(count, count)[1])
+        assert group in user.dock("Study").samples.table.item(n, 0).toolTip()
+
+
+def test_the_count_tells_which_of_two_files_of_one_name_it_is_of(user, folder):
+    paths = [folder / "a.tif", *(folder / n / "a_synapses.tif" for n in ("proofread", "auto"))]
+    for path in paths[1:]:
+        path.parent.mkdir()
+        shutil.copy(folder / "a_synapses.tif", path)
+    user.viewer.open(paths, plugin="napari-stereology")
+    bench = Bench(user, folder)
+    own = notes(bench.session.labels).file.path.parent.name
+    assert f"that in {own!r}, and not" in " ".join(bench.dock.result.warnings)
+    densities(user)
+    assert "two files with the same name" in user.dock("Study").warnings.text()
+    user.viewer.layers.remove(bench.session.labels)
+    user.choose(user.dock("Counting brick").inputs.labels, bench.session.layers(Layer)[-1].name)
+    assert "same name" not in " ".join(bench.dock.result.warnings)
+
+
 def test_labels_are_paired_by_name_when_the_docks_come_last(user, folder):
     files = [folder / f"{name}.tif" for name in ("a", "a_syn", "b", "b_syn", "b_mito")]
     user.viewer.open(files, plugin="napari-stereology")
@@ -779,7 +810,8 @@ def test_labels_go_by_the_numbers_in_their_names(user, tmp_path, names, has_dock
     user.viewer.open([tmp_path / f"{name}.tif" for name in names], plugin="napari-stereology")
     bench, found = Bench(user, tmp_path), []
     while question := bench.study.question:
-        bench.answer("Same sample" if re.match("Is 'm._ch2", question) else "New sample")
+        is_same = re.match(r"Is '(m\d)_(ch|vol).* as '\1", question)
+        bench.answer("Same sample" if is_same else "New sample")
     for n in range(len(bench.study.study.samples)):
         bench.study.switch(n)
         stack, objects, _ = bench.session.chosen

@@ -11,13 +11,14 @@ from ..objects._classes import ATTRIBUTES
 from ..objects._pieces import FILLS
 from ..spatial._distance import CORRECTED, PAPERS
 from ._analyse import differences as corrected
-from ._analyses.count import MISNAMED, NOT_MOVED, OFF_THE_GRID, ONE_MASK, UNCOUNTED
+from ._analyses.count import MISNAMED, NOT_MOVED, OFF_THE_GRID, ONE_MASK, ONE_OF_TWO, UNCOUNTED
 from ._analyses.sizes import OBJECTS, is_partly_scored
 from ._classes import Comparable
 from ._differences import differences, far_off
-from ._file_names import is_nearer
+from ._file_names import is_named_for
+from ._nearness import is_nearer
 from ._study import FAILED_RUN, Sample, Study, measures_of
-from ._table import tissue_of
+from ._table import files_of, tissue_of
 from ._twins import twins
 
 #: Findings that a sample need not have, or that follow from another.
@@ -90,6 +91,8 @@ def _of_results(study: Study) -> dict[str, list[str]]:
         "them.": _warned(study, MISNAMED),
         f"Among the layers of {{}} are {UNCOUNTED}. If they are, give them their own "
         "sample.": _warned(study, UNCOUNTED),
+        f"The objects of {{}} {ONE_OF_TWO}. Open the sample, and remove the layer that is not "
+        "meant.": _warned(study, ONE_OF_TWO),
         f"All labelled voxels of {{}} {ONE_VALUE}. If that is a mask, open the sample and split "
         "it.": _warned(study, ONE_VALUE),
         "What is counted in {} may be greys, the background or the tissue, and not objects. Open "
@@ -158,6 +161,8 @@ def _of_names(study: Study, spellings: pd.DataFrame, groups: pd.DataFrame) -> di
         "or it counts twice.": [" and ".join(n) for n in alike if not set(n) <= set(shared)],
         "The labels of {} lie nearer, by their path, to another sample's stack than to their own. "
         "Check its files.": _crossed(study),
+        "The labels that make up {} are named for the stack of another sample of that animal. If "
+        "they are of that stack, remove one sample, or it counts twice.": _retraced(study),
         "No animal is given for {}, which is therefore not pooled.": [
             n.name for n in study.samples if not n.animal.strip() and len(study.samples) > 1
         ],
@@ -181,6 +186,20 @@ def _crossed(study: Study) -> list[str]:
         name
         for name, labels, own in pairs
         if name not in told and any(is_nearer(labels, other, own) for other in stacks)
+    ]
+
+
+def _retraced(study: Study) -> list[str]:
+    alone = (n for n in study.samples if n.source and list(n.source.files) == ["labels"])
+    return [
+        own.name
+        for own in alone
+        if any(
+            is_named_for(files_of(own)[0], path)
+            for other in study.samples
+            if other.animal == own.animal and len(files_of(other)) > 1
+            for path in files_of(other)
+        )
     ]
 
 

@@ -78,8 +78,7 @@ def without_kind(words: Iterable[str]) -> list[str]:
 def tissue_of_labels(path: Path, home: Path) -> list[str]:
     """What their stack would be called: m1, for m1_synapses_v2."""
     found = []
-    *folders, name = map(_split, parts_of(path, home))
-    for words in (*filterfalse(_is_stage, folders), name):
+    for words in map(_split, without_stages(parts_of(path, home))):
         own = before_kind(words)
         rest = without_kind(words[len(own) :])
         others = [word for word in rest if not _VERSIONS.fullmatch(word)]
@@ -88,9 +87,13 @@ def tissue_of_labels(path: Path, home: Path) -> list[str]:
     return without_kind(found)
 
 
+def without_stages(parts: Sequence[str]) -> list[str]:
+    """A folder called 'proofread' holds other versions of the same labels."""
+    return [*(folder for folder in parts[:-1] if not _is_stage(_split(folder))), parts[-1]]
+
+
 def _is_stage(words: Sequence[str]) -> bool:
-    """As is a folder called 'proofread', which holds other versions of the same labels."""
-    return all(map(_STAGES.fullmatch, without_kind(words)))
+    return bool(own := without_kind(words)) and all(map(_STAGES.fullmatch, own))
 
 
 def before_kind(words: Iterable[str]) -> tuple[str, ...]:
@@ -162,34 +165,6 @@ def fit_to_words(
                 return None
             is_in_name = False
     return None if wanted else Fit((len(home.parts), len(tissue), -sum(places)), tuple(kind))
-
-
-def fit_by_numbers(labels: Path, stack: Path) -> Fit | None:
-    """Ranks below any other fit. m1_gt goes with m1_volume, and labels2 with image2."""
-    if (home := _home(labels, stack)) is None or is_named_for_another(labels, stack):
-        return None
-    words = words_of(labels, home)
-    own, other = ({_unprefixed(word) for word in n} for n in (words, words_of(stack, home)))
-    numbered = {word for word in own if re.search(r"\d", word)}
-    if not numbered or not numbered <= other:
-        return None
-    return Fit((-1, len(own & other)), tuple(n for n in words if _unprefixed(n) not in other))
-
-
-def _unprefixed(word: str) -> str:
-    letters = word.rstrip("0123456789")
-    is_bare = _PLAIN.fullmatch(letters) or _OBJECTS.fullmatch(letters)
-    return (is_bare and word.removeprefix(letters)) or word
-
-
-def is_nearer(labels: Path, stack: Path, other: Path) -> bool:
-    """Its path has all the words that theirs shares with the other's, and more.
-
-    That needs no known word: left/tracing is nearer to left/volume than to right/volume.
-    """
-    own = _telling(labels)
-    shared, fewer = own & _telling(stack), own & _telling(other)
-    return shared > fewer and not all(map(_is_kind, shared - fewer))
 
 
 def is_named_for(labels: Path, stack: Path) -> bool:

@@ -17,7 +17,16 @@ from ..io._stacks.ome_zarr import is_zarr
 from ..io._stacks.read import STACK_SUFFIXES, suffix_of
 from ..io._stacks.stack import NotAStackError
 from ..io._stacks.tiff import read_tiff
-from ._file_names import before_kind, is_plain, parts_of, rank, without_kind, words_of
+from ._file_names import (
+    before_kind,
+    is_named_for,
+    is_plain,
+    parts_of,
+    rank,
+    without_kind,
+    without_stages,
+    words_of,
+)
 from ._pairing import Family, Kind, families
 from ._study import Sample
 from ._table import files_of, merged, samples_in
@@ -70,7 +79,10 @@ class Listing:
         others = [
             path for path, words in kinds.items() if path in used and kind not in (None, words)
         ]
+        pairs = (own.files(kind) for own in self.families)
+        near = [labels for stack, labels in pairs if labels and not is_named_for(labels, stack)]
         cases = {
+            "These go with a stack by their folder or their numbers alone: {}.": near,
             "These stand in where that kind is missing: {}.": others,
             "Each of these is a sample, but they may be versions of one: {}.": self._alike(kind),
             "Which labels are meant is a guess, as these would fit too: {}.": rivals,
@@ -124,7 +136,8 @@ def listing(folder: Path) -> Listing:
 
 def listing_of(stacks: Sequence[Path], home: Path) -> Listing:
     found = families(stacks, home)
-    names = _names([parts_of(own.files()[0], home) for own in found])
+    paths = [(parts_of(own.files()[0], home), own.stack) for own in found]
+    names = _names([parts if stack else without_stages(parts) for parts, stack in paths])
     words = [re.split(r"[_\s]+" if "_" in name else r"[-\s]+", name) for name in names]
     columns = [
         [own[n] if n < len(own) else "" for own in words] for n in range(max(map(len, words)))

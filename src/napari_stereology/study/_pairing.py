@@ -6,6 +6,7 @@ from pathlib import Path
 
 from .._common.errors import StereologyError
 from . import _file_names as names
+from ._nearness import nearest
 from ._work.images import is_grey, looks_like_labels, open_part
 
 Kind = tuple[str, ...]
@@ -21,7 +22,7 @@ class Family:
     labels: dict[Path, Kind]
 
     def candidates(self, wanted: Kind | None = None) -> list[Path]:
-        """The files that may be its objects, the plainest name first.
+        """The files that may be its objects, the plainest name first and 'auto' last.
 
         Where the ``wanted`` kind is missing, another version of that kind stands in.
         """
@@ -31,7 +32,7 @@ class Family:
         best = min((n for n in ranks.values() if n is not None), default=None)
         best = best if wanted is None else names.rank(wanted)
         found = [path for path, own in ranks.items() if own == best and own is not None]
-        return sorted(found, key=lambda path: len(self.labels[path]))
+        return sorted(found, key=lambda n: ("auto" in self.labels[n], len(self.labels[n])))
 
     def files(self, wanted: Kind | None = None) -> tuple[Path, Path | None]:
         """For the columns stack and labels. Without an image, the labels are the stack."""
@@ -53,8 +54,33 @@ def families(files: Sequence[Path], home: Path) -> list[Family]:
             found[stack].labels[path] = fits[stack].kind
         else:
             alone.append(path)
-    found |= _without_images(alone, home)
+    for path, stack in _by_nearness(alone, found).items():
+        tissue = names.words_of(stack, home)
+        found[stack].labels[path] = tuple(n for n in names.words_of(path, home) if n not in tissue)
+        found.pop(path, None)
+    taken = {path for own in found.values() for path in own.labels}
+    found |= _without_images([path for path in alone if path not in taken], home)
     return [found[path] for path in files if path in found]
+
+
+def _by_nearness(alone: list[Path], found: dict[Path, Family]) -> dict[Path, Path]:
+    """The stacks of labels that are named for none, such as m1/volume for m1/tracing."""
+    bare = [path for path, own in found.items() if not own.labels]
+    seen = {path: _glance(path) for path in (*alone, *bare)} if bare else {}
+    labels = [path for path, (_, is_labels) in seen.items() if is_labels or path in alone]
+    stacks = [path for path in found if path not in labels]
+    near = {path: nearest(path, stacks) for path in labels}
+    sure = {path: own[0] for path, own in near.items() if len(own) == 1 and own[0] in bare}
+    return {path: stack for path, stack in sure.items() if seen[path][0] == seen[stack][0]}
+
+
+def _glance(path: Path) -> tuple[tuple[int, ...], bool]:
+    """The shape in z, y and x, and whether the voxels are those of labels."""
+    try:
+        stack = open_part(path, {})
+        return tuple(stack.data.shape[-3:]), looks_like_labels(stack)
+    except StereologyError:  # The run will say what is wrong with it.
+        return (), False
 
 
 def _without_images(labels: list[Path], home: Path) -> dict[Path, Family]:

@@ -204,7 +204,7 @@ def _named_apart(sample: Sample) -> Sample:
 def merged(
     samples: tuple[Sample, ...], rows: list[Sample], *, is_guess: bool = False
 ) -> tuple[Sample, ...]:
-    """A row with the stack or the name of a sample corrects that. Others are added.
+    """A row with a sample's stack, or with its name and no file, corrects that. Others are added.
 
     If the rows are only guessed from file names, they replace no word and no file.
     """
@@ -215,22 +215,11 @@ def merged(
         named = [n for n, own in enumerate(samples) if own.name.casefold() == row.name.casefold()]
         if not row.files or len(same) > 1:
             same = [n for n in named if not row.files or n in same]
-        elif not same:
-            same = [n for n in named if _is_completed_by(samples[n], row)]
         if len(same) == 1:
             known[same[0]] = _corrected(known[same[0]], row, is_guess)
         else:
             new.append(row)
     return added(tuple(known), new)
-
-
-def _is_completed_by(own: Sample, row: Sample) -> bool:
-    """The row has no stack, and tells of no other animal or group than the sample's."""
-    has_stack = [bool(n.source and "stack" in n.source.files) for n in (own, row)]
-    levels = ((level, row.factors.get(factor)) for factor, level in own.factors.items())
-    words = (own.animal, row.animal), (own.group, row.group), *levels
-    is_other = any(a and b and a.casefold() != b.casefold() for a, b in words)
-    return has_stack == [True, False] and not is_other
 
 
 def _lacks_image(own: Sample, row: Sample) -> bool:

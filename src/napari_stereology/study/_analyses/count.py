@@ -1,6 +1,6 @@
 """Objects or marks per volume, in the sample's bricks."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -63,6 +63,7 @@ _ONE_MASK = f"The objects {ONE_MASK}. If that is of the tissue, choose other obj
 UNCOUNTED = "synapses that seem to be another stack's, which are not counted"
 _UNCOUNTED = f"The sample also holds {UNCOUNTED}. If they are, give them their own sample."
 _MISNAMED = f"The file of these objects {MISNAMED}. Check the choice under Objects."
+ONE_OF_TWO = "are from one of two files with the same name"
 _OF_DENDRITES = "This counts the dendrites themselves. For synapses, choose theirs under Objects."
 _RULES = {
     "brick": "the unbiased brick rule (Fiala and Harris, 2001)",
@@ -136,7 +137,7 @@ def _doubts(work: Work) -> tuple[str, ...]:
         _ONE_MASK: _is_one_mask,
         _UNCOUNTED: _holds_another_sample,
     }
-    return tuple(words for words, holds in doubts.items() if holds(work))
+    return (*(words for words, holds in doubts.items() if holds(work)), *_of_same_name(work))
 
 
 def _is_misnamed(work: Work) -> bool:
@@ -159,6 +160,20 @@ def _holds_another_sample(work: Work) -> bool:
     own = [n.notes.file.path for n in (*work.all(Image), objects) if n.notes.file]
     synapses = filter(is_named_as_synapses, files)
     return bool(own) and any(all(is_named_for_another(n, path) for path in own) for n in synapses)
+
+
+def _of_same_name(work: Work) -> Iterator[str]:
+    """The layers of auto/m1 and proofread/m1 look alike under Objects."""
+    own, masks = work.need_objects().notes.file, work.stack.notes.space.parts.values()
+    for layer in work.all(Labels):
+        if own and (other := layer.notes.file) and layer.id not in masks:
+            steps = zip(own.path.parts[::-1], other.path.parts[::-1], strict=False)
+            apart = next(((a, b) for a, b in steps if a != b), None)
+            if apart and own.path.name == other.path.name:
+                yield (
+                    f"The objects {ONE_OF_TWO}: that in {apart[0]!r}, and not that in "
+                    f"{apart[1]!r}. Remove the layer that is not meant."
+                )
 
 
 def _is_one_mask(work: Work) -> bool:

@@ -2,8 +2,8 @@
 
 from napari.layers import Image, Labels, Layer
 
-from .layers import notes, origin, same_shape
-from .namesakes import are_nearer, are_of_one_tissue, has_another_name, namesake
+from .layers import notes, origin
+from .namesakes import are_of_one_tissue, has_another_name, namesake
 
 
 def by_sample(layers: list[Layer]) -> list[list[Layer]]:
@@ -16,11 +16,7 @@ def by_sample(layers: list[Layer]) -> list[list[Layer]]:
         if home := homes[layer] or (layer if layer in homes.values() and kin is None else kin):
             # A second channel may have joined its first.
             last = next((n for n, own in batches.items() if home in own), home)
-        elif (
-            last is None
-            or _begins(layer, last, batches[last], last in homes.values())
-            or _await_another(layer, batches[last], layers[layers.index(layer) :])
-        ):
+        elif last is None or _begins(layer, last, batches[last], last in homes.values()):
             last = layer
         batches.setdefault(last, []).append(layer)
     return [sorted(own, key=lambda n: not _is_stack(n)) for own in batches.values()]
@@ -42,15 +38,6 @@ def _is_kin(layer: Layer, batch: list[Layer]) -> bool:
         return True
     labels = [own for own in batch if isinstance(own, Labels)]
     return bool(labels) and all(are_of_one_tissue(layer, own) for own in labels)
-
-
-def _await_another(labels: Layer, batch: list[Layer], following: list[Layer]) -> bool:
-    """As m2/tracing do, between m1's channels and m2's."""
-    stack = next(filter(_is_stack, batch), None)
-    if stack is None or not isinstance(labels, Labels):
-        return False
-    fitting = (n for n in following if _is_stack(n) and same_shape(labels, n))
-    return any(are_nearer(labels, n, stack) for n in fitting)
 
 
 def _begins(layer: Layer, head: Layer, batch: list[Layer], has_own_labels: bool) -> bool:

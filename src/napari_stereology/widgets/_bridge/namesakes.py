@@ -1,6 +1,7 @@
 """What the names of their files say of which labels belong to which stack."""
 
 from collections.abc import Sequence
+from itertools import takewhile
 
 from napari.layers import Image, Labels, Layer, Points
 
@@ -8,23 +9,18 @@ from ...study._file_names import (
     Fit,
     end_alike,
     fit,
-    fit_by_numbers,
     is_named_as_synapses,
     is_named_for_another,
-    is_nearer,
     name_one_tissue,
     rank,
 )
-from .layers import origin, same_shape, source_file
+from ...study._nearness import is_nearer, nearest
+from .layers import same_shape, source_file
 
 
 def _fit(labels: Layer, stack: Layer | None) -> Fit | None:
     own, other = source_file(labels), None if stack is None else source_file(stack)
-    if not (own and other):
-        return None
-    if (found := fit(own.path, other.path)) or not isinstance(labels, Labels):
-        return found
-    return fit_by_numbers(own.path, other.path)
+    return fit(own.path, other.path) if own and other else None
 
 
 def has_name_of(labels: Layer, stack: Layer) -> bool:
@@ -48,24 +44,25 @@ def are_of_one_tissue(labels: Layer, other: Layer) -> bool:
 
 def namesake(labels: Layer, layers: Sequence[Layer]) -> Image | None:
     """The stack that labels or points are named for. 'm1_b_syn' are not those of 'm1'."""
-    images = [n for n in layers if isinstance(n, Image)]
-    fitting = [n for n in images if _may_lie_on(labels, n)]
+    fitting = [n for n in layers if isinstance(n, Image) and _may_lie_on(labels, n)]
     if fits := {n: own for n in fitting if (own := _fit(labels, n))}:
         return max(fits, key=lambda n: fits[n].closeness)
-    return next((n for n in fitting if _is_nearest(labels, n, images)), None)
+    near = [n for n in _nearest(labels, layers) if n in fitting] if fitting else []
+    # Among equals, such as a sample's channels, it is the one that they have followed.
+    before = [n for n in takewhile(lambda n: n is not labels, layers) if n in near]
+    return next(iter(before[::-1] or near), None)
 
 
-def _is_nearest(labels: Layer, stack: Image, images: list[Image]) -> bool:
-    """Where each sample has a folder, the files in it may be called anything."""
-    others = [n for n in images if origin(n) not in (None, origin(stack))]
-    is_nearest = bool(others) and all(are_nearer(labels, stack, n) for n in others)
-    return is_nearest and not has_another_name(labels, stack)
+def _nearest(labels: Layer, layers: Sequence[Layer]) -> list[Image]:
+    stacks = {n: file.path for n in layers if isinstance(n, Image) and (file := source_file(n))}
+    paths = nearest(own.path, set(stacks.values())) if (own := source_file(labels)) else []
+    return [stack for stack, path in stacks.items() if path in paths]
 
 
-def are_nearer(labels: Layer, stack: Layer, other: Layer) -> bool:
-    """To one stack than to the other, by the paths of their files."""
-    own, first, second = map(source_file, (labels, stack, other))
-    return bool(own and first and second and is_nearer(own.path, first.path, second.path))
+def is_further_off(other: Layer, layer: Layer, stack: Layer | None) -> bool:
+    """From the layer than the stack is, by their paths: m2_ch1 from m1_ch2, beside m1_ch1."""
+    own, near, far = (n and source_file(n) for n in (layer, stack, other))
+    return bool(own and near and far and is_nearer(own.path, near.path, far.path))
 
 
 def _may_lie_on(layer: Layer, stack: Image) -> bool:

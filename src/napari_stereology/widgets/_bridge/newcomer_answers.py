@@ -8,7 +8,7 @@ from napari.layers import Image, Labels, Layer
 from . import calibration, layers
 from .batches import by_sample
 from .layers import notes
-from .namesakes import are_rather_counted, has_another_name, namesake
+from .namesakes import are_rather_counted, has_another_name, is_further_off, namesake
 from .newcomers import Chosen, Newcomer
 from .session import Session
 
@@ -48,7 +48,8 @@ def _joins_too(batch: list[Layer], new: Newcomer) -> bool:
     if isinstance(first, Labels):  # A further mask.
         return stack is not None and not has_another_name(first, stack)
     is_mask = isinstance(new.layer, Labels) and stack is not None
-    return not is_mask and not any(_has_come_with(n, batch) for n in batch)
+    is_apart = is_further_off(first, new.layer, stack or new.chosen.labels)
+    return not (is_mask or is_apart or any(_has_come_with(n, batch) for n in batch))
 
 
 def _has_come_with(layer: Layer, batch: list[Layer]) -> bool:

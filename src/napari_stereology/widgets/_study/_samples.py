@@ -18,10 +18,10 @@ from qtpy.QtWidgets import (
 )
 
 from ..._common.errors import StereologyError
-from ...study import Study
+from ...study import Sample, Study
 from ...study._listing import overview
 from ...study._study import FAILED_RUN
-from ...study._table import pasted
+from ...study._table import files_of, pasted
 from .._dock.dock import Dock
 from .._files.open_study import OpenStudy, without_sample
 from .._parts.controls import column, row, tick
@@ -30,6 +30,14 @@ from ._adding import Adding
 
 _WORDS = ("name", "animal", "group")
 _LEAST_NAME_PX = 70
+
+
+def _tip(word: str, sample: Sample | None, place: int) -> str:
+    """Two samples may have one name, which therefore shows their files."""
+    failure = sample and sample.findings.get(FAILED_RUN)
+    files = map(str, files_of(sample)) if sample and place == 0 else ()
+    lines = (failure.problem if failure else word, *files)
+    return f"<p>{'<br>'.join(map(escape, lines))}</p>" if word else ""
 
 
 class _Cells(QTableWidget):
@@ -109,12 +117,9 @@ class Samples(QWidget):
         self.table.setHorizontalHeaderLabels([*shown.columns[:-1], "Value"])
         self.table.horizontalHeaderItem(shown.shape[1] - 1).setToolTip(f"<p>{escape(quantity)}</p>")
         for at, (n, *words, value) in enumerate(shown.itertuples(name=None)):
-            failure = None if study.blind else study.samples[n].findings.get(FAILED_RUN)
             for place, word in enumerate([*words, f"{value:.3g}" if value == value else ""]):
                 item = QTableWidgetItem(word)
-                item.setToolTip(
-                    f"<p>{escape(failure.problem if failure else word)}</p>" if word else ""
-                )
+                item.setToolTip(_tip(word, None if study.blind else study.samples[n], place))
                 font = item.font()
                 font.setBold(n == study.current)
                 item.setFont(font)
