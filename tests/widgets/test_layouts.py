@@ -64,6 +64,14 @@ def test_each_stack_gets_its_own_labels(layers, tissues):
         assert sorted_as(layers[:8], names, order) == [[n, n + 4] for n in range(4)], names
 
 
+@pytest.mark.parametrize("forms", FORMS)
+def test_labels_go_with_a_channel_of_their_own_sample(layers, forms):
+    stacks = [f"{forms[0].format(n)}_ch{c}" for n in ("WT/left", "KO/left") for c in (1, 2)]
+    names = [*stacks, *(forms[1].format(n) for n in ("WT/left", "KO/left"))]
+    found = sorted_as(layers[:6], names, (4, 0, 1, 5, 2, 3))
+    assert found == [[0, 4], [1], [2, 5], [3]]
+
+
 @pytest.mark.parametrize("forms", [("vol{:02}", "gt{:02}"), ("image{}", "points_{:03}")])
 @pytest.mark.parametrize("first", [4, 8])
 def test_labels_and_tables_go_by_a_number_alone(layers, forms, first):

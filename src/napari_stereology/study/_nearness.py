@@ -3,9 +3,8 @@
 import re
 from collections import Counter
 from collections.abc import Collection
-from functools import lru_cache, reduce
+from functools import lru_cache
 from itertools import pairwise
-from operator import and_
 from pathlib import Path
 
 from ._file_names import has_kind, is_named_for_another, without_kind, words_of
@@ -19,9 +18,9 @@ def nearest(labels: Path, stacks: Collection[Path]) -> list[Path]:
             found = [*(n for n in found if not is_nearer(labels, stack, n)), stack]
     if len(found) == len(stacks):
         return []
-    # A word that all stacks have, such as 'aligned', names no other tissue.
-    known = _marks(labels) | reduce(and_, map(_marks, stacks))
-    likely = (n for n in found if _marks(n) <= known or not is_named_for_another(labels, n))
+    # A word that the other stacks have too, such as 'aligned', names no other tissue.
+    known = set(_marks(labels)).union(*(_marks(n) for n in stacks if n not in found))
+    likely = (n for n in found if set(_marks(n)) <= known or not is_named_for_another(labels, n))
     return [stack for stack in likely if not _are_apart(labels, stack)]
 
 
