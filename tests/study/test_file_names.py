@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from napari_stereology.study._file_names import is_named_for, is_named_for_another
+from napari_stereology.study._file_names import are_called_alike, is_named_for, is_named_for_another
 
 
 @pytest.mark.parametrize(
@@ -62,3 +62,11 @@ def test_labels_are_named_for_their_stack_alone(labels, stack, is_its):
 )
 def test_labels_that_differ_by_a_word_are_another_stack_s(labels, stack, is_another_s):
     assert is_named_for_another(Path("/2026", labels), Path("/2026", stack)) == is_another_s
+
+
+@pytest.mark.parametrize(
+    ("folders", "are_alike"),
+    [("auto proofread", True), ("mito synapses", False), ("mito dendrites", False), ("a a", False)],
+)
+def test_files_of_one_name_are_told_apart_by_the_kind_in_their_folder(folders, are_alike):
+    assert are_called_alike(*(Path("/", n, "m1.tif") for n in folders.split())) == are_alike

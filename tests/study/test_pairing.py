@@ -93,16 +93,16 @@ def test_each_file_is_a_sample_or_is_used_or_is_named(names, samples, tmp_path):
         ("WT/m1/vol+ WT/m1/psd KO/m1/vol+ KO/m1/psd", "WT/m1/vol:WT/m1/psd KO/m1/vol:KO/m1/psd"),
         ("WT/m1/vol+ KO/m2/vol+ KO/m3/psd", "WT/m1/vol: KO/m2/vol: KO/m3/psd:"),
         ("WT/a/vol+ KO/b/vol+ KO/c/psd", "WT/a/vol: KO/b/vol: KO/c/psd:"),
-        ("a/vol+ a/gt b/vol+ b/gt", "a/vol: b/vol:"),
+        ("a/vol+ a/gt b/vol+ b/gt b/mask", "a/vol:a/gt b/vol:b/gt"),
+        ("WT/m1+ WT/m2+ KO/m1_psd KO/m2+", "WT/m1: WT/m2: KO/m1_psd: KO/m2:"),
+        ("a_CA1_x+ a_CA1_psd a_DG_psd b_CA1_x+", "a_CA1_x:a_CA1_psd a_DG_psd: b_CA1_x:"),
     ],
 )
 def test_labels_that_are_named_for_no_stack_go_by_their_folder(names, samples, tmp_path):
     write(tmp_path, names)
     found = listing(tmp_path)
     assert pairs(found) == dict(pair.split(":") for pair in samples.split())
-    assert ("by their folder" in "".join(found.doubts())) == ("WT/m1/psd" in names)
-    if "gt" in names:
-        assert [Path(n).parent.name for n in found.table(kind=("gt",))["labels"]] == ["a", "b"]
+    assert ("by their folder" in "".join(found.doubts())) == any(pairs(found).values())
 
 
 def test_a_sample_is_not_named_for_the_version_of_its_labels(tmp_path):

@@ -72,7 +72,16 @@ def test_labels_go_with_a_channel_of_their_own_sample(layers, forms):
     assert found == [[0, 4], [1], [2, 5], [3]]
 
 
-@pytest.mark.parametrize("forms", [("vol{:02}", "gt{:02}"), ("image{}", "points_{:03}")])
+@pytest.mark.parametrize(
+    "forms",
+    [
+        ("vol{:02}", "gt{:02}"),
+        ("image{}", "points_{:03}"),
+        ("CA1_m{}", "labels{}"),
+        ("day2/vol{}", "labels/gt{}"),
+        ("vol{}_ch1", "gt{}"),
+    ],
+)
 @pytest.mark.parametrize("first", [4, 8])
 def test_labels_and_tables_go_by_a_number_alone(layers, forms, first):
     names = [form.format(n) for form in forms for n in (1, 2, 10, 12)]

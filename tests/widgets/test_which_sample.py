@@ -641,13 +641,42 @@ def test_the_count_tells_which_of_two_files_of_one_name_it_is_of(user, folder):
         shutil.copy(folder / "a_synapses.tif", path)
     user.viewer.open(paths, plugin="napari-stereology")
     bench = Bench(user, folder)
-    own = notes(bench.session.labels).file.path.parent.name
-    assert f"that in {own!r}, and not" in " ".join(bench.dock.result.warnings)
+    assert "same name" in " ".join(bench.dock.result.warnings)
+    assert str(notes(bench.session.labels).file.path) in bench.dock.inputs.labels.toolTip()
     densities(user)
     assert "two files with the same name" in user.dock("Study").warnings.text()
     user.viewer.layers.remove(bench.session.labels)
     user.choose(user.dock("Counting brick").inputs.labels, bench.session.layers(Layer)[-1].name)
     assert "same name" not in " ".join(bench.dock.result.warnings)
+    user.press((samples := user.dock("Study").samples).blind)
+    inputs = user.dock("Counting brick").inputs
+    tips = (n.toolTip() for n in (inputs.image, inputs.labels, samples.table.item(0, 0)))
+    assert ".tif" not in "".join(tips)
+
+
+@pytest.mark.parametrize(
+    ("order", "has_dock"),
+    one_quick(
+        ("WT/m1 WT/m2 WT/m2_synapses KO/m1_synapses KO/m2 KO/m2_synapses", True),
+        ("WT/m1 WT/m2 WT/m2_synapses KO/m1_synapses KO/m2 KO/m2_synapses", False),
+        ("WT_m1 WT_m1_synapses WT_m2 WT_m2_synapses KO_m1_synapses KO_m2 KO_m2_synapses", True),
+        ("KO/m1_synapses KO/m2_x KO/m2_synapses WT/m1_x WT/m1_synapses WT/m2_x", True),
+    ),
+)
+def test_labels_without_a_stack_go_to_no_other_group(user, folder, tmp_path, order, has_dock):
+    paths = [tmp_path / f"{name}.tif" for name in order.split()]
+    for path in paths:
+        path.parent.mkdir(exist_ok=True)
+        shutil.copy(folder / f"a{'_synapses' * path.stem.endswith('synapses')}.tif", path)
+    if has_dock:
+        user.dock("Counting brick")
+    user.viewer.open(paths, plugin="napari-stereology")
+    bench = Bench(user, tmp_path)
+    while bench.study.question:
+        bench.answer("New sample")
+    files = [sample.files for sample in bench.study.gather().samples]
+    tissues = [{n.relative_to(tmp_path).as_posix()[:5] for n in own} for own in files]
+    assert list(map(len, tissues)) == [1] * 4
 
 
 def test_labels_are_paired_by_name_when_the_docks_come_last(user, folder):

@@ -121,7 +121,7 @@ def is_named_as_labels(path: Path) -> bool:
     return any(many) or any(_OBJECTS.fullmatch(n) or _ORGANELLES.fullmatch(n) for n in words)
 
 
-def _home(labels: Path, stack: Path) -> Path | None:
+def common_folder(labels: Path, stack: Path) -> Path | None:
     return next((folder for folder in stack.parents if folder in labels.parents), None)
 
 
@@ -135,7 +135,7 @@ def fit(labels: Path, stack: Path) -> Fit | None:
     # The first check is for speed, as each file of a folder is tried on every other.
     if not _telling(stack) <= _telling(labels) or labels == stack:
         return None
-    if (home := _home(labels, stack)) is None:
+    if (home := common_folder(labels, stack)) is None:
         return None
     tissue = [word for word in words_of(stack, home) if not _PLAIN.fullmatch(word)]
     return fit_to_words(labels, home, tissue, in_any_folder=True)
@@ -173,7 +173,7 @@ def is_named_for(labels: Path, stack: Path) -> bool:
 
 def name_one_tissue(labels: Path, other: Path) -> bool:
     """As two kinds of labels, such as m1_mito and m1_synapses_v2. Two of one kind may be rivals."""
-    if (home := _home(labels, other)) is None:
+    if (home := common_folder(labels, other)) is None:
         return False
     if rank(words_of(labels, home)) == rank(words_of(other, home)):
         return False
@@ -186,7 +186,7 @@ def is_named_for_another(labels: Path, stack: Path) -> bool:
     labels, stack = (
         _renumbered(path, lambda digits: str(int(digits[0]))) for path in (labels, stack)
     )
-    if (home := _home(labels, stack)) is None or is_named_for(labels, stack):
+    if (home := common_folder(labels, stack)) is None or is_named_for(labels, stack):
         return False
     if is_named_for(*(_renumbered(path, lambda _: "0") for path in (labels, stack))):
         return True
@@ -217,6 +217,14 @@ def _sure_words(parts: Sequence[str]) -> set[str]:
 
 def _renumbered(path: Path, number: Callable[[re.Match[str]], str]) -> Path:
     return Path(re.sub(r"\d+", number, str(path)))
+
+
+def are_called_alike(labels: Path, other: Path) -> bool:
+    """Two files of one name, whose folders do not tell kinds apart as mito/ and synapses/ do."""
+    if labels == other or labels.name != other.name or not (home := common_folder(labels, other)):
+        return False
+    own, theirs = ({*filter(_is_kind, words_of(path, home))} for path in (labels, other))
+    return own == theirs
 
 
 def end_alike(labels: Path, other: Path) -> bool:

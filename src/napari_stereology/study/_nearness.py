@@ -7,21 +7,26 @@ from functools import lru_cache
 from itertools import pairwise
 from pathlib import Path
 
-from ._file_names import has_kind, is_named_for_another, without_kind, words_of
+from ._file_names import (
+    common_folder,
+    has_kind,
+    is_named_for_another,
+    parts_of,
+    without_kind,
+    words_of,
+)
 
 
 def nearest(labels: Path, stacks: Collection[Path]) -> list[Path]:
-    """Those to which no other stack is nearer. None of them if the paths tell no two apart."""
-    found: list[Path] = []
-    for stack in stacks:
-        if not any(is_nearer(labels, other, stack) for other in found):
-            found = [*(n for n in found if not is_nearer(labels, stack, n)), stack]
-    if len(found) == len(stacks):
+    """Those that are nearer than all the rest. KO/m1 is torn between KO/m2 and WT/m1: none."""
+    nearness = {stack: _nearness(labels, stack) for stack in stacks}
+    best = max(nearness.values(), key=lambda own: tuple(map(Counter.total, own)), default=None)
+    found = [stack for stack, own in nearness.items() if own == best]
+    rest = [stack for stack in stacks if stack not in found]
+    if not (rest and all(is_nearer(labels, found[0], stack) for stack in rest)):
         return []
-    # A word that the other stacks have too, such as 'aligned', names no other tissue.
-    known = set(_marks(labels)).union(*(_marks(n) for n in stacks if n not in found))
-    likely = (n for n in found if set(_marks(n)) <= known or not is_named_for_another(labels, n))
-    return [stack for stack in likely if not _are_apart(labels, stack)]
+    known = set(_marks(labels)).union(*map(_marks, rest))
+    return [stack for stack in found if _may_be_theirs(labels, stack, known)]
 
 
 def is_nearer(labels: Path, stack: Path, other: Path) -> bool:
@@ -29,46 +34,57 @@ def is_nearer(labels: Path, stack: Path, other: Path) -> bool:
 
     So left/tracing is nearer to left/volume than to right/volume, and gt1 to vol1 than to vol2.
     """
-    own = _marks(labels)
-    shared, fewer = own & _marks(stack), own & _marks(other)
-    if shared != fewer:
-        return shared > fewer
-    return _is_numbered_as(labels, stack) and not _is_numbered_as(labels, other)
+    return _nearness(labels, stack) > _nearness(labels, other)
 
 
 @lru_cache(maxsize=1 << 14)
-def _words(path: Path) -> tuple[str, ...]:
-    words = (n for n in without_kind(words_of(path, Path(path.anchor))) if not has_kind([n]))
-    return tuple(re.sub(r"(?<!\d)0+(?=\d)", "", word) for word in words)
+def _nearness(labels: Path, stack: Path) -> tuple[Counter[str], Counter[str]]:
+    """Counters compare as sets do, so neither of two need be the greater."""
+    return _marks(labels) & _marks(stack), Counter(_numbered_alike(labels, stack))
 
 
 @lru_cache(maxsize=1 << 14)
 def _marks(path: Path) -> Counter[str]:
     """A number goes with the word before it, as mouse_1_site_2 is not mouse_2_site_1."""
-    pairs = pairwise(("", *_words(path)))
+    words = (n for n in without_kind(words_of(path, Path(path.anchor))) if not has_kind([n]))
+    pairs = pairwise(("", *map(_unpadded, words)))
     return Counter(f"{before}_{word}" if word.isdigit() else word for before, word in pairs)
 
 
-@lru_cache(maxsize=1 << 14)
-def _numbers(path: Path) -> list[str]:
-    words = (word for word in _words(path) if not re.fullmatch(r"v\d+", word))
-    return re.findall(r"\d+", " ".join(words))
+def _unpadded(text: str) -> str:
+    return re.sub(r"(?<!\d)0+(?=\d)", "", text)
 
 
-def _is_numbered_as(labels: Path, stack: Path) -> bool:
-    """The stack may have a further number, for its channel."""
-    return _numbers(stack)[: len(_numbers(labels))] == _numbers(labels)
+def _numbered_alike(labels: Path, stack: Path) -> list[str]:
+    """Where the stack has their numbers. It may have more, as CA1_m2 and vol2_ch1 do."""
+    if (home := common_folder(labels, stack)) is None or not (own := _numbers(labels, home)):
+        return []
+    other = _numbers(stack, home)
+    ends = {"first": other[: len(own)], "last": other[-len(own) :]}
+    return [end for end, numbers in ends.items() if numbers == own]
 
 
-def _are_apart(labels: Path, stack: Path) -> bool:
-    """As are KO/m3/gt and KO/m2/volume. Those are nearest if m3 has no stack."""
+def _numbers(path: Path, home: Path) -> list[str]:
+    """Those of its name, or else of the nearest folder that has any. Not a version's."""
+    parts = (re.sub(r"(?i)(?<![a-z])v\d+", "", part) for part in parts_of(path, home)[::-1])
+    return next(filter(None, (re.findall(r"\d+", _unpadded(part)) for part in parts)), [])
+
+
+def _may_be_theirs(labels: Path, stack: Path, known: set[str]) -> bool:
+    """KO/m2/volume is not, though it is the nearest to KO/m3/gt if m3 has no stack.
+
+    A word that is ``known`` from other stacks, such as 'aligned', names no other tissue.
+    """
     own, other = _marks(labels) - _marks(stack), _marks(stack) - _marks(labels)
     if _counted_things(own) & _counted_things(other):
+        return False
+    if _numbered_alike(labels, stack):
         return True
+    if is_named_for_another(labels, stack) and not set(other) <= known:
+        return False
     above, beside = _marks(labels.parent), _marks(stack.parent)
     shares_name = (_marks(labels) - above) & (_marks(stack) - beside)
-    is_numbered = _numbers(labels) != _numbers(labels.parent) and _is_numbered_as(labels, stack)
-    return bool(above - beside and beside - above and not (shares_name or is_numbered))
+    return bool(shares_name or above <= beside or beside <= above)
 
 
 def _counted_things(marks: Collection[str]) -> set[str]:

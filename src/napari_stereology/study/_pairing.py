@@ -6,7 +6,7 @@ from pathlib import Path
 
 from .._common.errors import StereologyError
 from . import _file_names as names
-from ._nearness import nearest
+from ._nearness import is_nearer, nearest
 from ._work.images import is_grey, looks_like_labels, open_part
 
 Kind = tuple[str, ...]
@@ -56,7 +56,8 @@ def families(files: Sequence[Path], home: Path) -> list[Family]:
             alone.append(path)
     for path, stack in _by_nearness(alone, found).items():
         tissue = names.words_of(stack, home)
-        found[stack].labels[path] = tuple(n for n in names.words_of(path, home) if n not in tissue)
+        kind = tuple(n for n in names.words_of(path, home) if n not in tissue)
+        found[stack].labels[path] = kind if names.has_kind(kind) else (*kind, "labels")
         found.pop(path, None)
     taken = {path for own in found.values() for path in own.labels}
     found |= _without_images([path for path in alone if path not in taken], home)
@@ -71,7 +72,13 @@ def _by_nearness(alone: list[Path], found: dict[Path, Family]) -> dict[Path, Pat
     stacks = [path for path in found if path not in labels]
     near = {path: nearest(path, stacks) for path in labels}
     sure = {path: own[0] for path, own in near.items() if len(own) == 1 and own[0] in bare}
-    return {path: stack for path, stack in sure.items() if seen[path][0] == seen[stack][0]}
+    sure = {path: stack for path, stack in sure.items() if seen[path][0] == seen[stack][0]}
+    # Beside m1_CA1_synapses, m1_DG_synapses are not those of m1_CA1_aligned.
+    return {
+        path: stack
+        for path, stack in sure.items()
+        if not any(is_nearer(stack, other, path) for other in sure if sure[other] == stack)
+    }
 
 
 def _glance(path: Path) -> tuple[tuple[int, ...], bool]:

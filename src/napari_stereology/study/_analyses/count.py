@@ -1,6 +1,6 @@
 """Objects or marks per volume, in the sample's bricks."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -33,6 +33,7 @@ from ...objects import Runs
 from ...objects._classes import UNCLASSIFIED, outlines_text
 from ...objects._pieces import looks_like_a_mask
 from .._file_names import (
+    are_called_alike,
     end_alike,
     is_named_as_synapses,
     is_named_for,
@@ -64,6 +65,10 @@ UNCOUNTED = "synapses that seem to be another stack's, which are not counted"
 _UNCOUNTED = f"The sample also holds {UNCOUNTED}. If they are, give them their own sample."
 _MISNAMED = f"The file of these objects {MISNAMED}. Check the choice under Objects."
 ONE_OF_TWO = "are from one of two files with the same name"
+_ONE_OF_TWO = (
+    f"The objects {ONE_OF_TWO}. Point at Objects to see which. Remove the layer that is not meant, "
+    "or give it its own sample."
+)
 _OF_DENDRITES = "This counts the dendrites themselves. For synapses, choose theirs under Objects."
 _RULES = {
     "brick": "the unbiased brick rule (Fiala and Harris, 2001)",
@@ -135,9 +140,10 @@ def _doubts(work: Work) -> tuple[str, ...]:
         _NOT_CARRIED: _may_be_raw,
         _MISNAMED: _is_misnamed,
         _ONE_MASK: _is_one_mask,
+        _ONE_OF_TWO: _is_one_of_two,
         _UNCOUNTED: _holds_another_sample,
     }
-    return (*(words for words, holds in doubts.items() if holds(work)), *_of_same_name(work))
+    return tuple(words for words, holds in doubts.items() if holds(work))
 
 
 def _is_misnamed(work: Work) -> bool:
@@ -162,18 +168,11 @@ def _holds_another_sample(work: Work) -> bool:
     return bool(own) and any(all(is_named_for_another(n, path) for path in own) for n in synapses)
 
 
-def _of_same_name(work: Work) -> Iterator[str]:
+def _is_one_of_two(work: Work) -> bool:
     """The layers of auto/m1 and proofread/m1 look alike under Objects."""
     own, masks = work.need_objects().notes.file, work.stack.notes.space.parts.values()
-    for layer in work.all(Labels):
-        if own and (other := layer.notes.file) and layer.id not in masks:
-            steps = zip(own.path.parts[::-1], other.path.parts[::-1], strict=False)
-            apart = next(((a, b) for a, b in steps if a != b), None)
-            if apart and own.path.name == other.path.name:
-                yield (
-                    f"The objects {ONE_OF_TWO}: that in {apart[0]!r}, and not that in "
-                    f"{apart[1]!r}. Remove the layer that is not meant."
-                )
+    files = (n.notes.file for n in work.all(Labels) if n.id not in masks)
+    return any(are_called_alike(own.path, file.path) for file in files if own and file)
 
 
 def _is_one_mask(work: Work) -> bool:

@@ -46,6 +46,8 @@ class SampleLayers(Choice, ABC):
         #: For labels with a stack's voxel size: where they lay before, and that stack's id.
         self._lent: weakref.WeakKeyDictionary[Layer, tuple[dict[str, Any], str]]
         self._lent = weakref.WeakKeyDictionary()
+        #: Labels that came after a newcomer, and have been sorted into the sample.
+        self._guessed: weakref.WeakSet[Layer] = weakref.WeakSet()
         convert_all(viewer)
         for labels in self.layers(Labels):
             self._note_as_opened(labels)
@@ -118,12 +120,13 @@ class SampleLayers(Choice, ABC):
         if (new := self.newcomer) is None or isinstance(new.layer, Points):
             return
         later, fresh = self.later_layers, self.just_opened
-        self.newcomer = sorted_by_name(new, self.own_layers, later, fresh)
+        self.newcomer = sorted_by_name(new, self.own_layers, later, fresh, self._guessed)
         for layer in set(later) ^ set(self.later_layers):
             if layer in fresh:  # They may have the size, or the shrinkage, of the other stack.
                 place(layer, self.as_opened[layer][0])
             self.lend_voxel_size(layer)
             if layer in later and isinstance(layer, Labels) and self.own_choice.image:
+                self._guessed.add(layer)
                 calibration.join(layer, self.own_choice.image)
 
     def lend_voxel_size(self, new: Layer) -> None:

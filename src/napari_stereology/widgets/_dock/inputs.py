@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from html import escape
 from pathlib import Path
 from typing import Any
 
@@ -31,9 +32,10 @@ class LayerChoice(QComboBox):
     def __init__(self, dock: Dock, kind: Any, tip: str, *, none: str = "(none)") -> None:
         super().__init__()
         tamed(self, tip)
-        self._session, self._kind, self._none = dock.session, kind, none
+        self._session, self._kind, self._none, self._tip = dock.session, kind, none, tip
         self._layers: list[Any] = [None]
         dock.listen(dock.session.inputs_changed, lambda: self.show_layer(self.layer))
+        dock.listen(dock.session.open_study.changed, self._show_file)
         self.show_layer(None)
 
     @property
@@ -45,6 +47,13 @@ class LayerChoice(QComboBox):
         names = [self._none if n is None else n.name for n in self._layers]
         chosen = self._layers.index(layer) if layer in self._layers else 0
         refill(self, ((name, i) for i, name in enumerate(names)), chosen)
+        self._show_file()
+
+    def _show_file(self) -> None:
+        """Layers from two folders may have one name."""
+        is_told = self.layer is not None and not self._session.open_study.study.blind
+        file = layers.source_file(self.layer) if is_told else None
+        self.setToolTip(f"<p>{self._tip}<br>{escape(str(file.path))}</p>" if file else self._tip)
 
 
 class Inputs(QWidget):
