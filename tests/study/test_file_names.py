@@ -70,3 +70,4 @@ def test_labels_that_differ_by_a_word_are_another_stack_s(labels, stack, is_anot
 )
 def test_files_of_one_name_are_told_apart_by_the_kind_in_their_folder(folders, are_alike):
     assert are_called_alike(*(Path("/", n, "m1.tif") for n in folders.split())) == are_alike
+    assert are_called_alike(*(Path("/", n, "m1_psd.tif") for n in ("proofread", "segmentation")))

@@ -64,6 +64,14 @@ def test_each_stack_gets_its_own_labels(layers, tissues):
         assert sorted_as(layers[:8], names, order) == [[n, n + 4] for n in range(4)], names
 
 
+@pytest.mark.parametrize("tissues", TISSUES)
+def test_labels_whose_stack_is_missing_are_a_sample(layers, tissues):
+    for forms, order, missing in product(FORMS, ORDERS, (0, 3)):
+        names = [form.format(tissue) for form in forms for tissue in tissues.split()]
+        found = sorted_as(layers[:8], names, [n for n in order if n != missing])
+        assert found == sorted([n, n + 4][n == missing :] for n in range(4)), (names, order)
+
+
 @pytest.mark.parametrize("forms", FORMS)
 def test_labels_go_with_a_channel_of_their_own_sample(layers, forms):
     stacks = [f"{forms[0].format(n)}_ch{c}" for n in ("WT/left", "KO/left") for c in (1, 2)]

@@ -3,6 +3,7 @@
 import re
 import shutil
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -679,6 +680,66 @@ def test_labels_without_a_stack_go_to_no_other_group(user, folder, tmp_path, ord
     assert list(map(len, tissues)) == [1] * 4
 
 
+@pytest.mark.parametrize(
+    ("order", "guessed"),
+    one_quick(
+        ("m1/block2 m2/block1 labels1 labels2", 2),
+        ("WT/m1 WT/m2 WT/m2_labels KO/m1_labels", 1),
+        ("m1 first_labels m2", 0),
+        ("m1/vol m2/vol m1/labels m2/labels", 0),
+    ),
+)
+def test_a_guess_among_stacks_is_warned_of_until_confirmed(user, folder, tmp_path, order, guessed):
+    for name in order.split():
+        (path := tmp_path / f"{name}.tif").parent.mkdir(exist_ok=True)
+        shutil.copy(folder / f"a{'_synapses' * ('labels' in name)}.tif", path)
+    bench = Bench(user, tmp_path)
+    bench.drop(*order.split())
+    while bench.study.question:
+        bench.answer("New sample")
+    user.with_path(user.dock("Study").save_as, path := tmp_path / "s.stereology")
+    saved = study.pool(study.analyse(study.read_study(path))).warnings
+    assert ("by a guess" in " ".join(saved)) == bool(guessed)
+    for n in range(len(bench.study.study.samples)):
+        bench.study.switch(n)
+        if (button := user.dock("Counting brick").inputs.confirm).isVisible():
+            assert "by a guess" in " ".join(bench.dock.result.warnings)
+            user.press(button)
+            guessed -= 1
+    assert guessed == 0
+    assert "by a guess" not in " ".join(study.pool(bench.study.analysed()).warnings)
+
+
+def test_labels_that_were_painted_in_stay_with_their_sample(user, folder):
+    bench = Bench(user, folder)
+    bench.drop("a", "b_synapses")
+    labels = bench.session.labels
+    labels.data = np.array(labels.data)
+    labels.paint((3, 30, 30), 999)
+    bench.drop("b")
+    assert labels in bench.session.own_layers
+
+
+@pytest.mark.parametrize(
+    ("order", "has_dock"),
+    one_quick(("a/gt a/vol b/gt", False), ("a/gt a/vol b/gt", True), ("a/vol b/gt a/gt", False)),
+)
+def test_second_labels_are_asked_about_and_borrow_no_size(user, folder, tmp_path, order, has_dock):
+    paths = [tmp_path / f"{name}.tif" for name in order.split()]
+    for path in paths:
+        path.parent.mkdir(exist_ok=True)
+        shutil.copy(folder / f"a{'_synapses' * (path.stem == 'gt')}.tif", path)
+    if has_dock:
+        user.dock("Counting brick")
+    user.viewer.open(paths, plugin="napari-stereology")
+    bench = Bench(user, tmp_path)
+    if "another image" in bench.study.question:
+        bench.answer("Same sample")
+    bench.answer("New sample")
+    image, labels, _ = bench.session.chosen
+    assert (image, animal_of(labels, tmp_path), is_calibrated(labels)) == (None, "b", False)
+
+
 def test_labels_are_paired_by_name_when_the_docks_come_last(user, folder):
     files = [folder / f"{name}.tif" for name in ("a", "a_syn", "b", "b_syn", "b_mito")]
     user.viewer.open(files, plugin="napari-stereology")
@@ -993,6 +1054,16 @@ def test_a_replacement_of_another_shape_keeps_the_shrinkage(user, bench):
     assert placings(bench) == [(pytest.approx([0.1, 0.02, 0.02]), True, (0.5, 1, 1))] * 2
     user.key("U")
     assert placings(bench) == [(pytest.approx(SPACING), True, (1, 1, 1))] * 2
+
+
+def test_a_dock_that_its_window_has_deleted_hears_nothing(user):
+    dock, heard = user.dock("Study"), []
+    dock.listen(dock.session.work_changed, lambda: heard.append(True))
+    with mock.patch("napari_stereology.widgets._dock.dock.isalive", return_value=False):
+        dock.session.work_changed.emit()
+    assert not heard
+    dock.session.work_changed.emit()
+    assert heard
 
 
 def test_a_result_does_not_come_to_a_dock_that_has_gone(user):

@@ -11,7 +11,15 @@ from ..objects._classes import ATTRIBUTES
 from ..objects._pieces import FILLS
 from ..spatial._distance import CORRECTED, PAPERS
 from ._analyse import differences as corrected
-from ._analyses.count import MISNAMED, NOT_MOVED, OFF_THE_GRID, ONE_MASK, ONE_OF_TWO, UNCOUNTED
+from ._analyses.count import (
+    GUESSED,
+    MISNAMED,
+    NOT_MOVED,
+    OFF_THE_GRID,
+    ONE_MASK,
+    ONE_OF_TWO,
+    UNCOUNTED,
+)
 from ._analyses.sizes import OBJECTS, is_partly_scored
 from ._classes import Comparable
 from ._differences import differences, far_off
@@ -89,6 +97,8 @@ def _of_results(study: Study) -> dict[str, list[str]]:
         "sections, open the sample and carry them.": _warned(study, NOT_MOVED),
         f"The objects of {{}} are from a file that {MISNAMED}. Open the sample, and check "
         "them.": _warned(study, MISNAMED),
+        "The objects of {} were paired with their stack by a guess. Open the sample, and confirm "
+        "them or choose others.": _warned(study, GUESSED),
         f"Among the layers of {{}} are {UNCOUNTED}. If they are, give them their own "
         "sample.": _warned(study, UNCOUNTED),
         f"The objects of {{}} {ONE_OF_TWO}. Open the sample, and check which is counted.": _warned(

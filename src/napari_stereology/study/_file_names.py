@@ -224,7 +224,7 @@ def are_called_alike(labels: Path, other: Path) -> bool:
     if labels == other or labels.name != other.name or not (home := common_folder(labels, other)):
         return False
     own, theirs = ({*filter(_is_kind, words_of(path, home))} for path in (labels, other))
-    return own == theirs
+    return own == theirs or has_kind(words_of(labels, labels.parent))
 
 
 def end_alike(labels: Path, other: Path) -> bool:

@@ -72,13 +72,17 @@ def _by_nearness(alone: list[Path], found: dict[Path, Family]) -> dict[Path, Pat
     stacks = [path for path in found if path not in labels]
     near = {path: nearest(path, stacks) for path in labels}
     sure = {path: own[0] for path, own in near.items() if len(own) == 1 and own[0] in bare}
-    sure = {path: stack for path, stack in sure.items() if seen[path][0] == seen[stack][0]}
+    sure = {n: own for n, own in sure.items() if seen[n][0] == seen[own][0] and _lie_beside(n, own)}
     # Beside m1_CA1_synapses, m1_DG_synapses are not those of m1_CA1_aligned.
     return {
         path: stack
         for path, stack in sure.items()
         if not any(is_nearer(stack, other, path) for other in sure if sure[other] == stack)
     }
+
+
+def _lie_beside(labels: Path, stack: Path) -> bool:
+    return labels.parent == stack.parent and not names.is_named_for_another(labels, stack)
 
 
 def _glance(path: Path) -> tuple[tuple[int, ...], bool]:

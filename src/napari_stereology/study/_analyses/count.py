@@ -40,6 +40,7 @@ from .._file_names import (
     is_named_for_another,
     words_of,
 )
+from .._nearness import is_nearer
 from .._work.bricks import BrickPlan
 from .._work.layers import Image, Labels, Layer
 from .._work.outlines import in_voxels
@@ -64,6 +65,7 @@ _ONE_MASK = f"The objects {ONE_MASK}. If that is of the tissue, choose other obj
 UNCOUNTED = "synapses that seem to be another stack's, which are not counted"
 _UNCOUNTED = f"The sample also holds {UNCOUNTED}. If they are, give them their own sample."
 _MISNAMED = f"The file of these objects {MISNAMED}. Check the choice under Objects."
+GUESSED = "were paired with this stack by a guess, as their file is not named for it"
 ONE_OF_TWO = "are from one of two files with the same name"
 _ONE_OF_TWO = (
     f"The objects {ONE_OF_TWO}. Point at Objects to see which. Remove the layer that is not meant, "
@@ -154,25 +156,31 @@ def _is_misnamed(work: Work) -> bool:
     paths = [file.path for file in (stack, *channels) if file]
     if not (own and stack) or any(own.path == n or is_named_for(own.path, n) for n in paths):
         return False
-    files = (n.notes.file.path for n in work.all(Labels) if n.notes.file)
-    has_rival = any(is_named_for(n, stack.path) and end_alike(n, own.path) for n in files)
+    rivals = (n for n in _other_files(work) if end_alike(n, own.path))
+    has_rival = any(
+        is_named_for(n, stack.path) or is_nearer(stack.path, n, own.path) for n in rivals
+    )
     return has_rival or is_named_for_another(own.path, stack.path)
 
 
 def _holds_another_sample(work: Work) -> bool:
     """As when its file was opened among this one's, without its image."""
     objects = work.need_objects()
-    files = [n.notes.file.path for n in work.all(Labels) if n.notes.file and n.id != objects.id]
     own = [n.notes.file.path for n in (*work.all(Image), objects) if n.notes.file]
-    synapses = filter(is_named_as_synapses, files)
+    synapses = filter(is_named_as_synapses, _other_files(work))
     return bool(own) and any(all(is_named_for_another(n, path) for path in own) for n in synapses)
 
 
 def _is_one_of_two(work: Work) -> bool:
     """The layers of auto/m1 and proofread/m1 look alike under Objects."""
-    own, masks = work.need_objects().notes.file, work.stack.notes.space.parts.values()
-    files = (n.notes.file for n in work.all(Labels) if n.id not in masks)
-    return any(are_called_alike(own.path, file.path) for file in files if own and file)
+    own = work.need_objects().notes.file
+    return any(are_called_alike(own.path, path) for path in _other_files(work) if own)
+
+
+def _other_files(work: Work) -> list[Path]:
+    """Of labels that are neither counted nor a mask."""
+    used = work.objects_id, *work.stack.notes.space.parts.values()
+    return [n.notes.file.path for n in work.all(Labels) if n.notes.file and n.id not in used]
 
 
 def _is_one_mask(work: Work) -> bool:

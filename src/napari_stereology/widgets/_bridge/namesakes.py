@@ -1,7 +1,7 @@
 """What the names of their files say of which labels belong to which stack."""
 
 from collections.abc import Sequence
-from itertools import takewhile
+from itertools import pairwise, takewhile
 
 from napari.layers import Image, Labels, Layer, Points
 
@@ -48,7 +48,8 @@ def namesake(labels: Layer, layers: Sequence[Layer]) -> Image | None:
     if fits := {n: own for n in fitting if (own := _fit(labels, n))}:
         return max(fits, key=lambda n: fits[n].closeness)
     near = [n for n in _nearest(labels, layers) if n in fitting] if fitting else []
-    # Among equals, such as a sample's channels, it is the one that they have followed.
+    # Of equals in a row, as channels are, it is the first. Of others, the one that they follow.
+    near = [n for last, n in pairwise([None, *layers]) if n in near and last not in near]
     before = [n for n in takewhile(lambda n: n is not labels, layers) if n in near]
     return next(iter(before[::-1] or near), None)
 
@@ -59,9 +60,9 @@ def _nearest(labels: Layer, layers: Sequence[Layer]) -> list[Image]:
     return [stack for stack, path in stacks.items() if path in paths]
 
 
-def is_further_off(other: Layer, layer: Layer, stack: Layer | None) -> bool:
+def is_further_off(other: Layer, layer: Layer, stack: Layer) -> bool:
     """From the layer than the stack is, by their paths: m2_ch1 from m1_ch2, beside m1_ch1."""
-    own, near, far = (n and source_file(n) for n in (layer, stack, other))
+    own, near, far = map(source_file, (layer, stack, other))
     return bool(own and near and far and is_nearer(own.path, near.path, far.path))
 
 

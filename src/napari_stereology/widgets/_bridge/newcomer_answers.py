@@ -6,9 +6,9 @@ from contextlib import contextmanager
 from napari.layers import Image, Labels, Layer
 
 from . import calibration, layers
-from .batches import by_sample
+from .batches import later_by_sample
 from .layers import notes
-from .namesakes import are_rather_counted, has_another_name, is_further_off, namesake
+from .namesakes import are_rather_counted, has_name_of, is_further_off, namesake
 from .newcomers import Chosen, Newcomer
 from .session import Session
 
@@ -23,7 +23,7 @@ def one_at_a_time(session: Session, new: Newcomer, *, joins: bool = False) -> It
     Channels and days come in numbers, so they all join with the first, unless labels part them.
     """
     later = [new.layer, *(n for n in session.later_layers if n is not new.layer)]
-    brought, *rest = by_sample(later)
+    brought, *rest = later_by_sample(new, later)
     if isinstance(new.layer, Labels) and brought[0] is not new.layer:  # A stack has followed them.
         brought, rest = [new.layer], [[n for n in brought if n is not new.layer], *rest]
     while rest and joins and _joins_too(rest[0], new):
@@ -46,10 +46,10 @@ def one_at_a_time(session: Session, new: Newcomer, *, joins: bool = False) -> It
 def _joins_too(batch: list[Layer], new: Newcomer) -> bool:
     first, stack = batch[0], new.chosen.image
     if isinstance(first, Labels):  # A further mask.
-        return stack is not None and not has_another_name(first, stack)
-    is_mask = isinstance(new.layer, Labels) and stack is not None
-    is_apart = is_further_off(first, new.layer, stack or new.chosen.labels)
-    return not (is_mask or is_apart or any(_has_come_with(n, batch) for n in batch))
+        return stack is not None and has_name_of(first, stack)
+    if stack is None or isinstance(new.layer, Labels) or is_further_off(first, new.layer, stack):
+        return False
+    return not any(_has_come_with(n, batch) for n in batch)
 
 
 def _has_come_with(layer: Layer, batch: list[Layer]) -> bool:

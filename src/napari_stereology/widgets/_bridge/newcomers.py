@@ -74,12 +74,12 @@ def sorted_by_name(
     own: list[Layer],
     later: list[Layer],
     loose: set[Layer],
-    guessed: Container[Layer],
+    drawn_in: Container[Layer],
 ) -> Newcomer:
     """Labels go with the stack that they are named for, in whichever order the files came.
 
-    Of the sample's ``own`` layers, only ``loose`` ones may leave it. Those that were ``guessed``
-    to be its leave it as soon as a further stack puts that in doubt.
+    Of the sample's ``own`` layers, only ``loose`` ones may leave it. Those that were ``drawn_in``
+    by their path leave it as soon as a further stack puts that in doubt.
     """
     image, labels, region = new.chosen
     if not any(isinstance(n, Image) for n in own):
@@ -89,7 +89,7 @@ def sorted_by_name(
     others = [n for n in later if n is not new.layer]
     if any(isinstance(n, Image) for n in own):
         coming = [n for n in others if belongs_with(n, own, later)]
-        doubted = [n for n in own if n in guessed and namesake(n, [*own, *later]) is None]
+        doubted = [n for n in own if n in drawn_in and namesake(n, [*own, *later]) is None]
         going = [n for n in own if n in loose and (n in doubted or belongs_with(n, later, own))]
     else:
         alone = (n for n in others if namesake(n, later) is None)

@@ -13,8 +13,9 @@ from qtpy.QtCore import QTimer
 
 from ...study._work.notes import new_id
 from . import calibration
-from .batches import by_sample
+from .batches import by_sample, later_by_sample
 from .choice import Choice
+from .guesses import note_if_guessed
 from .history import History
 from .layers import (
     annotate,
@@ -47,7 +48,9 @@ class SampleLayers(Choice, ABC):
         self._lent: weakref.WeakKeyDictionary[Layer, tuple[dict[str, Any], str]]
         self._lent = weakref.WeakKeyDictionary()
         #: Labels that came after a newcomer, and have been sorted into the sample.
-        self._guessed: weakref.WeakSet[Layer] = weakref.WeakSet()
+        self._drawn_in: weakref.WeakSet[Layer] = weakref.WeakSet()
+        #: Labels of which the order of opening does not tell whose they are.
+        self._unsure = weakref.WeakSet[Labels](self.layers(Labels))
         convert_all(viewer)
         for labels in self.layers(Labels):
             self._note_as_opened(labels)
@@ -94,6 +97,7 @@ class SampleLayers(Choice, ABC):
             self._doubt(new, present)
         if isinstance(layer, Labels):
             self._note_as_opened(layer)
+            self._unsure.update([layer] if self.newcomer else [])
         self.sort_by_name()
         self._take_back_sizes(self.later_layers)
         self.lend_voxel_size(layer)
@@ -120,14 +124,21 @@ class SampleLayers(Choice, ABC):
         if (new := self.newcomer) is None or isinstance(new.layer, Points):
             return
         later, fresh = self.later_layers, self.just_opened
-        self.newcomer = sorted_by_name(new, self.own_layers, later, fresh, self._guessed)
+        self.newcomer = sorted_by_name(new, self.own_layers, later, fresh, self._drawn_in)
         for layer in set(later) ^ set(self.later_layers):
             if layer in fresh:  # They may have the size, or the shrinkage, of the other stack.
                 place(layer, self.as_opened[layer][0])
             self.lend_voxel_size(layer)
+            self._unsure.update([layer] if isinstance(layer, Labels) else [])
             if layer in later and isinstance(layer, Labels) and self.own_choice.image:
-                self._guessed.add(layer)
+                self._drawn_in.add(layer)
                 calibration.join(layer, self.own_choice.image)
+
+    def note_guesses(self) -> None:
+        """Before the samples part, while all the stacks are here that labels may be of."""
+        for labels in (n for n in self.layers(Labels) if n in self._unsure):
+            self._unsure.remove(labels)
+            note_if_guessed(labels, self.stacks_of(labels), self.layers(Image))
 
     def lend_voxel_size(self, new: Layer) -> None:
         """Labels without one take that of their sample's stack, whichever has come first."""
@@ -155,8 +166,8 @@ class SampleLayers(Choice, ABC):
         """Those of their sample that they may lie on: their namesake, or any of their shape."""
         own, peers = namesake(labels, self.layers(Image)), self.peers(labels)
         fitting = (n for n in self.layers(Image) if n in peers and same_shape(n, labels))
-        if labels in (later := self.later_layers):  # They may be a sample of their own.
-            batch = next(own for own in by_sample(later) if labels in own)
+        if self.newcomer and labels in (later := self.later_layers):  # They may be a sample.
+            batch = next(own for own in later_by_sample(self.newcomer, later) if labels in own)
             fitting = (n for n in fitting if n in batch)
         return [image for image in fitting if own in (None, image)]
 

@@ -141,6 +141,8 @@ class Session(SampleLayers):
         for event in ("data", "paint"):
             if isinstance(layer, Image | Labels) and event in layer.events.emitters:
                 layer.events[event].connect(lambda event: self._edited(event.source))
+        if isinstance(layer, Labels):  # Once painted in, they stay with their sample.
+            layer.events.paint.connect(lambda event: self.as_opened.pop(event.source, None))
         if isinstance(layer, Image):
             layer.events.data.connect(self.announce, position="last")
 

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 from napari import Viewer
 from napari.layers import Image
+from qtpy.compat import isalive
 from qtpy.QtCore import QEvent, QSize, Qt, QTimer
 from qtpy.QtWidgets import (
     QFileDialog,
@@ -199,7 +200,8 @@ class Dock(QWidget):
 
     def listen(self, signal: Any, action: Callable[[], object]) -> None:
         """Follow a signal of the viewer, a layer or the session while the dock is open."""
-        slot = self.guarded(action)
+        # A window that closes deletes its docks without taking them out.
+        slot = self.guarded(lambda: isalive(self) and action())
         signal.connect(slot)
         self.on_close(lambda: signal.disconnect(slot))
 
