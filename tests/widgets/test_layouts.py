@@ -87,7 +87,7 @@ def test_labels_go_with_a_channel_of_their_own_sample(layers, forms):
         ("image{}", "points_{:03}"),
         ("CA1_m{}", "labels{}"),
         ("day2/vol{}", "labels/gt{}"),
-        ("vol{}_ch1", "gt{}"),
+        ("mouse{}/ch1", "gt{}"),
     ],
 )
 @pytest.mark.parametrize("first", [4, 8])

@@ -683,7 +683,7 @@ def test_labels_without_a_stack_go_to_no_other_group(user, folder, tmp_path, ord
 @pytest.mark.parametrize(
     ("order", "guessed"),
     one_quick(
-        ("m1/block2 m2/block1 labels1 labels2", 2),
+        ("CA1_m1 CA1_m2 labels1 labels2", 2),
         ("WT/m1 WT/m2 WT/m2_labels KO/m1_labels", 1),
         ("m1 first_labels m2", 0),
         ("m1/vol m2/vol m1/labels m2/labels", 0),

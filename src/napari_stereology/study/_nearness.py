@@ -56,7 +56,7 @@ def _unpadded(text: str) -> str:
 
 
 def _numbered_alike(labels: Path, stack: Path) -> list[str]:
-    """Where the stack has their numbers. It may have more, as CA1_m2 and vol2_ch1 do."""
+    """Where the stack has their numbers. It may have more, as CA1_m2 and vol2_10nm do."""
     if (home := common_folder(labels, stack)) is None or not (own := _numbers(labels, home)):
         return []
     other = _numbers(stack, home)
@@ -65,9 +65,9 @@ def _numbered_alike(labels: Path, stack: Path) -> list[str]:
 
 
 def _numbers(path: Path, home: Path) -> list[str]:
-    """Those of its name, or else of the nearest folder that has any. Not a version's."""
-    parts = (re.sub(r"(?i)(?<![a-z])v\d+", "", part) for part in parts_of(path, home)[::-1])
-    return next(filter(None, (re.findall(r"\d+", _unpadded(part)) for part in parts)), [])
+    """Without those of versions and channels."""
+    text = re.sub(r"(?i)(?<![a-z])(v|ch)\d+", "", "/".join(parts_of(path, home)))
+    return re.findall(r"\d+", _unpadded(text))
 
 
 def _may_be_theirs(labels: Path, stack: Path, known: set[str]) -> bool:

@@ -12,22 +12,25 @@ _WARNING = (
 )
 
 
-def note_if_guessed(labels: Labels, own: list[Image], stacks: list[Image]) -> None:
+def is_a_guess(labels: Labels, own: list[Image], stacks: list[Image]) -> bool:
     """``own`` are those among all ``stacks`` that they have gone with."""
     rivals = [n for n in stacks if same_shape(n, labels) and origin(n) not in map(origin, own)]
-    if not (own and rivals) or is_guessed(labels) or any(has_name_of(labels, n) for n in own):
-        return
+    if not (own and rivals) or any(has_name_of(labels, n) for n in own):
+        return False
     home = _folder(labels)
     has_own_folder = _folder(own[0]) == home and home not in map(_folder, rivals)
-    if home and not has_own_folder:
-        annotate(labels, warnings=(*notes(labels).warnings, _WARNING))
+    return bool(home) and not has_own_folder
 
 
 def _folder(layer: Layer) -> object:
     return (file := source_file(layer)) and file.path.parent
 
 
-def is_guessed(labels: Layer) -> bool:
+def note_guess(labels: Layer) -> None:
+    annotate(labels, warnings=tuple(dict.fromkeys((*notes(labels).warnings, _WARNING))))
+
+
+def awaits_confirming(labels: Layer) -> bool:
     return any(GUESSED in words for words in notes(labels).warnings)
 
 

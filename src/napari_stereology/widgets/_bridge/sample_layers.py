@@ -15,7 +15,7 @@ from ...study._work.notes import new_id
 from . import calibration
 from .batches import by_sample, later_by_sample
 from .choice import Choice
-from .guesses import note_if_guessed
+from .guesses import is_a_guess, note_guess
 from .history import History
 from .layers import (
     annotate,
@@ -136,9 +136,13 @@ class SampleLayers(Choice, ABC):
 
     def note_guesses(self) -> None:
         """Before the samples part, while all the stacks are here that labels may be of."""
+        stacks, own = self.layers(Image), self.own_layers
         for labels in (n for n in self.layers(Labels) if n in self._unsure):
-            self._unsure.remove(labels)
-            note_if_guessed(labels, self.stacks_of(labels), self.layers(Image))
+            # The sample's stay with its stack, even if they are named for another.
+            theirs = [n for n in stacks if n in own] if labels in own else self.stacks_of(labels)
+            if is_a_guess(labels, theirs, stacks):
+                note_guess(labels)
+                self._unsure.remove(labels)
 
     def lend_voxel_size(self, new: Layer) -> None:
         """Labels without one take that of their sample's stack, whichever has come first."""

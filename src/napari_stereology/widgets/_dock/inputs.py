@@ -95,7 +95,7 @@ class Inputs(QWidget):
         self.image.show_layer(image)
         self.labels.show_layer(labels)
         self.as_labels.setVisible(not labels and bool(image and layers.is_kind_in_doubt(image)))
-        self.confirm.setVisible(bool(labels and guesses.is_guessed(labels)))
+        self.confirm.setVisible(bool(labels and guesses.awaits_confirming(labels)))
 
     def _confirm(self) -> None:
         guesses.confirm(self.labels.layer)
