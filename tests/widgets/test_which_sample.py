@@ -616,6 +616,19 @@ def test_files_whose_names_say_nothing_go_by_their_folder(user, folder, tmp_path
     assert found == [(n, n, pytest.approx(nm / 1000)) for n, _, nm in PAIRS]
 
 
+def dropped(user, folder, home, names, has_dock):
+    """Copies of one stack and its labels, under these names."""
+    paths = [home / f"{name}.tif" for name in names.split()]
+    for path in paths:
+        path.parent.mkdir(exist_ok=True)
+        is_labels = re.search("gt|labels|synapses", path.stem)
+        shutil.copy(folder / ("a_synapses.tif" if is_labels else "a.tif"), path)
+    if has_dock:
+        user.dock("Counting brick")
+    user.viewer.open(paths, plugin="napari-stereology")
+    return Bench(user, home)
+
+
 def animal_of(layer, home):
     return str(notes(layer).file.path.relative_to(home))[0]
 
@@ -665,14 +678,7 @@ def test_the_count_tells_which_of_two_files_of_one_name_it_is_of(user, folder):
     ),
 )
 def test_labels_without_a_stack_go_to_no_other_group(user, folder, tmp_path, order, has_dock):
-    paths = [tmp_path / f"{name}.tif" for name in order.split()]
-    for path in paths:
-        path.parent.mkdir(exist_ok=True)
-        shutil.copy(folder / f"a{'_synapses' * path.stem.endswith('synapses')}.tif", path)
-    if has_dock:
-        user.dock("Counting brick")
-    user.viewer.open(paths, plugin="napari-stereology")
-    bench = Bench(user, tmp_path)
+    bench = dropped(user, folder, tmp_path, order, has_dock)
     while bench.study.question:
         bench.answer("New sample")
     files = [sample.files for sample in bench.study.gather().samples]
@@ -690,11 +696,7 @@ def test_labels_without_a_stack_go_to_no_other_group(user, folder, tmp_path, ord
     ),
 )
 def test_a_guess_among_stacks_is_warned_of_until_confirmed(user, folder, tmp_path, order, guessed):
-    for name in order.split():
-        (path := tmp_path / f"{name}.tif").parent.mkdir(exist_ok=True)
-        shutil.copy(folder / f"a{'_synapses' * ('labels' in name)}.tif", path)
-    bench = Bench(user, tmp_path)
-    bench.drop(*order.split())
+    bench = dropped(user, folder, tmp_path, order, has_dock=True)
     while bench.study.question:
         bench.answer("New sample")
     user.with_path(user.dock("Study").save_as, path := tmp_path / "s.stereology")
@@ -725,14 +727,7 @@ def test_labels_that_were_painted_in_stay_with_their_sample(user, folder):
     one_quick(("a/gt a/vol b/gt", False), ("a/gt a/vol b/gt", True), ("a/vol b/gt a/gt", False)),
 )
 def test_second_labels_are_asked_about_and_borrow_no_size(user, folder, tmp_path, order, has_dock):
-    paths = [tmp_path / f"{name}.tif" for name in order.split()]
-    for path in paths:
-        path.parent.mkdir(exist_ok=True)
-        shutil.copy(folder / f"a{'_synapses' * (path.stem == 'gt')}.tif", path)
-    if has_dock:
-        user.dock("Counting brick")
-    user.viewer.open(paths, plugin="napari-stereology")
-    bench = Bench(user, tmp_path)
+    bench = dropped(user, folder, tmp_path, order, has_dock)
     if "another image" in bench.study.question:
         bench.answer("Same sample")
     bench.answer("New sample")

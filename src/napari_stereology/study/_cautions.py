@@ -101,9 +101,8 @@ def _of_results(study: Study) -> dict[str, list[str]]:
         "them or choose others.": _warned(study, GUESSED),
         f"Among the layers of {{}} are {UNCOUNTED}. If they are, give them their own "
         "sample.": _warned(study, UNCOUNTED),
-        f"The objects of {{}} {ONE_OF_TWO}. Open the sample, and check which is counted.": _warned(
-            study, ONE_OF_TWO
-        ),
+        f"The objects of {{}} {ONE_OF_TWO}. Open the sample, and check which of them is "
+        "counted.": _warned(study, ONE_OF_TWO),
         f"All labelled voxels of {{}} {ONE_VALUE}. If that is a mask, open the sample and split "
         "it.": _warned(study, ONE_VALUE),
         "What is counted in {} may be greys, the background or the tissue, and not objects. Open "

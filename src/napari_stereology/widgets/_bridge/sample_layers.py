@@ -50,7 +50,7 @@ class SampleLayers(Choice, ABC):
         #: Labels that came after a newcomer, and have been sorted into the sample.
         self._drawn_in: weakref.WeakSet[Layer] = weakref.WeakSet()
         #: Labels of which the order of opening does not tell whose they are.
-        self._unsure = weakref.WeakSet[Labels](self.layers(Labels))
+        self._unsure = weakref.WeakSet[Layer](self.layers(Labels))
         convert_all(viewer)
         for labels in self.layers(Labels):
             self._note_as_opened(labels)
@@ -97,7 +97,8 @@ class SampleLayers(Choice, ABC):
             self._doubt(new, present)
         if isinstance(layer, Labels):
             self._note_as_opened(layer)
-            self._unsure.update([layer] if self.newcomer else [])
+            if self.newcomer:
+                self._unsure.add(layer)
         self.sort_by_name()
         self._take_back_sizes(self.later_layers)
         self.lend_voxel_size(layer)
@@ -129,7 +130,7 @@ class SampleLayers(Choice, ABC):
             if layer in fresh:  # They may have the size, or the shrinkage, of the other stack.
                 place(layer, self.as_opened[layer][0])
             self.lend_voxel_size(layer)
-            self._unsure.update([layer] if isinstance(layer, Labels) else [])
+            self._unsure.add(layer)
             if layer in later and isinstance(layer, Labels) and self.own_choice.image:
                 self._drawn_in.add(layer)
                 calibration.join(layer, self.own_choice.image)
