@@ -95,6 +95,7 @@ def test_each_file_is_a_sample_or_is_used_or_is_named(names, samples, tmp_path):
         ("WT/a/vol+ KO/b/vol+ KO/c/psd", "WT/a/vol: KO/b/vol: KO/c/psd:"),
         ("a/vol+ a/gt b/vol+ b/gt b/mask", "a/vol:a/gt b/vol:b/gt"),
         ("WT/m1+ WT/m2+ KO/m1_psd KO/m2+", "WT/m1: WT/m2: KO/m1_psd: KO/m2:"),
+        ("m2_CA1+ m3_CA3+ labels1", "m2_CA1: m3_CA3: labels1:"),
         ("WT/m1+ WT/m2+ KO/m1_psd", "WT/m1: WT/m2: KO/m1_psd:"),
         ("a_CA1_x+ a_DG_psd b_CA1_x+", "a_CA1_x: a_DG_psd: b_CA1_x:"),
         ("a_CA1_x+ a_CA1_psd a_DG_psd b_CA1_x+", "a_CA1_x:a_CA1_psd a_DG_psd: b_CA1_x:"),

@@ -691,7 +691,8 @@ def test_labels_without_a_stack_go_to_no_other_group(user, folder, tmp_path, ord
     one_quick(
         ("CA1_m1 CA1_m2 labels1 labels2", 2),
         ("WT/m1 WT/m2 WT/m2_labels KO/m1_labels", 1),
-        ("m1 first_labels m2", 0),
+        ("m1 first_labels m2", 1),
+        ("vol1 gt1 vol2 gt2", 0),
         ("m1/vol m2/vol m1/labels m2/labels", 0),
     ),
 )
@@ -707,9 +708,27 @@ def test_a_guess_among_stacks_is_warned_of_until_confirmed(user, folder, tmp_pat
         if (button := user.dock("Counting brick").inputs.confirm).isVisible():
             assert "by a guess" in " ".join(bench.dock.result.warnings)
             user.press(button)
+            user.key("U")
+            assert button.isVisible()
+            user.press(button)
             guessed -= 1
     assert guessed == 0
     assert "by a guess" not in " ".join(study.pool(bench.study.analysed()).warnings)
+
+
+def test_labels_of_a_sample_that_was_left_are_doubted_also_once_split(user, folder, tmp_path):
+    bench = dropped(user, folder, tmp_path, "m1/volume m2/volume", has_dock=True)
+    bench.answer("New sample")
+    dropped(user, folder, tmp_path, "m1/synapses", has_dock=True)
+    assert "by a guess" in " ".join(bench.dock.result.warnings)
+    user.dock("Seeded segmentation").growing.split.click()
+    user.settle()
+    assert notes(bench.session.labels).file is None
+    assert "by a guess" in " ".join(user.dock("Counting brick").result.warnings)
+    user.press(bench.dock.inputs.confirm)
+    for position in (0, 1):
+        bench.study.switch(position)
+    assert "by a guess" not in " ".join(user.dock("Counting brick").result.warnings)
 
 
 def test_labels_that_were_painted_in_stay_with_their_sample(user, folder):

@@ -37,6 +37,16 @@ def is_nearer(labels: Path, stack: Path, other: Path) -> bool:
     return _nearness(labels, stack) > _nearness(labels, other)
 
 
+def is_plainly_theirs(labels: Path, stack: Path, rivals: Collection[Path]) -> bool:
+    """It lies in their folder, and is the only stack there or the nearest, with their numbers."""
+    if (home := labels.parent) != stack.parent or is_named_for_another(labels, stack):
+        return False
+    if not (beside := [rival for rival in rivals if rival.parent == home]):
+        return True
+    is_nearest, own = nearest(labels, [stack, *beside]) == [stack], _numbers(labels, home)
+    return is_nearest and bool(own) and own == _numbers(stack, home)
+
+
 @lru_cache(maxsize=1 << 14)
 def _nearness(labels: Path, stack: Path) -> tuple[Counter[str], Counter[str]]:
     """Counters compare as sets do, so neither of two need be the greater."""

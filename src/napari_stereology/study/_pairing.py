@@ -6,7 +6,7 @@ from pathlib import Path
 
 from .._common.errors import StereologyError
 from . import _file_names as names
-from ._nearness import is_nearer, nearest
+from ._nearness import is_nearer, is_plainly_theirs, nearest
 from ._work.images import is_grey, looks_like_labels, open_part
 
 Kind = tuple[str, ...]
@@ -72,17 +72,17 @@ def _by_nearness(alone: list[Path], found: dict[Path, Family]) -> dict[Path, Pat
     stacks = [path for path in found if path not in labels]
     near = {path: nearest(path, stacks) for path in labels}
     sure = {path: own[0] for path, own in near.items() if len(own) == 1 and own[0] in bare}
-    sure = {n: own for n, own in sure.items() if seen[n][0] == seen[own][0] and _lie_beside(n, own)}
+    sure = {
+        path: stack
+        for path, stack in sure.items()
+        if seen[path][0] == seen[stack][0] and is_plainly_theirs(path, stack, {*stacks} - {stack})
+    }
     # Beside m1_CA1_synapses, m1_DG_synapses are not those of m1_CA1_aligned.
     return {
         path: stack
         for path, stack in sure.items()
         if not any(is_nearer(stack, other, path) for other in sure if sure[other] == stack)
     }
-
-
-def _lie_beside(labels: Path, stack: Path) -> bool:
-    return labels.parent == stack.parent and not names.is_named_for_another(labels, stack)
 
 
 def _glance(path: Path) -> tuple[tuple[int, ...], bool]:

@@ -1,10 +1,16 @@
 """Labels that were paired with one of several stacks by a guess say so, until that is confirmed."""
 
+from collections.abc import Iterable
+from itertools import product
+from pathlib import Path
+
 from napari.layers import Image, Labels, Layer
 
 from ...study._analyses.count import GUESSED
-from .layers import annotate, notes, origin, same_shape, source_file
-from .namesakes import has_name_of
+from ...study._file_names import is_named_for
+from ...study._nearness import is_nearer, is_plainly_theirs
+from .layers import annotate, notes, same_shape, source_file
+from .namesakes import has_another_name
 
 _WARNING = (
     f"The objects {GUESSED}. Point at Stack and at Objects to see their files, and press Confirm "
@@ -14,16 +20,32 @@ _WARNING = (
 
 def is_a_guess(labels: Labels, own: list[Image], stacks: list[Image]) -> bool:
     """``own`` are those among all ``stacks`` that they have gone with."""
-    rivals = [n for n in stacks if same_shape(n, labels) and origin(n) not in map(origin, own)]
-    if not (own and rivals) or any(has_name_of(labels, n) for n in own):
-        return False
-    home = _folder(labels)
-    has_own_folder = _folder(own[0]) == home and home not in map(_folder, rivals)
-    return bool(home) and not has_own_folder
+    theirs = _paths(own)
+    rivals = set(_paths(n for n in stacks if same_shape(n, labels))).difference(theirs)
+    return bool(theirs and rivals) and any(
+        not any(is_named_for(path, n) or is_plainly_theirs(path, n, rivals) for n in theirs)
+        for path in _paths([labels])
+    )
 
 
-def _folder(layer: Layer) -> object:
-    return (file := source_file(layer)) and file.path.parent
+def may_be_of_others(labels: Layer, own: list[Image], others: list[Path]) -> bool:
+    """Their file lies nearer to one of another sample than to any stack of this one."""
+    theirs = _paths(own)
+    pairs = product(_paths([labels]), others if theirs else ())
+    return any(
+        all(is_nearer(path, other, n) and not is_named_for(path, n) for n in theirs)
+        for path, other in pairs
+    )
+
+
+def _paths(layers: Iterable[Layer]) -> list[Path]:
+    return [file.path for file in map(source_file, layers) if file]
+
+
+def hand_on(source: Layer, copy: Layer, stack: Image | None) -> None:
+    """A copy has no file by which it could be doubted."""
+    if awaits_confirming(source) or (stack and has_another_name(source, stack)):
+        note_guess(copy)
 
 
 def note_guess(labels: Layer) -> None:

@@ -138,12 +138,13 @@ class SampleLayers(Choice, ABC):
     def note_guesses(self) -> None:
         """Before the samples part, while all the stacks are here that labels may be of."""
         stacks, own = self.layers(Image), self.own_layers
-        for labels in (n for n in self.layers(Labels) if n in self._unsure):
+        unsure = {*self._unsure, *self.just_opened}
+        for labels in (n for n in self.layers(Labels) if n in unsure):
             # The sample's stay with its stack, even if they are named for another.
             theirs = [n for n in stacks if n in own] if labels in own else self.stacks_of(labels)
             if is_a_guess(labels, theirs, stacks):
                 note_guess(labels)
-                self._unsure.remove(labels)
+                self._unsure.discard(labels)
 
     def lend_voxel_size(self, new: Layer) -> None:
         """Labels without one take that of their sample's stack, whichever has come first."""

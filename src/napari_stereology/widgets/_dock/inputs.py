@@ -98,8 +98,15 @@ class Inputs(QWidget):
         self.confirm.setVisible(bool(labels and guesses.awaits_confirming(labels)))
 
     def _confirm(self) -> None:
-        guesses.confirm(self.labels.layer)
-        self._session.announce()
+        labels = self.labels.layer
+
+        def do(change: Callable[[Layer], None]) -> None:
+            change(labels)
+            self._session.announce()
+
+        undo, redo = partial(do, guesses.note_guess), partial(do, guesses.confirm)
+        self._session.history.record("confirming the objects", undo, redo)
+        redo()
 
     def _reopen_as_labels(self) -> None:
         image = self._session.need_image()
