@@ -1,7 +1,7 @@
 """Print the tables of docs/validation.md, or with ``dendrites`` that of docs/dendrites.md.
 
 With ``studies``, it prints those of the tests between groups, and of shapes. With
-``boutons``, it prints that of turnover.
+``boutons``, it prints that of turnover. With ``matching``, that of labels on real images.
 
 Run it with the test environment's Python.
 """
@@ -11,8 +11,10 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
+from scipy import ndimage
 
-from napari_stereology import counting, dendrites, objects
+from napari_stereology import counting, dendrites, io, objects
+from napari_stereology.objects._matching import MATCH, match_score
 from napari_stereology.samples import spiny_dendrite
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
@@ -26,6 +28,14 @@ from scoring import origin_f1
 REPEATS = 2000
 # These count few objects, and need more repeats for the same precision.
 NOISY = {"A brick of four sections": 12000, "Scattered bricks, patchy tissue": 10000}
+DATA = Path(__file__).resolve().parents[2] / "shared/data/em"
+#: Whether they played a part in development, the image and the labels.
+MATCHED = {
+    "Synapses, FIB-SEM": (True, "epfl/ca1_10nm.tif", "epfl/ca1_10nm_synapses_filled.tif"),
+    "Mitochondria, FIB-SEM": (True, "epfl/ca1_10nm.tif", "epfl/ca1_10nm_mitochondria.tif"),
+    "Synapses, TEM": (False, "vnc/raw", "vnc/synapses"),
+    "Neurites, SEM": (False, "cortex/cortex_raw.tif", "cortex/cortex_neurites.tif"),
+}
 
 
 def estimators() -> None:
@@ -172,8 +182,29 @@ def turnover() -> None:
     print(daily.over_one_span(np.random.default_rng(3)).round(3))
 
 
+def matching() -> None:
+    print("| Labels | Played a part | All match | Three match | Another stack matches |")
+    print("|---|---|---|---|---|")
+    for name, (is_seen, *files) in MATCHED.items():
+        image, labels = (np.asarray(io.read_stack(DATA / file).data) for file in files)
+        is_mask = labels.max() == 255
+        runs = objects.scan(ndimage.label(labels > 127)[0] if is_mask else labels)
+        rng = np.random.default_rng(0)
+        few = [runs.only(rng.choice(runs.values, 3, replace=False)) for _ in range(100)]
+        moved = (np.roll(image[:, ::-1], rng.integers(image.shape), (0, 1, 2)) for _ in range(200))
+        wrong = sum(
+            match_score(*pair) >= MATCH for pair in zip([runs] * 100 + few, moved, strict=True)
+        )
+        print(
+            f"| {name} | {'yes' if is_seen else 'no'} | {match_score(runs, image) >= MATCH} "
+            f"| {sum(match_score(own, image) >= MATCH for own in few)} of 100 | {wrong} of 200 |"
+        )
+
+
 if __name__ == "__main__":
-    if sys.argv[1:] == ["studies"]:
+    if sys.argv[1:] == ["matching"]:
+        matching()
+    elif sys.argv[1:] == ["studies"]:
         studies()
     elif sys.argv[1:] == ["boutons"]:
         turnover()

@@ -14,7 +14,7 @@ def tissue(count=120, seed=0):
     rng, labels = np.random.default_rng(seed), np.zeros(SHAPE, np.uint16)
     for n, (z, y, x) in enumerate(rng.integers(1, (14, 116, 116), (count, 3)), start=1):
         labels[z : z + 2, y : y + 3, x : x + 3] = n
-    return rng.integers(100, 200, SHAPE, np.uint8), labels
+    return rng.integers(100, 200, SHAPE, np.uint8) - np.uint8(60) * (labels > 0), labels
 
 
 def densities(user):

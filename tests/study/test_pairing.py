@@ -9,6 +9,7 @@ import pytest
 import tifffile
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from one_sample import tissue
 
 from napari_stereology import StereologyError, io, study
 from napari_stereology.cli import main
@@ -95,6 +96,8 @@ def test_each_file_is_a_sample_or_is_used_or_is_named(names, samples, tmp_path):
         ("WT/a/vol+ KO/b/vol+ KO/c/psd", "WT/a/vol: KO/b/vol: KO/c/psd:"),
         ("a/vol+ a/gt b/vol+ b/gt b/mask", "a/vol:a/gt b/vol:b/gt"),
         ("WT/m1+ WT/m2+ KO/m1_psd KO/m2+", "WT/m1: WT/m2: KO/m1_psd: KO/m2:"),
+        ("a/vol+ a/psd", "a/vol:a/psd"),
+        ("m1_up_x+ m1_up_gt m1_down_gt m2_up_x+", "m1_up_x:m1_up_gt m1_down_gt: m2_up_x:"),
         ("m2_CA1+ m3_CA3+ labels1", "m2_CA1: m3_CA3: labels1:"),
         ("WT/m1+ WT/m2+ KO/m1_psd", "WT/m1: WT/m2: KO/m1_psd:"),
         ("a_CA1_x+ a_DG_psd b_CA1_x+", "a_CA1_x: a_DG_psd: b_CA1_x:"),
@@ -183,15 +186,20 @@ def test_a_row_of_labels_alone_changes_no_sample_and_is_told_of(animal, is_told,
 
 
 @pytest.mark.parametrize("is_crossed", [True, False])
-@pytest.mark.parametrize(
-    "names", ["WT/m1+ KO/m1+ WT/m1_synapses KO/m1_synapses", "vol01+ vol02+ gt01 gt02"]
-)
-def test_the_study_tells_of_labels_that_have_slipped_by_a_row(names, is_crossed, tmp_path):
-    write(tmp_path, names)
-    files = [tmp_path / f"{name.rstrip('+')}.tif" for name in names.split()]
-    table = {"name": ["a", "b"], "stack": files[:2], "labels": files[2:][:: 1 - 2 * is_crossed]}
-    warnings = study.pool(study.run(study.from_table(pd.DataFrame(table)))).warnings
-    assert any("labels of a, b lie nearer" in text for text in warnings) == is_crossed
+def test_labels_that_have_slipped_by_a_row_are_told_of_also_without_images(is_crossed, tmp_path):
+    stacks, files = ([tmp_path / f"{kind}{n}.tif" for n in (1, 2)] for kind in ("vol", "gt"))
+    for seed, paths in enumerate(zip(stacks, files[:: 1 - 2 * is_crossed], strict=True)):
+        for path, data in zip(paths, tissue(40, seed), strict=True):
+            io.write_stack(path, data, spacing=SPACING)
+    table = pd.DataFrame({"name": ["a", "b"], "stack": stacks, "labels": files})
+    ran = study.run(study.from_table(table, protocol=study.Protocol(spatial=True)))
+    for path in stacks:
+        path.unlink()
+    for whole in (ran, study.analyse(ran)):
+        assert ("of a, b do not match" in " ".join(study.pool(whole).warnings)) == is_crossed
+        for kind in ("count", "spatial"):
+            warnings = whole.samples[0].findings[kind].warnings
+            assert ("do not match" in " ".join(warnings)) == is_crossed
 
 
 def test_two_tracings_of_one_stack_are_told_from_two_stacks(tmp_path):
@@ -237,13 +245,13 @@ def test_a_folder_that_is_added_again_changes_no_labels(tmp_path, capsys):
     assert "too: a_site2_synapses.tif." in said
 
 
-@pytest.mark.parametrize("data", [greys(), labels(1)])
-def test_the_study_tells_of_greys_or_tissue_that_are_counted(data, tmp_path):
+@pytest.mark.parametrize(("data", "what"), [(greys(), "greys"), (labels(1), "the tissue")])
+def test_the_study_tells_of_greys_or_tissue_that_are_counted(data, what, tmp_path):
     write(tmp_path, "a+")
     io.write_stack(tmp_path / "mask.tif", data, spacing=SPACING)
     table = pd.DataFrame({"stack": [tmp_path / "a.tif"], "labels": [tmp_path / "mask.tif"]})
     warnings = study.pool(study.run(study.from_table(table))).warnings
-    assert any("in a may be greys" in text for text in warnings)
+    assert any(f"in a may be {what}" in text for text in warnings)
 
 
 def test_stray_greys_that_have_been_mended_draw_no_caution(data):

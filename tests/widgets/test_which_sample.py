@@ -17,6 +17,7 @@ from qtpy.QtWidgets import QDialog
 from napari_stereology import io, study
 from napari_stereology.widgets._bridge.layers import is_calibrated, noted, notes
 from napari_stereology.widgets._dock.inputs import apply_calibration
+from napari_stereology.widgets._files.stacks import stack_layers
 
 WT = ("wt", "m1", "WT")
 
@@ -686,49 +687,43 @@ def test_labels_without_a_stack_go_to_no_other_group(user, folder, tmp_path, ord
     assert list(map(len, tissues)) == [1] * 4
 
 
-@pytest.mark.parametrize(
-    ("order", "guessed"),
-    one_quick(
-        ("CA1_m1 CA1_m2 labels1 labels2", 2),
-        ("WT/m1 WT/m2 WT/m2_labels KO/m1_labels", 1),
-        ("m1 first_labels m2", 1),
-        ("vol1 gt1 vol2 gt2", 0),
-        ("m1/vol m2/vol m1/labels m2/labels", 0),
-    ),
-)
-def test_a_guess_among_stacks_is_warned_of_until_confirmed(user, folder, tmp_path, order, guessed):
-    bench = dropped(user, folder, tmp_path, order, has_dock=True)
-    while bench.study.question:
-        bench.answer("New sample")
-    user.with_path(user.dock("Study").save_as, path := tmp_path / "s.stereology")
-    saved = study.pool(study.analyse(study.read_study(path))).warnings
-    assert ("by a guess" in " ".join(saved)) == bool(guessed)
-    for n in range(len(bench.study.study.samples)):
-        bench.study.switch(n)
-        if (button := user.dock("Counting brick").inputs.confirm).isVisible():
-            assert "by a guess" in " ".join(bench.dock.result.warnings)
-            user.press(button)
-            user.key("U")
-            assert button.isVisible()
-            user.press(button)
-            guessed -= 1
-    assert guessed == 0
-    assert "by a guess" not in " ".join(study.pool(bench.study.analysed()).warnings)
+def is_doubted(user, dock="Counting brick"):
+    return "They belong here" in [button.text() for button in user.dock(dock).cures.buttons]
 
 
-def test_labels_of_a_sample_that_was_left_are_doubted_also_once_split(user, folder, tmp_path):
-    bench = dropped(user, folder, tmp_path, "m1/volume m2/volume", has_dock=True)
-    bench.answer("New sample")
-    dropped(user, folder, tmp_path, "m1/synapses", has_dock=True)
-    assert "by a guess" in " ".join(bench.dock.result.warnings)
+def test_labels_of_another_stack_are_warned_of_whatever_their_name(user, folder, tmp_path):
+    shutil.copy(folder / "b.tif", tmp_path / "m1.tif")
+    shutil.copy(folder / "a_synapses.tif", tmp_path / "m1_synapses.tif")
+    bench = Bench(user, tmp_path)
+    bench.drop("m1", "m1_synapses")
+    assert is_doubted(user)
+    user.press(bench.dock.cures.buttons[0])
+    assert not is_doubted(user)
+    user.key("U")
+    assert is_doubted(user)
+    for is_confirmed in (False, True):
+        user.with_path(user.dock("Study").save_as, path := tmp_path / f"{is_confirmed}.stereology")
+        (tmp_path / "m1.tif").rename(tmp_path / "gone")
+        saved = study.pool(study.analyse(study.read_study(path))).warnings
+        assert ("do not match" in " ".join(saved)) != is_confirmed
+        (tmp_path / "gone").rename(tmp_path / "m1.tif")
+        if not is_confirmed:
+            user.press(user.dock("Counting brick").cures.buttons[0])
+    bench.files = folder
+    bench.open("c", "Replacement")
+    assert is_doubted(user)
+
+
+def test_another_stack_s_labels_are_doubted_once_split_but_not_on_its_channel(user, folder):
+    bench = Bench(user, folder)
+    bench.drop("b", "a_synapses")
     user.dock("Seeded segmentation").growing.split.click()
     user.settle()
     assert notes(bench.session.labels).file is None
-    assert "by a guess" in " ".join(user.dock("Counting brick").result.warnings)
-    user.press(bench.dock.inputs.confirm)
-    for position in (0, 1):
-        bench.study.switch(position)
-    assert "by a guess" not in " ".join(user.dock("Counting brick").result.warnings)
+    assert is_doubted(user)
+    user.viewer.add_image(tissue(120, 120)[0])
+    bench.answer("Same sample")
+    assert not is_doubted(user)
 
 
 def test_labels_that_were_painted_in_stay_with_their_sample(user, folder):
@@ -807,7 +802,7 @@ def test_a_stack_s_own_labels_are_counted_and_another_s_are_warned_of(user, fold
     for name in ("b_synapses", "a_synapses"):
         user.choose(user.dock("Counting brick").inputs.labels, name)
         densities(user)
-        is_warned = "named for another stack" in user.dock("Study").warnings.text()
+        is_warned = "do not match their image" in user.dock("Study").warnings.text()
         assert is_warned == (name == "a_synapses")
         assert ("which are not counted" in user.dock("Study").warnings.text()) != is_warned
 
@@ -817,6 +812,13 @@ def test_an_image_does_not_replace_the_objects_that_lie_on_it(user, folder):
     bench.drop("a_synapses", "b")
     bench.answer("Replacement")
     assert counted(bench) == [("b", "a_syn", 70)]
+
+
+@pytest.mark.parametrize(("name", "white"), [("other", 1), ("mask", 255)])
+def test_a_mask_that_fills_most_of_a_stack_opens_as_labels(tmp_path, name, white):
+    mask = np.pad(np.full((16, 114, 114), white, np.uint8), ((0, 0), (3, 3), (3, 3)))
+    tifffile.imwrite(path := tmp_path / f"{name}.tif", mask)
+    assert stack_layers(path, {}, None, as_labels=False)[0][2] == "labels"
 
 
 @pytest.mark.parametrize("mask", ["m1_synapses.tif", "masks/m1.tif"])

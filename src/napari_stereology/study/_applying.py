@@ -15,7 +15,7 @@ from ..objects._drawing import lazy_labels
 from ..objects._runs import assemble, joined
 from ..segmentation import Detector
 from ..segmentation._queue import with_proposals
-from ._analyses.count import are_dendrites
+from ._analyses.doubts import are_dendrites
 from ._analyses.preparation import as_imaged_um, is_decided_on, is_searched, stated_um
 from ._opening import NO_VOXEL_SIZE, labels_layer
 from ._work.bricks import BrickPlan

@@ -11,20 +11,12 @@ from ..objects._classes import ATTRIBUTES
 from ..objects._pieces import FILLS
 from ..spatial._distance import CORRECTED, PAPERS
 from ._analyse import differences as corrected
-from ._analyses.count import (
-    GUESSED,
-    MISNAMED,
-    NOT_MOVED,
-    OFF_THE_GRID,
-    ONE_MASK,
-    ONE_OF_TWO,
-    UNCOUNTED,
-)
+from ._analyses.count import OFF_THE_GRID
+from ._analyses.doubts import DOUBTS
 from ._analyses.sizes import OBJECTS, is_partly_scored
 from ._classes import Comparable
 from ._differences import differences, far_off
 from ._file_names import is_named_for
-from ._nearness import is_nearer
 from ._study import FAILED_RUN, Sample, Study, measures_of
 from ._table import files_of, tissue_of
 from ._twins import twins
@@ -93,20 +85,11 @@ def _of_results(study: Study) -> dict[str, list[str]]:
         ],
         f"The labels and the stack of {{}} {OFF_THE_GRID}, and the labels' own is used. Open the "
         "sample, check its voxel size, and press Apply.": _warned(study, OFF_THE_GRID),
-        f"The objects of {{}} come from a file, and {NOT_MOVED}. If they were made on the raw "
-        "sections, open the sample and carry them.": _warned(study, NOT_MOVED),
-        f"The objects of {{}} are from a file that {MISNAMED}. Open the sample, and check "
-        "them.": _warned(study, MISNAMED),
-        "The objects of {} were paired with their stack by a guess. Open the sample, and confirm "
-        "them or choose others.": _warned(study, GUESSED),
-        f"Among the layers of {{}} are {UNCOUNTED}. If they are, give them their own "
-        "sample.": _warned(study, UNCOUNTED),
-        f"The objects of {{}} {ONE_OF_TWO}. Open the sample, and check which of them is "
-        "counted.": _warned(study, ONE_OF_TWO),
+        **{own.caution: _warned(study, own.warning) for own in DOUBTS if own.caution},
         f"All labelled voxels of {{}} {ONE_VALUE}. If that is a mask, open the sample and split "
         "it.": _warned(study, ONE_VALUE),
         "What is counted in {} may be greys, the background or the tissue, and not objects. Open "
-        "the sample, and see what its count says.": _warned(study, GREY, STRAYS, FILLS, ONE_MASK),
+        "the sample, and see what its count says.": _warned(study, GREY, STRAYS, FILLS),
         "Results of {} differ from those that were saved, as this version has corrected their "
         "method. The report says by how much.": corrected(study),
         "The file of labels for {} has changed, but is not read, as the sample has been worked on. "
@@ -169,8 +152,6 @@ def _of_names(study: Study, spellings: pd.DataFrame, groups: pd.DataFrame) -> di
         "{} are made from the same files. If that is one piece of tissue, it counts twice.": shared,
         "Most objects of {} lie in the same places. If two are tracings of one stack, remove one, "
         "or it counts twice.": [" and ".join(n) for n in alike if not set(n) <= set(shared)],
-        "The labels of {} lie nearer, by their path, to another sample's stack than to their own. "
-        "Check its files.": _crossed(study),
         "The labels that make up {} are named for the stack of another sample of that animal. If "
         "they are of that stack, remove one sample, or it counts twice.": _retraced(study),
         "No animal is given for {}, which is therefore not pooled.": [
@@ -184,19 +165,6 @@ def _of_names(study: Study, spellings: pd.DataFrame, groups: pd.DataFrame) -> di
             name for name, animals in most.items() if name and animals < 2
         ],
     }
-
-
-def _crossed(study: Study) -> list[str]:
-    """As when a table's column of labels has slipped by a row."""
-    files = [(n.name, n.source.files) for n in study.samples if n.source]
-    stacks = {own["stack"] for _, own in files if "stack" in own}
-    pairs = ((name, n["labels"], n["stack"]) for name, n in files if {"labels", "stack"} <= set(n))
-    told = _warned(study, MISNAMED)
-    return [
-        name
-        for name, labels, own in pairs
-        if name not in told and any(is_nearer(labels, other, own) for other in stacks)
-    ]
 
 
 def _retraced(study: Study) -> list[str]:

@@ -123,6 +123,11 @@ def stamp(path: Path) -> str | None:
 def read_study(path: str | PathLike[str]) -> Study:
     """Open a study. Raw images are not read, and nothing in the file is run or unpacked to disk."""
     file = Path(path).absolute()
+    if file.is_dir():
+        raise StereologyError(
+            f"{file.name} is a folder. Make a study of its stacks first: with 'study new', or with "
+            "Add in the Study dock."
+        )
     with open_archive(file) as archive:
         index = read_json(archive, _INDEX, file)
         if index.get("format") != _FORMAT:

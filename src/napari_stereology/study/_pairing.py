@@ -70,7 +70,7 @@ def _by_nearness(alone: list[Path], found: dict[Path, Family]) -> dict[Path, Pat
     seen = {path: _glance(path) for path in (*alone, *bare)} if bare else {}
     labels = [path for path, (_, is_labels) in seen.items() if is_labels or path in alone]
     stacks = [path for path in found if path not in labels]
-    near = {path: nearest(path, stacks) for path in labels}
+    near = {path: nearest(path, stacks) if stacks[1:] else stacks for path in labels}
     sure = {path: own[0] for path, own in near.items() if len(own) == 1 and own[0] in bare}
     sure = {
         path: stack

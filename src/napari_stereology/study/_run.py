@@ -22,6 +22,7 @@ from ._masks import with_pieces_joined
 from ._opening import opened, with_days
 from ._study import FAILED_RUN, LastRun, Sample, Source, Study
 from ._work.layers import Labels
+from ._work.matching import with_match_noted
 from ._work.memory import digest
 from ._work.protocol import Protocol, first_given
 from ._work.work import Work
@@ -267,4 +268,4 @@ def _steps(
     yield from (applying.calibrate, with_pieces_joined, applying.align, applying.place_brick)
     if applying.protocol.search and detector is not None:
         yield partial(applying.search, detector=detector, again=again)
-    yield from (applying.set_analyses, applying.set_boutons)
+    yield from (applying.set_analyses, applying.set_boutons, with_match_noted)

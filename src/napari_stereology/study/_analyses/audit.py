@@ -20,6 +20,7 @@ from .._work.bricks import AuditPlan
 from .._work.settings import AuditSettings
 from .._work.work import Work
 from .count import UNIT, bricks_of, object_rows, outline_text, stack_warnings
+from .doubts import of_objects
 from .space import space_of, space_text
 
 TITLE, AUDITED = "Audited count", "Audited density"
@@ -61,7 +62,7 @@ def audited(work: Work, progress: Progress | None = None) -> Audited:
         raise StereologyError("Press 'Start an audit' first.")
     if not plan.is_finished:
         raise StereologyError("The density appears when every drawn tile is right.")
-    space, warnings = space_of(work, work.stack, progress), plan.warnings
+    space, warnings = space_of(work, work.stack, progress), plan.warnings + of_objects(work)
     if (bricks := work.bricks) is not None:
         warnings += stack_warnings(work, list(plan.tiles))
         if not _fills(plan, bricks.box, space):

@@ -12,7 +12,6 @@ from ..._blocks.arrays import Box, Progress, Triple, shape_text
 from ..._common.errors import StereologyError
 from ..._common.figures import figure_file
 from ..._common.finding import Finding, Measure, calibration_text
-from ...alignment._series import is_unaligned
 from ...counting import (
     Brick,
     Comparison,
@@ -31,47 +30,19 @@ from ...counting._result import members
 from ...io._results.counts import bricks_table, origin_settings, with_features, write_count
 from ...objects import Runs
 from ...objects._classes import UNCLASSIFIED, outlines_text
-from ...objects._pieces import looks_like_a_mask
-from .._file_names import (
-    are_called_alike,
-    end_alike,
-    is_named_as_synapses,
-    is_named_for,
-    is_named_for_another,
-    words_of,
-)
-from .._nearness import is_nearer
 from .._work.bricks import BrickPlan
-from .._work.layers import Image, Labels, Layer
+from .._work.layers import Labels, Layer
 from .._work.outlines import in_voxels
 from .._work.settings import CountSettings, SamplingSettings
 from .._work.storing import reread
 from .._work.work import Work
-from .preparation import is_decided_on, needs_sweep
+from .doubts import of_count
+from .preparation import is_decided_on
 from .space import found_folds, space_of
 
 TITLE = "Counting brick"
 DENSITY, UNIT = "Density", "per µm³"
 OFF_THE_GRID = "differ in voxel size or offset"
-_UNSWEPT = "A search misses some objects, so the count may be low. Sweep the brick, or audit it."
-NOT_MOVED = "have not moved with the sections"
-_NOT_CARRIED = (
-    f"The objects come from a file, and {NOT_MOVED}. If they were made on the raw sections, press "
-    "Carry under Result."
-)
-MISNAMED = "seems named for another stack"
-ONE_MASK = "are one piece, from a file that is called a mask"
-_ONE_MASK = f"The objects {ONE_MASK}. If that is of the tissue, choose other objects."
-UNCOUNTED = "synapses that seem to be another stack's, which are not counted"
-_UNCOUNTED = f"The sample also holds {UNCOUNTED}. If they are, give them their own sample."
-_MISNAMED = f"The file of these objects {MISNAMED}. Check the choice under Objects."
-GUESSED = "were paired with this stack by a guess, as their file is not named for it"
-ONE_OF_TWO = "are from one of two files with the same name"
-_ONE_OF_TWO = (
-    f"The objects {ONE_OF_TWO}. Point at Objects to see which. Remove the layer that is not meant, "
-    "or give it its own sample."
-)
-_OF_DENDRITES = "This counts the dendrites themselves. For synapses, choose theirs under Objects."
 _RULES = {
     "brick": "the unbiased brick rule (Fiala and Harris, 2001)",
     "disector": "the disector rule",
@@ -124,79 +95,8 @@ def counted(work: Work, progress: Progress | None = None) -> Counted:
             )
         what = work.runs(objects, progress), objects.table.get("class"), objects.unreviewed
     where = bricks_of(work), plan, stack.spacing_um, space_of(work, stack, progress)
-    warnings = stack_warnings(work) + (() if settings.source == "marks" else _doubts(work))
+    warnings = stack_warnings(work) + (() if settings.source == "marks" else of_count(work))
     return work.memory(_counted, *what, *where, settings, _record(work), warnings)
-
-
-def are_dendrites(work: Work) -> bool:
-    """Whether shafts have been taken from the chosen objects."""
-    shafts = work.dendrite_paths[1].segments.values() if work.dendrite_paths else ()
-    return any(own.source and own.source.layer == work.objects_id for own in shafts)
-
-
-def _doubts(work: Work) -> tuple[str, ...]:
-    if are_dendrites(work):
-        return (_OF_DENDRITES,)
-    doubts = {
-        _UNSWEPT: needs_sweep,
-        _NOT_CARRIED: _may_be_raw,
-        _MISNAMED: _is_misnamed,
-        _ONE_MASK: _is_one_mask,
-        _ONE_OF_TWO: _is_one_of_two,
-        _UNCOUNTED: _holds_another_sample,
-    }
-    return tuple(words for words, holds in doubts.items() if holds(work))
-
-
-def _is_misnamed(work: Work) -> bool:
-    """By its words, or as the stack has such labels of its own beside them."""
-    raw = work.find(Image, work.stack.notes.made_from) or work.stack
-    own, stack = work.need_objects().notes.file, raw.notes.file
-    channels = (n.notes.file for n in work.all(Image) if n.notes.channel_of == raw.id)
-    paths = [file.path for file in (stack, *channels) if file]
-    if not (own and stack) or any(own.path == n or is_named_for(own.path, n) for n in paths):
-        return False
-    rivals = (n for n in _other_files(work) if end_alike(n, own.path))
-    has_rival = any(
-        is_named_for(n, stack.path) or is_nearer(stack.path, n, own.path) for n in rivals
-    )
-    return has_rival or is_named_for_another(own.path, stack.path)
-
-
-def _holds_another_sample(work: Work) -> bool:
-    """As when its file was opened among this one's, without its image."""
-    objects = work.need_objects()
-    own = [n.notes.file.path for n in (*work.all(Image), objects) if n.notes.file]
-    synapses = filter(is_named_as_synapses, _other_files(work))
-    return bool(own) and any(all(is_named_for_another(n, path) for path in own) for n in synapses)
-
-
-def _is_one_of_two(work: Work) -> bool:
-    """The layers of auto/m1 and proofread/m1 look alike under Objects."""
-    own = work.need_objects().notes.file
-    return any(are_called_alike(own.path, path) for path in _other_files(work) if own)
-
-
-def _other_files(work: Work) -> list[Path]:
-    """Of labels that are neither counted nor a mask."""
-    used = work.objects_id, *work.stack.notes.space.parts.values()
-    return [n.notes.file.path for n in work.all(Labels) if n.notes.file and n.id not in used]
-
-
-def _is_one_mask(work: Work) -> bool:
-    """One in many pieces has a warning of its own."""
-    own = work.need_objects()
-    words = words_of(own.notes.file.path, own.notes.file.path.parent) if own.notes.file else []
-    if own.runs is None or "mask" not in words:
-        return False
-    return len(own.runs.values) == 1 and not looks_like_a_mask(own.runs)
-
-
-def _may_be_raw(work: Work) -> bool:
-    """A file does not say whether its labels were made before the alignment, or after."""
-    own, shown = work.need_objects().notes, work.stack.notes.shows
-    is_aligned = shown is not None and not is_unaligned(shown)
-    return is_aligned and own.file is not None and not (own.carried or own.drawn_on)
 
 
 def _counted(

@@ -20,6 +20,7 @@ from ...dendrites._count import ORIGINS, SYNAPSES
 from ...dendrites._path import SMOOTHING_UM, length, point_at
 from ...dendrites._types import FILOPODIUM, PROTRUSION, SHAFT
 from .._work.work import Work
+from .doubts import of_objects
 from .traced_dendrites import TracedDendrite, current_dendrites
 
 TITLE = "Dendrite per length"
@@ -68,7 +69,7 @@ def per_length_counts(work: Work, progress: Progress | None = None) -> PerLength
             "Find a dendrite from an object, trace one, or drop a Reconstruct series on the viewer."
         )
     notes, kind = found[0].notes, found[1].settings.left_out
-    inputs = drawn, [kind] if kind else [], notes.shrinkage, notes.warnings
+    inputs = drawn, [kind] if kind else [], notes.shrinkage, notes.warnings + of_objects(work)
     return work.memory(_counted, *inputs, progress=progress or no_progress)
 
 

@@ -22,6 +22,7 @@ from .._work.settings import SpatialSettings
 from .._work.shrinkage import is_own_export
 from .._work.tracings import Marks
 from .._work.work import Work, bricks_on
+from .doubts import of_objects
 from .space import mask_of, space_of, space_text
 
 _ON_BOXES = {
@@ -124,7 +125,8 @@ class PointSet:
             for_pooling,
         )
         found = self.work.memory(_pattern, *inputs, many=True)
-        words = self._origin(), settings.group, settings.animal, self.all_warnings
+        doubts = of_objects(self.work) if self.layer.id == self.work.objects_id else ()
+        words = self._origin(), settings.group, settings.animal, self.all_warnings + doubts
         return NamedPattern(self.layer.name, found, *words)
 
     def _mask(self) -> Labels | Shapes | None:

@@ -233,7 +233,8 @@ def _is_numbered(data: Any, limit: float) -> bool:
         and all(map(_is_patches, sections))
     ):
         return False
-    is_ground = values[0] in (0, 1) and counts[0] > counts.sum() / 2
+    is_mask = len(values) == 2 and values[0] == 0  # One of tissue fills most of a stack.
+    is_ground = is_mask or (values[0] in (0, 1) and counts[0] > counts.sum() / 2)
     is_low = values[-1] < limit or (data.dtype.kind == "f" and len(values) > 2)
     return bool(is_ground and is_low and are_solid(np.array(sections), values[0]))
 

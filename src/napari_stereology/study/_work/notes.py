@@ -102,6 +102,10 @@ class Notes:
     swept: np.ndarray | None = None
     #: In words, what has searched for them.
     searches: tuple[str, ...] = ()
+    #: Whether they matched their stack's greys when they were last saved, if that could be told.
+    match: bool | None = None
+    #: The stack of which the user has said that they are its objects, whether or not they match.
+    confirmed_on: str = ""
     #: They are traced cells, which are not what a brick counts.
     are_cells: bool = False
     #: A table of samples gave them as all that there are, even if they are none.

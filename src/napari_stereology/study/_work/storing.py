@@ -10,6 +10,7 @@ from ..._common.errors import StereologyError
 from ...objects import Runs, scan
 from .images import MOST_HELD_BYTES, file_that_holds, version_of
 from .layers import Image, Labels, Layer, full_size
+from .matching import with_match_noted
 from .memory import Keyed
 from .notes import SourceFile
 from .work import Work
@@ -49,6 +50,7 @@ def _scanned(voxels: Keyed[Any], progress: Progress) -> Runs:
 
 def stored(work: Work, progress: Progress) -> tuple[Work, tuple[str, ...]]:
     """Work that has been reread, without what can be found again. Also what is lost by that."""
+    work = with_match_noted(work)
     found = [_stored(work, progress, layer) for layer in work.layers]
     return replace(work, layers=tuple(n for n, _ in found)), tuple(why for _, why in found if why)
 

@@ -15,7 +15,6 @@ from ...study._work.notes import new_id
 from . import calibration
 from .batches import by_sample, later_by_sample
 from .choice import Choice
-from .guesses import is_a_guess, note_guess
 from .history import History
 from .layers import (
     annotate,
@@ -49,8 +48,6 @@ class SampleLayers(Choice, ABC):
         self._lent = weakref.WeakKeyDictionary()
         #: Labels that came after a newcomer, and have been sorted into the sample.
         self._drawn_in: weakref.WeakSet[Layer] = weakref.WeakSet()
-        #: Labels of which the order of opening does not tell whose they are.
-        self._unsure = weakref.WeakSet[Layer](self.layers(Labels))
         convert_all(viewer)
         for labels in self.layers(Labels):
             self._note_as_opened(labels)
@@ -97,8 +94,6 @@ class SampleLayers(Choice, ABC):
             self._doubt(new, present)
         if isinstance(layer, Labels):
             self._note_as_opened(layer)
-            if self.newcomer:
-                self._unsure.add(layer)
         self.sort_by_name()
         self._take_back_sizes(self.later_layers)
         self.lend_voxel_size(layer)
@@ -130,21 +125,9 @@ class SampleLayers(Choice, ABC):
             if layer in fresh:  # They may have the size, or the shrinkage, of the other stack.
                 place(layer, self.as_opened[layer][0])
             self.lend_voxel_size(layer)
-            self._unsure.add(layer)
             if layer in later and isinstance(layer, Labels) and self.own_choice.image:
                 self._drawn_in.add(layer)
                 calibration.join(layer, self.own_choice.image)
-
-    def note_guesses(self) -> None:
-        """Before the samples part, while all the stacks are here that labels may be of."""
-        stacks, own = self.layers(Image), self.own_layers
-        unsure = {*self._unsure, *self.just_opened}
-        for labels in (n for n in self.layers(Labels) if n in unsure):
-            # The sample's stay with its stack, even if they are named for another.
-            theirs = [n for n in stacks if n in own] if labels in own else self.stacks_of(labels)
-            if is_a_guess(labels, theirs, stacks):
-                note_guess(labels)
-                self._unsure.discard(labels)
 
     def lend_voxel_size(self, new: Layer) -> None:
         """Labels without one take that of their sample's stack, whichever has come first."""

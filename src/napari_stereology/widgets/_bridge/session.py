@@ -16,13 +16,11 @@ from qtpy.QtCore import QTimer
 from ..._blocks.arrays import Box, empty_labels
 from ..._common.errors import StereologyError
 from ...objects._classes import ASYMMETRIC, SYMMETRIC, UNCLASSIFIED
-from ...study._table import files_of
 from ...study._work.memory import Memory
 from ...study._work.notes import new_id
 from ...study._work.settings import PART_NAMES
 from ...study._work.work import Work
 from .colours import colour_table, recolour
-from .guesses import may_be_of_others, note_guess
 from .layers import (
     annotate,
     disguise,
@@ -147,15 +145,6 @@ class Session(SampleLayers):
             layer.events.paint.connect(lambda event: self.as_opened.pop(event.source, None))
         if isinstance(layer, Image):
             layer.events.data.connect(self.announce, position="last")
-
-    def _meet(self, layer: Layer) -> None:
-        """Labels may also be those of a sample that has been left."""
-        super()._meet(layer)
-        if isinstance(layer, Labels) and self.open_study and self.newcomer is None:
-            others = [n for n in self.open_study.study.samples if n is not self.open_study.sample]
-            stacks = [path for sample in others for path in files_of(sample)[:1]]
-            if may_be_of_others(layer, self.layers(Image), stacks):
-                note_guess(layer)
 
     def _content_changed(self, event: Any) -> None:
         self.is_drawn_in |= isinstance(event.source, Points | Shapes) and event.type == "data"

@@ -3,12 +3,14 @@
 Messages are plain text, as the library and the report have them too. So a cure goes by a phrase.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 from qtpy.QtWidgets import QWidget
 
+from ...study._work.matching import stack_key
 from .._parts.controls import Text, row
 from .._parts.docks import ALIGN, BOUTONS, COUNT, DENDRITE, SEGMENT, SPATIAL, STUDY
 from .places import Place
@@ -20,7 +22,8 @@ _MOST_SHOWN = 2
 class Cure:
     #: One that ends in dots leads to the control. Any other also presses it.
     label: str
-    place: Place
+    #: Or what is done with the dock, where no control does that.
+    place: Place | Callable[[Any], None]
     phrases: tuple[str, ...]
 
 
@@ -28,7 +31,15 @@ def _cure(label: str, dock: str, path: str, *phrases: str) -> Cure:
     return Cure(label, Place(dock, path), phrases)
 
 
+def _confirm_objects(dock: Any) -> None:
+    session = dock.session
+    key = stack_key(session.work())
+    session.edit(session.need_objects().layer, "confirming the objects", confirmed_on=key)
+    dock.say("The objects are taken as this stack's. U undoes it.")
+
+
 CURES = (
+    Cure("They belong here", _confirm_objects, ("press 'They belong here'",)),
     _cure("Split the mask", SEGMENT, "growing.split", "split it into its connected pieces"),
     _cure("Join across the gap", SEGMENT, "growing.join", "Merge those that are one"),
     _cure("Editable copy", SEGMENT, "growing.copy", "Press 'Editable copy'"),
@@ -84,6 +95,8 @@ class Cures(QWidget):
 
     def _apply(self, n: int) -> None:
         cure = self._due[n]
+        if not isinstance(cure.place, Place):
+            return cure.place(self._dock)
         control = cure.place.show(self._dock.viewer)
         if not cure.label.endswith("…"):
             self._dock.come_forward()

@@ -13,7 +13,7 @@ from qtpy.QtWidgets import QComboBox, QFileDialog, QMenu, QWidget
 from ..._common.errors import StereologyError
 from ...calibration import to_um
 from ...io._stacks.read import STACK_SUFFIXES
-from .._bridge import guesses, layers
+from .._bridge import layers
 from .._bridge.calibration import as_calibrated_now, calibrate, change_in_view
 from .._files.opening import advice, formats, prepare
 from .._files.stacks import stack_layers
@@ -80,9 +80,8 @@ class Inputs(QWidget):
         self.calibration = Calibration(dock)
         tip = "The stack looks like a mask or labels. Open it as objects instead."
         self.as_labels = dock.button("Use the stack", tip, self._reopen_as_labels, main=True)
-        self.confirm = dock.button("Confirm", "These are this stack's objects.", self._confirm)
         top = row("Stack", self.image, self.open)
-        second = row("Objects", self.labels, self.as_labels, self.confirm)
+        second = row("Objects", self.labels, self.as_labels)
         top.layout().setStretch(1, 3)
         second.layout().setStretch(1, 3)
         column(top, second, self.calibration, on=self)
@@ -95,18 +94,6 @@ class Inputs(QWidget):
         self.image.show_layer(image)
         self.labels.show_layer(labels)
         self.as_labels.setVisible(not labels and bool(image and layers.is_kind_in_doubt(image)))
-        self.confirm.setVisible(bool(labels and guesses.awaits_confirming(labels)))
-
-    def _confirm(self) -> None:
-        labels = self.labels.layer
-
-        def do(change: Callable[[Layer], None]) -> None:
-            change(labels)
-            self._session.announce()
-
-        undo, redo = partial(do, guesses.note_guess), partial(do, guesses.confirm)
-        self._session.history.record("confirming the objects", undo, redo)
-        redo()
 
     def _reopen_as_labels(self) -> None:
         image = self._session.need_image()

@@ -53,7 +53,6 @@ class Answering:
 
     def _begin_sample(self, new: Newcomer) -> None:
         session, begun = self._session, Sample("")
-        session.note_guesses()
         session.raise_labels(new.chosen)
         with newcomer_answers.shown_once(session, new):
             study = self._open.gather(is_leaving=True)

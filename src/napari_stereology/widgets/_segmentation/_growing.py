@@ -22,7 +22,6 @@ from ...segmentation._doubts import Build, build_of, doubts
 from ...segmentation._grow import voxel_inside
 from ...study._work.memory import Keyed
 from .._bridge import layers
-from .._bridge.guesses import hand_on
 from .._bridge.objects import SEARCH, Objects
 from .._bridge.overlays import ALIGNMENT_PREVIEW, find_overlay
 from .._bridge.session import heart
@@ -298,6 +297,4 @@ class Growing(QWidget):
         options = {"name": source.name, "features": features, **layers.placed_like(source)}
         # Without its transform, a copy would be counted where the original is refused.
         options |= {name: getattr(source, name) for name in ("affine", "rotate", "shear")}
-        copy = self._dock.viewer.add_labels(data, **options)
-        hand_on(source, copy, self._session.image)
-        self._session.choose_labels(copy)
+        self._session.choose_labels(self._dock.viewer.add_labels(data, **options))
