@@ -141,7 +141,7 @@ def test_a_run_leaves_alone_what_is_edited_meanwhile(user, tmp_path):
     dock = user.dock("Study")
     user.with_path(dock.samples.adding.table, write_table(tmp_path))
     study_ = dock.open_study
-    study_.run()
+    study_.running.start()
     study_.edit(study_.study.changed(2, animal="typed"))
     study_.switch(3)
     user.viewer.add_points([(1, 2, 3)], name="mine", scale=user.viewer.layers[0].scale, units="um")

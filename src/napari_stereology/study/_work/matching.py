@@ -1,5 +1,7 @@
 """Whether a sample's objects were made on its stack. The voxels tell, where names may mislead."""
 
+import logging
+
 from ..._common.errors import StereologyError
 from ...objects import Runs
 from ...objects._classes import UNRECORDED
@@ -31,7 +33,11 @@ def with_match_noted(work: Work) -> Work:
     """So that it is known without the image, which may be far away or gone."""
     if not (channels := _channels(work)):
         return work
-    objects, match = work.need_objects(), _match(work, channels)
+    try:
+        objects, match = work.need_objects(), _match(work, channels)
+    except Exception:  # It must not cost a save. The results will say what has failed.
+        logging.getLogger(__name__).exception("The objects could not be compared with the image")
+        return work
     return work if match == objects.notes.match else work.with_notes(objects, match=match)
 
 
@@ -59,7 +65,7 @@ def _match(work: Work, channels: list[Image]) -> bool | None:
     objects, found = work.need_objects(), None
     try:
         for image in channels:
-            score = work.memory(_score, work.runs(objects), work.pixels(image))
+            score = work.memory(_score, work.runs(objects), work.pixels(image), many=True)
             if score >= MATCH:
                 return True
             found = False if score < MATCH else found  # It may be NaN.

@@ -1,6 +1,7 @@
 """The review queue: one key for each proposal."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from qtpy.QtWidgets import QWidget
@@ -9,7 +10,7 @@ from ..._common.errors import StereologyError
 from ...segmentation._queue import meeting, why_stop
 from .._dock.bricks import boxes_to_check
 from .._dock.dock import Dock
-from .._files.open_study import open_study_of
+from .._files.next_review import review_next
 from .._parts.controls import WARNING_STYLE, column, row, text
 from ._classing import Classing
 from ._mending import Mending
@@ -39,7 +40,7 @@ class Reviewing(QWidget):
         self.sweep = dock.button("Sweep", "Look for what was missed.", lambda: sweep(False))
         self.audit = dock.button("Audit", "Correct a few random tiles.", lambda: sweep(True))
         tip = "Go on with the next sample of the study that needs a review."
-        self.next = dock.button("Next sample", tip, open_study_of(dock.session).review_next)
+        self.next = dock.button("Next sample", tip, partial(review_next, dock.session))
         self._stopping = column(self.advice, row(self.sweep, self.audit, self.next))
         buttons = row(self.accept, self.skip, self.discard)
         column(self.left, self._stopping, self.note, self.strip, buttons, mending, on=self)

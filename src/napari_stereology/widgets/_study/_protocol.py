@@ -1,6 +1,7 @@
 """The protocol's form, and Run and Next."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from qtpy.QtWidgets import QProgressBar, QWidget
@@ -9,6 +10,7 @@ from ...io import read_detector
 from ...io._results.detectors import DETECTOR_FORMATS
 from ...study import Protocol
 from .._dock.dock import Dock
+from .._files.next_review import review_next
 from .._files.open_study import OpenStudy
 from .._parts.controls import Fold, column, lettered, row, text
 
@@ -44,7 +46,7 @@ class Protocols(QWidget):
         tip = "Apply the protocol to every sample that needs it. You can work on meanwhile."
         self.run = dock.button("Run", tip, self._run, main=True)
         tip = "Go on with the review, in the next sample that needs it."
-        self.next = dock.button("Next", tip, open_study.review_next, main=True)
+        self.next = dock.button("Next", tip, partial(review_next, dock.session), main=True)
         self._bar = QProgressBar(format="%v of %m samples")
         self.cancel = dock.button(
             "Cancel", "Stop. The samples that are done stay done.", self._stop
@@ -74,7 +76,7 @@ class Protocols(QWidget):
 
     def _run(self) -> None:
         self.run.setFocus()  # A number that is still being typed counts.
-        self._open.run()
+        self._running.start()
         self.fold.set_open(False)
         if not self._running.left:
             self._dock.say(*self._running.outcome)

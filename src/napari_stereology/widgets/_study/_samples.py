@@ -23,7 +23,8 @@ from ...study._listing import overview
 from ...study._study import FAILED_RUN
 from ...study._table import files_of, pasted
 from .._dock.dock import Dock
-from .._files.open_study import OpenStudy, without_sample
+from .._files.open_study import OpenStudy
+from .._files.shown_study import without_sample
 from .._parts.controls import column, row, tick
 from .._parts.dialogs import ask
 from ._adding import Adding
@@ -178,7 +179,7 @@ class Samples(QWidget):
         question = "Give this sample the protocol's voxel size, shrinkage, brick and rule?"
         ask(self, question, "Reset", destroys=True)
         self._open.ask_about_newcomer()
-        self._open.apply_protocol(position, overrule=True)
+        self._open.running.apply_protocol(position, overrule=True)
 
     def _remove(self) -> None:
         position = self._chosen()
