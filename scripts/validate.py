@@ -14,7 +14,7 @@ import numpy as np
 from scipy import ndimage
 
 from napari_stereology import counting, dendrites, io, objects
-from napari_stereology.objects._matching import MATCH, match_score
+from napari_stereology.objects._matching import matches
 from napari_stereology.samples import spiny_dendrite
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
@@ -33,8 +33,9 @@ DATA = Path(__file__).resolve().parents[2] / "shared/data/em"
 MATCHED = {
     "Synapses, FIB-SEM": (True, "epfl/ca1_10nm.tif", "epfl/ca1_10nm_synapses_filled.tif"),
     "Mitochondria, FIB-SEM": (True, "epfl/ca1_10nm.tif", "epfl/ca1_10nm_mitochondria.tif"),
-    "Synapses, TEM": (False, "vnc/raw", "vnc/synapses"),
+    "Synapses, TEM": (True, "vnc/raw", "vnc/synapses"),
     "Neurites, SEM": (False, "cortex/cortex_raw.tif", "cortex/cortex_neurites.tif"),
+    "Neurons, fly": (False, "flyem/test_raw.tif", "flyem/test_neurons.tif"),
 }
 
 
@@ -187,17 +188,15 @@ def matching() -> None:
     print("|---|---|---|---|---|")
     for name, (is_seen, *files) in MATCHED.items():
         image, labels = (np.asarray(io.read_stack(DATA / file).data) for file in files)
-        is_mask = labels.max() == 255
-        runs = objects.scan(ndimage.label(labels > 127)[0] if is_mask else labels)
+        is_mask = labels.max() in (1, 255)
+        runs = objects.scan(ndimage.label(labels > labels.max() // 2)[0] if is_mask else labels)
         rng = np.random.default_rng(0)
         few = [runs.only(rng.choice(runs.values, 3, replace=False)) for _ in range(100)]
         moved = (np.roll(image[:, ::-1], rng.integers(image.shape), (0, 1, 2)) for _ in range(200))
-        wrong = sum(
-            match_score(*pair) >= MATCH for pair in zip([runs] * 100 + few, moved, strict=True)
-        )
+        wrong = sum(map(matches, [runs] * 100 + few, moved))
         print(
-            f"| {name} | {'yes' if is_seen else 'no'} | {match_score(runs, image) >= MATCH} "
-            f"| {sum(match_score(own, image) >= MATCH for own in few)} of 100 | {wrong} of 200 |"
+            f"| {name} | {'yes' if is_seen else 'no'} | {'yes' if matches(runs, image) else 'no'} "
+            f"| {sum(matches(own, image) for own in few)} of 100 | {wrong} of 200 |"
         )
 
 

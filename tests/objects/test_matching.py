@@ -52,3 +52,12 @@ def test_real_synapses_match_their_sections_but_not_flipped_or_moved_ones(vnc):
     runs = scan(labels)
     others = image[:, ::-1], image.swapaxes(1, 2), np.roll(image, 40, 2), np.roll(image, 10, 0)
     assert max(match_score(runs, other) for other in others) < MATCH < match_score(runs, image)
+
+
+def test_a_dot_on_each_real_synapse_matches(vnc):
+    image, labels, _ = vnc
+    dots = np.zeros_like(labels)
+    centres = ndimage.center_of_mass(labels > 0, labels, range(1, labels.max() + 1))
+    for n, (z, y, x) in enumerate(np.round(centres).astype(int), 1):
+        dots[z, y - 2 : y + 3, x - 2 : x + 3] = n
+    assert match_score(scan(dots), image[:, ::-1]) < MATCH < match_score(scan(dots), image)

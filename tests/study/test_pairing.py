@@ -202,6 +202,19 @@ def test_labels_that_have_slipped_by_a_row_are_told_of_also_without_images(is_cr
             assert ("do not match" in " ".join(warnings)) == is_crossed
 
 
+@pytest.mark.parametrize("is_own", [True, False])
+def test_a_few_right_objects_do_not_vouch_for_those_before_them(is_own, tmp_path, capsys):
+    (image, own), earlier = tissue(40, 0), tissue(40, 0 if is_own else 1)[1]
+    files = {"stack": tmp_path / "a.tif", "labels": tmp_path / "gt.tif"}
+    io.write_stack(files["stack"], image, spacing=SPACING)
+    io.write_stack(files["labels"], earlier, spacing=SPACING)
+    assert main(["count", str(files["labels"]), "--image", str(files["stack"])]) == 0
+    assert ("do not match" in capsys.readouterr().err) != is_own
+    io.write_stack(files["labels"], np.where(own > 10, own + 40, earlier), spacing=SPACING)
+    whole = study.run(study.from_table(pd.DataFrame([files])))
+    assert ("do not match" in " ".join(study.pool(whole).warnings)) != is_own
+
+
 def test_two_tracings_of_one_stack_are_told_from_two_stacks(tmp_path):
     rng, tracings = np.random.default_rng(0), {}
     places = rng.integers(4, (20, 120, 120), (2, 40, 3))

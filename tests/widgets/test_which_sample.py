@@ -709,21 +709,51 @@ def test_labels_of_another_stack_are_warned_of_whatever_their_name(user, folder,
         (tmp_path / "gone").rename(tmp_path / "m1.tif")
         if not is_confirmed:
             user.press(user.dock("Counting brick").cures.buttons[0])
-    bench.files = folder
-    bench.open("c", "Replacement")
+    (tmp_path / "other").mkdir()
+    shutil.copy(folder / "c.tif", tmp_path / "other/m1.tif")
+    bench.open("other/m1", "Replacement")
     assert is_doubted(user)
 
 
-def test_another_stack_s_labels_are_doubted_once_split_but_not_on_its_channel(user, folder):
+def test_the_doubt_outlasts_a_split_and_their_stack_joining_unless_that_is_chosen(user, folder):
     bench = Bench(user, folder)
     bench.drop("b", "a_synapses")
     user.dock("Seeded segmentation").growing.split.click()
     user.settle()
     assert notes(bench.session.labels).file is None
     assert is_doubted(user)
-    user.viewer.add_image(tissue(120, 120)[0])
+    user.viewer.add_image(tissue(120, 120)[0], name="its own")
     bench.answer("Same sample")
+    assert is_doubted(user)
+    user.choose(bench.dock.inputs.image, "its own")
     assert not is_doubted(user)
+
+
+def test_objects_that_were_made_here_are_doubted_on_a_replacing_stack(user, folder):
+    bench = Bench(user, folder)
+    bench.drop("a")
+    objects = bench.session.new_labels()
+    objects.layer.data = tissue(120, 120)[1]
+    user.settle()
+    objects.annotate(objects.runs.labels, outline="clicked")
+    assert not is_doubted(user)
+    bench.open("b", "Replacement")
+    assert is_doubted(user)
+    user.key("U")
+    bench.answer("New sample")
+    bench.study.switch(0)
+    assert not is_doubted(user)
+
+
+def test_a_confirmation_outlasts_aligning_and_preparing_says_where_the_objects_are(user, folder):
+    bench = Bench(user, folder)
+    bench.drop("b", "a_synapses")
+    user.press(bench.dock.cures.buttons[0])
+    shift(user, 7)
+    assert (notes(bench.session.labels).carried, is_doubted(user)) == (True, False)
+    user.tab((dock := user.dock("Alignment")).tabs, "Result")
+    user.press(dock.results.prepare)
+    assert "The objects stay on 'b aligned'" in dock.status.text()
 
 
 def test_labels_that_were_painted_in_stay_with_their_sample(user, folder):

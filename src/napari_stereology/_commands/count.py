@@ -32,7 +32,9 @@ def add_parser(commands: Any) -> None:
     add("labels", help="a label stack, such as a TIFF, an OME-Zarr or a folder of sections")
     add_spacing(parser)
     add_shrinkage(parser)
-    add("--image", help="the grey stack, to keep the brick clear of its empty borders")
+    add(
+        "--image", help="the grey stack, to check the labels against and to avoid its empty borders"
+    )
     add("--margins", nargs=3, type=float, metavar=ZYX, help="guard margins on both sides, in um")
     add("--start", nargs=3, type=float, metavar=ZYX, help="the brick's low corner, in um")
     add("--stop", nargs=3, type=float, metavar=ZYX, help="the brick's high corner, in um")
@@ -54,6 +56,7 @@ def run(options: argparse.Namespace) -> None:
     from ..counting._placing import beyond_tissue
     from ..io._results.counts import origin_settings, with_features
     from ..objects._classes import unreviewed
+    from ..objects._matching import MISMATCH, matches
 
     stack = open_stack(options.labels, options)
     spacing, shrinkage = calibration(stack, options.labels, options.shrinkage)
@@ -79,6 +82,8 @@ def run(options: argparse.Namespace) -> None:
         include_unreviewed=options.include_unreviewed,
     )
     warnings = result.warnings + beyond_tissue([brick], tissue)
+    if image is not None and matches(runs, image) is False:
+        warnings += (MISMATCH,)
     warn(warnings)
     print(result)
     if classes is not None:

@@ -14,15 +14,23 @@ from ._runs import Runs, run_voxels
 
 #: Scores, in standard deviations of chance. The first is a match. At the second, reading stops.
 MATCH, _BEYOND_DOUBT = 4.0, 8.0
+MISMATCH = "The objects do not match the image: they may be another stack's, or flipped or moved."
 _MOST_TILES = 24
-#: In pixels, after binning. Coarser detail is shading, which two stacks may share.
-_SIDE, _DETAIL, _EDGE = 256, 4.0, 1.5
-_FLAT, _MARGIN = 5, 6
+#: In pixels, after binning: a tile's side, the least side of a flat area, and its margin.
+_SIDE, _FLAT, _MARGIN = 256, 5, 6
+#: Of blurs. What outlasts the last is shading, which two stacks may share.
+_EDGE, _DETAIL, _SHADING = 1.5, 4.0, 16.0
 #: Pixels are binned until an object's profile is about this wide.
 _PROFILE = 16
 _MOST_BINNED = 8
 
 Tile = tuple[int, slice, slice]
+
+
+def matches(runs: Runs, image: Array) -> bool | None:
+    """None without objects, and for a blank image."""
+    score = match_score(runs, image)
+    return None if np.isnan(score) else score >= MATCH
 
 
 def match_score(runs: Runs, image: Array) -> float:
@@ -85,13 +93,18 @@ def _binned(greys: np.ndarray, binning: int) -> np.ndarray:
 
 
 def _correlations(labels: np.ndarray, greys: np.ndarray) -> np.ndarray:
-    """At each shift: the greys inside the objects, those on their rims, and the edges there."""
+    """At each shift: the greys in the objects and on their rims, and the edges on the rims.
+
+    Coarser greys serve for dots and rough outlines, which lie only near what they mark.
+    """
     tissue = _tissue(greys)
     rims = ndimage.maximum_filter(labels, 3) != ndimage.minimum_filter(labels, 3)
     edges = ndimage.gaussian_gradient_magnitude(greys, _EDGE)
-    seen = fft.rfft2([_detail(greys, tissue), _detail(edges, tissue)])
+    coarse, shading = (_blurred(greys, tissue, sigma) for sigma in (_DETAIL, _SHADING))
+    bands = greys - coarse, coarse - shading, edges - _blurred(edges, tissue, _DETAIL)
+    seen = fft.rfft2([(band - band[tissue].mean()) * tissue for band in bands])
     drawn = fft.rfft2(np.array([labels > 0, rims]) * tissue.astype(float))
-    found = fft.irfft2(seen[[0, 0, 1]] * drawn[[0, 1, 1]].conj(), labels.shape)
+    found = fft.irfft2(seen[[0, 0, 2, 1]] * drawn[[0, 1, 1, 0]].conj(), labels.shape)
     # Once shifted, only a share of the labels lies on tissue, and chance varies that much less.
     scaled = found / np.sqrt(tissue.mean())
     scaled[:, 0, 0] = found[:, 0, 0]
@@ -108,7 +121,6 @@ def _tissue(greys: np.ndarray) -> np.ndarray:
     return is_blank if is_blank.all() else ~is_blank
 
 
-def _detail(values: np.ndarray, tissue: np.ndarray) -> np.ndarray:
-    near, weight = (ndimage.gaussian_filter(n * tissue, _DETAIL) for n in (values, 1.0))
-    detail = values - near / np.maximum(weight, 1e-9)
-    return (detail - detail[tissue].mean()) * tissue
+def _blurred(values: np.ndarray, tissue: np.ndarray, sigma: float) -> np.ndarray:
+    near, weight = (ndimage.gaussian_filter(n * tissue, sigma) for n in (values, 1.0))
+    return near / np.maximum(weight, 1e-9)

@@ -11,7 +11,7 @@ from ..objects._classes import ATTRIBUTES
 from ..objects._pieces import FILLS
 from ..spatial._distance import CORRECTED, PAPERS
 from ._analyse import differences as corrected
-from ._analyses.count import OFF_THE_GRID
+from ._analyses.count import OFF_THE_GRID, OTHER_SHAPE
 from ._analyses.doubts import DOUBTS
 from ._analyses.sizes import OBJECTS, is_partly_scored
 from ._classes import Comparable
@@ -85,6 +85,8 @@ def _of_results(study: Study) -> dict[str, list[str]]:
         ],
         f"The labels and the stack of {{}} {OFF_THE_GRID}, and the labels' own is used. Open the "
         "sample, check its voxel size, and press Apply.": _warned(study, OFF_THE_GRID),
+        f"The labels and the stack of {{}} {OTHER_SHAPE}, so the labels may be another stack's. "
+        "Open the sample, and check its files.": _warned(study, OTHER_SHAPE),
         **{own.caution: _warned(study, own.warning) for own in DOUBTS if own.caution},
         f"All labelled voxels of {{}} {ONE_VALUE}. If that is a mask, open the sample and split "
         "it.": _warned(study, ONE_VALUE),

@@ -53,13 +53,13 @@ def words_of(path: Path, home: Path) -> list[str]:
     return [word for part in parts_of(path, home) for word in _split(part)]
 
 
-def _is_kind(word: str) -> bool:
+def is_kind(word: str) -> bool:
     return any(own.fullmatch(word) for own in (_OBJECTS, _STRUCTURES, _BY_PRODUCTS))
 
 
 def has_kind(words: Iterable[str]) -> bool:
     """Whether one of them may tell what a file holds, as 'labels' and 'mitochondria' do."""
-    return any(map(_is_kind, words))
+    return any(map(is_kind, words))
 
 
 def is_by_product(words: Iterable[str]) -> bool:
@@ -209,7 +209,7 @@ def _sure_words(parts: Sequence[str]) -> set[str]:
             is_free = (is_version and word.isalpha()) or (
                 is_past_kind and _VERSIONS.fullmatch(word)
             )
-            if not (is_free or _is_kind(word) or _PLAIN.fullmatch(word)):
+            if not (is_free or is_kind(word) or _PLAIN.fullmatch(word)):
                 found.add(word)
                 is_named = True
     return found
@@ -223,7 +223,7 @@ def are_called_alike(labels: Path, other: Path) -> bool:
     """Two files of one name, whose folders do not tell kinds apart as mito/ and synapses/ do."""
     if labels == other or labels.name != other.name or not (home := common_folder(labels, other)):
         return False
-    own, theirs = ({*filter(_is_kind, words_of(path, home))} for path in (labels, other))
+    own, theirs = ({*filter(is_kind, words_of(path, home))} for path in (labels, other))
     return own == theirs or has_kind(words_of(labels, labels.parent))
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ._file_names import (
     common_folder,
-    has_kind,
+    is_kind,
     is_named_for_another,
     parts_of,
     without_kind,
@@ -56,7 +56,7 @@ def _nearness(labels: Path, stack: Path) -> tuple[Counter[str], Counter[str]]:
 @lru_cache(maxsize=1 << 14)
 def _marks(path: Path) -> Counter[str]:
     """A number goes with the word before it, as mouse_1_site_2 is not mouse_2_site_1."""
-    words = (n for n in without_kind(words_of(path, Path(path.anchor))) if not has_kind([n]))
+    words = (n for n in without_kind(words_of(path, Path(path.anchor))) if not is_kind(n))
     pairs = pairwise(("", *map(_unpadded, words)))
     return Counter(f"{before}_{word}" if word.isdigit() else word for before, word in pairs)
 

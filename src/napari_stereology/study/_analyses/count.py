@@ -42,7 +42,7 @@ from .space import found_folds, space_of
 
 TITLE = "Counting brick"
 DENSITY, UNIT = "Density", "per µm³"
-OFF_THE_GRID = "differ in voxel size or offset"
+OFF_THE_GRID, OTHER_SHAPE = "differ in voxel size or offset", "differ in shape"
 _RULES = {
     "brick": "the unbiased brick rule (Fiala and Harris, 2001)",
     "disector": "the disector rule",
@@ -164,7 +164,7 @@ def stack_warnings(work: Work, boxes: list[Box] | None = None) -> tuple[str, ...
     warnings = [*beyond_tissue(bricks_of(work, boxes), _tissue_brick(work)), *stack.notes.warnings]
     warnings += [n for n in (work.objects or stack).notes.warnings if n not in warnings]
     if image is not None and work.first_channel(image) is not stack:
-        differs = OFF_THE_GRID if image.shape == stack.shape else "differ in shape"
+        differs = OFF_THE_GRID if image.shape == stack.shape else OTHER_SHAPE
         warnings.append(
             f"The labels ({shape_text(stack.shape)}) and the stack ({shape_text(image.shape)}) "
             f"{differs}. The count uses the labels alone, and does not check for empty "

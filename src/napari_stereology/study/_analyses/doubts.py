@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ...alignment._series import is_unaligned
+from ...objects._matching import MISMATCH
 from ...objects._pieces import looks_like_a_mask
 from .._file_names import are_called_alike, is_named_as_synapses, is_named_for_another, words_of
 from .._work.layers import Image, Labels
@@ -78,10 +79,9 @@ def _other_files(work: Work) -> list[Path]:
 
 _FOREIGN = Doubt(
     seem_foreign,
-    "The objects do not match the image: they may be another stack's, or flipped or moved. Look at "
-    "them. Choose others under Objects, or press 'They belong here'.",
+    f"{MISMATCH} Choose another stack or other objects, or press 'They belong here'.",
     "The objects of {} do not match their image, and may be another stack's. Open the sample, and "
-    "look at them.",
+    "check its files.",
 )
 DOUBTS = (
     _FOREIGN,

@@ -4,15 +4,18 @@ import logging
 
 from ..._common.errors import StereologyError
 from ...objects import Runs
-from ...objects._classes import UNRECORDED
-from ...objects._matching import MATCH, match_score
-from .layers import Image, Labels
+from ...objects._classes import IMPORTED, UNRECORDED
+from ...objects._matching import matches
+from .layers import Image, Labels, Voxels
 from .memory import Keyed
 from .work import Work
 
+#: Fewer objects may be too few to tell.
+_FEWEST = 10
+
 
 def seem_foreign(work: Work) -> bool:
-    """The objects match no channel of the stack, and no one has confirmed them."""
+    """The objects do not match the stack, and no one has confirmed them."""
     if not (channels := _channels(work)):
         return False
     notes = work.need_objects().notes
@@ -24,16 +27,16 @@ def seem_foreign(work: Work) -> bool:
 
 
 def stack_key(work: Work) -> str:
-    """An image that replaces the stack takes its id."""
-    file = work.stack.notes.file
-    return f"{work.stack.id} {file.path.name if file else ''}"
+    """It stays through an alignment, and changes when another image replaces the stack."""
+    raw = _raw(work, work.stack)
+    return raw.notes.replaced_by or raw.id
 
 
 def with_match_noted(work: Work) -> Work:
     """So that it is known without the image, which may be far away or gone."""
-    if not (channels := _channels(work)):
-        return work
     try:
+        if not (channels := _channels(work)):
+            return work
         objects, match = work.need_objects(), _match(work, channels)
     except Exception:  # It must not cost a save. The results will say what has failed.
         logging.getLogger(__name__).exception("The objects could not be compared with the image")
@@ -41,38 +44,56 @@ def with_match_noted(work: Work) -> Work:
     return work if match == objects.notes.match else work.with_notes(objects, match=match)
 
 
+def _raw(work: Work, stack: Voxels) -> Voxels:
+    for _ in work.layers:
+        stack = work.find(Image, stack.notes.made_from) or stack
+    return stack
+
+
 def _channels(work: Work) -> list[Image]:
-    """Those to compare the objects with."""
+    """Those to compare the objects with. One from another file may be of another animal."""
     if (objects := work.objects) is None or not isinstance(stack := work.stack, Image):
         return []
-    if stack.ndim != 3 or stack.is_rgb or _are_made_on(objects, stack):
+    if stack.ndim != 3 or stack.is_rgb or _are_made_on(objects, _raw(work, stack)):
         return []
-    others = (n for n in work.all(Image) if n.notes.channel_of == stack.id)
-    return [stack, *(n for n in others if n.shape == stack.shape and not n.is_rgb)]
+
+    def path(image: Image) -> object:
+        return (file := _raw(work, image).notes.file) and file.path
+
+    others = (n for n in work.all(Image) if n.notes.channel_of == stack.id and not n.is_rgb)
+    sure = (n for n in others if n.id == work.image_id or path(n) == path(stack))
+    return [stack, *(n for n in sure if n.shape == stack.shape)]
 
 
-def _are_made_on(objects: Labels, stack: Image) -> bool:
-    own, file = objects.notes, stack.notes.file
+def _are_made_on(objects: Labels, raw: Voxels) -> bool:
+    own, file = objects.notes, raw.notes.file
     if own.series is not None:
         return file is not None and own.series.path == file.path
-    if own.file or own.carried or not own.drawn_on:
+    if own.file or own.carried or raw.notes.replaced_by or not own.drawn_on:
         return False
     return objects.runs is None or not objects.outlines(objects.runs.labels).eq(UNRECORDED).any()
+
+
+def _earliest(objects: Labels, runs: Runs) -> Runs:
+    """Those that have since been added by clicks or by hand must not vouch for the others."""
+    brought = runs.labels[objects.outlines(runs.labels).isin([IMPORTED, UNRECORDED])]
+    labels = brought if len(brought) else runs.labels
+    return runs.only(labels[: max(len(labels) // 2, _FEWEST)])
 
 
 def _match(work: Work, channels: list[Image]) -> bool | None:
     """As it was last found, if that cannot be told now."""
     objects, found = work.need_objects(), None
     try:
+        runs = _earliest(objects, work.runs(objects))
         for image in channels:
-            score = work.memory(_score, work.runs(objects), work.pixels(image), many=True)
-            if score >= MATCH:
+            if own := work.memory(_matches, runs, work.pixels(image), many=True):
                 return True
-            found = False if score < MATCH else found  # It may be NaN.
+            found = found if own is None else own
     except (StereologyError, OSError):
         return objects.notes.match
     return found
 
 
-def _score(runs: Runs, image: Keyed) -> float:
-    return match_score(runs, image.value)
+def _matches(runs: Runs, image: Keyed) -> bool | None:
+    return matches(runs, image.value)

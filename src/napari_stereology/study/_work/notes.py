@@ -88,6 +88,9 @@ class Notes:
     fitted: str = ""
     prepared: Preparation | None = None
 
+    #: Of an image that has been given the voxels of another: that one's id.
+    replaced_by: str = ""
+
     #: Of another channel on the same voxels: the id of the image that is the sample's stack.
     channel_of: str = ""
 

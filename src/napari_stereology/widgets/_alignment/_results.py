@@ -138,11 +138,13 @@ class Results(QWidget):
             "scale": prepared.spacing,
             "translate": np.add(source.translate, prepared.offset_um),
         }
-        source.visible = False
+        source.visible, objects = False, self._session.labels
         layer = self._dock.viewer.add_image(
             prepared.data,
             name=f"{source.name} prepared",
             contrast_limits=source.contrast_limits,
             **options,
         )
-        self._dock.say(f"Added {layer.name}.")
+        left = f"The objects stay on {source.name!r}. To count them, choose that under Stack."
+        is_left = objects is not None and self._session.labels is not objects
+        self._dock.say(f"Added {layer.name}.", [left] * is_left)

@@ -143,7 +143,8 @@ def _carry_raw_labels(session: Session, wait: Any) -> tuple[str, ...]:
 
 def _replace_voxels(session: Session, old: Image, new: Image) -> None:
     """The old layer stays, as the work names it. It comes back if it was deleted to make room."""
-    undo, redo = (partial(_show, session, old, _voxels_of(n)) for n in (old, new))
+    undo = partial(_show, session, old, _voxels_of(old), notes(old).replaced_by)
+    redo = partial(_show, session, old, _voxels_of(new), notes(new).id)
     session.take_out(new)  # First, so that its name is free.
     if old not in session.viewer.layers:
         back = partial(session.viewer.layers.insert, 0, old)
@@ -158,9 +159,9 @@ def _voxels_of(image: Image) -> tuple[Any, ...]:
     return image.data, layers.source_file(image), layers.true_name(image), image.contrast_limits
 
 
-def _show(session: Session, image: Image, voxels: tuple[Any, ...]) -> None:
+def _show(session: Session, image: Image, voxels: tuple[Any, ...], replaced_by: str) -> None:
     data, file, name, limits = voxels
-    layers.annotate(image, file=file)
+    layers.annotate(image, file=file, replaced_by=replaced_by)
     former = layers.true_name(image)
     layers.rename(image, name)
     image.data, image.contrast_limits = data, limits
