@@ -197,7 +197,7 @@ def test_labels_that_have_slipped_by_a_row_are_told_of_also_without_images(is_cr
         path.unlink()
     for whole in (ran, study.analyse(ran)):
         assert ("of a, b do not match" in " ".join(study.pool(whole).warnings)) == is_crossed
-        for kind in ("count", "spatial"):
+        for kind in ("count", "sizes", "spatial"):
             warnings = whole.samples[0].findings[kind].warnings
             assert ("do not match" in " ".join(warnings)) == is_crossed
 

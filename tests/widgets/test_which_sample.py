@@ -15,6 +15,8 @@ from one_sample import PLACED, SHAPE, SPACING, choose_space, densities, name_sam
 from qtpy.QtWidgets import QDialog
 
 from napari_stereology import io, study
+from napari_stereology.objects import scan
+from napari_stereology.study._work.matching import seem_foreign
 from napari_stereology.widgets._bridge.layers import is_calibrated, noted, notes
 from napari_stereology.widgets._dock.inputs import apply_calibration
 from napari_stereology.widgets._files.stacks import stack_layers
@@ -701,6 +703,9 @@ def test_labels_of_another_stack_are_warned_of_whatever_their_name(user, folder,
     assert not is_doubted(user)
     user.key("U")
     assert is_doubted(user)
+    user.press(user.dock("Seeded segmentation").cures.buttons[0])
+    assert not is_doubted(user, "Seeded segmentation")
+    user.key("U")
     for is_confirmed in (False, True):
         user.with_path(user.dock("Study").save_as, path := tmp_path / f"{is_confirmed}.stereology")
         (tmp_path / "m1.tif").rename(tmp_path / "gone")
@@ -739,6 +744,10 @@ def test_objects_that_were_made_here_are_doubted_on_a_replacing_stack(user, fold
     assert not is_doubted(user)
     bench.open("b", "Replacement")
     assert is_doubted(user)
+    assert is_doubted(user, "Seeded segmentation")
+    work, later = bench.session.work(), tissue(40, 40)[1]
+    runs = scan(np.where(later > 0, later + 4, objects.layer.data * (objects.layer.data < 5)))
+    assert seem_foreign(work.with_layer(replace(work.objects, runs=runs)))
     user.key("U")
     bench.answer("New sample")
     bench.study.switch(0)

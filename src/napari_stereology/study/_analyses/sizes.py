@@ -22,6 +22,7 @@ from ...objects._shapes import SHAPE_COLUMNS, shape_of
 from .._work.layers import Labels
 from .._work.work import Work
 from .count import DENSITY, UNIT, Counted, bricks_of, counted, counted_runs, is_begun
+from .doubts import of_objects
 from .space import space_of
 
 TITLE, SURFACE_TITLE, OBJECTS = "Sizes and shapes", "Surface", "Counted objects"
@@ -165,6 +166,7 @@ def is_partly_scored(rows: pd.DataFrame, column: str) -> bool:
 
 def _warnings(work: Work, rows: pd.DataFrame) -> Iterator[str]:
     objects = work.need_objects()
+    yield from of_objects(work)
     yield from size_warnings(work.measures(objects).loc[rows.index], objects.spacing_um)
     runs = work.runs(objects).only(rows.index)
     if np.any((runs.boxes[:, 0] == 0) | (runs.boxes[:, 1] == runs.shape)):
@@ -225,7 +227,8 @@ def surface_finding(work: Work, progress: Progress | None) -> Finding | None:
         raise StereologyError("Its labels have been deleted. Choose others in the Compare tab.")
     labels.check_grid(work.stack)
     runs = counted_runs(work) if labels is work.objects else work.runs(labels, progress)
-    return work.memory(_surface, counted(work, progress), runs, progress=progress)
+    found = work.memory(_surface, counted(work, progress), runs, progress=progress)
+    return replace(found, warnings=of_objects(work))
 
 
 def _surface(found: Counted, runs: Runs, progress: Progress | None) -> Finding:

@@ -16,6 +16,7 @@ from ...objects import Runs
 from .._work.layers import Labels
 from .._work.work import Work
 from .dendrites import per_length_counts
+from .doubts import of_objects
 from .sizes import mean_measure, sheet_row
 from .traced_dendrites import SAME_ORIGIN_UM, shaft_of, touching_synapses
 
@@ -115,5 +116,5 @@ def finding(work: Work, progress: Progress | None) -> Finding | None:
         "its apposition surface.",
         tuple(_measures(table)),
         {"Spines": table},
-        warnings=(warning,) if lacking else (),
+        warnings=of_objects(work) + ((warning,) if lacking else ()),
     )

@@ -10,8 +10,8 @@ from .layers import Image, Labels, Voxels
 from .memory import Keyed
 from .work import Work
 
-#: Fewer objects may be too few to tell.
-_FEWEST = 10
+#: So many objects are enough to tell, if they were outlined here, and if they may be rough.
+_FEWEST_OWN, _FEWEST_BROUGHT = 4, 10
 
 
 def seem_foreign(work: Work) -> bool:
@@ -77,8 +77,9 @@ def _are_made_on(objects: Labels, raw: Voxels) -> bool:
 def _earliest(objects: Labels, runs: Runs) -> Runs:
     """Those that have since been added by clicks or by hand must not vouch for the others."""
     brought = runs.labels[objects.outlines(runs.labels).isin([IMPORTED, UNRECORDED])]
-    labels = brought if len(brought) else runs.labels
-    return runs.only(labels[: max(len(labels) // 2, _FEWEST)])
+    if brought.empty:
+        return runs.only(runs.labels[:_FEWEST_OWN])
+    return runs.only(brought[: max(len(brought) // 2, _FEWEST_BROUGHT)])
 
 
 def _match(work: Work, channels: list[Image]) -> bool | None:

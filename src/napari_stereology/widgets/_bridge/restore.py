@@ -16,7 +16,7 @@ from ...objects._drawing import fill
 from ...study import Sample
 from ...study._work import layers as held
 from ...study._work.images import OtherImageError, saved_voxels
-from ...study._work.notes import SourceFile
+from ...study._work.notes import SourceFile, new_id
 from . import layers
 from .session import Chosen, Session
 from .snapshot import LOOK, OWN_LOOK
@@ -74,6 +74,7 @@ class Restore:
                 notes,
                 file=SourceFile(path, file.part, first_rules=file.first_rules),
                 warnings=warnings,
+                replaced_by=new_id(),
             )
         self.is_altered |= self._open(replace(layer, notes=notes))
 

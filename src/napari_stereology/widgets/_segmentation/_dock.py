@@ -8,6 +8,7 @@ from .._dock.dock import Dock
 from .._dock.inputs import Inputs
 from .._parts.controls import Tabs, column
 from ._classing import Classing
+from ._doubting import Doubting
 from ._growing import Growing
 from ._learning import Learning
 from ._listing import Listing
@@ -28,6 +29,7 @@ class SegmentationDock(Dock):
         super().__init__(napari_viewer)
         warm_up()
         self.inputs = Inputs(self, no_labels="(a new layer)")
+        self.doubting = Doubting(self)
         self.classing = Classing(self)
         self.growing = Growing(self, self.classing)
         self.listing = Listing(self)
@@ -52,7 +54,8 @@ class SegmentationDock(Dock):
             },
             rare=("Manage", "Views"),
         )
-        self.lay_out(self.inputs, self.tabs, self.classing, self.listing, stretch=self.listing)
+        parts = self.inputs, self.doubting, self.tabs, self.classing, self.listing
+        self.lay_out(*parts, stretch=self.listing)
         self._greet_with(self._greeting, self.tabs.currentChanged)
         self._outlined: Objects | None = None
         self.tabs.currentChanged.connect(self.guarded(self._outline))
@@ -60,6 +63,10 @@ class SegmentationDock(Dock):
         self.on_close(lambda: self._set_outlined(None))
         self.key("N", self._next)
         self.listen(self.session.review_asked, lambda: self.tabs.open(self.reviewing))
+
+    @property
+    def busy(self) -> bool:
+        return super().busy or self.doubting.jobs.busy
 
     def _greeting(self) -> str:
         if self.session.image is not None:
