@@ -746,7 +746,9 @@ def test_objects_that_were_made_here_are_doubted_on_a_replacing_stack(user, fold
     assert is_doubted(user)
     assert is_doubted(user, "Seeded segmentation")
     work, later = bench.session.work(), tissue(40, 40)[1]
-    runs = scan(np.where(later > 0, later + 4, objects.layer.data * (objects.layer.data < 5)))
+    # Four of eight are regrown, and then more are clicked.
+    earlier = objects.layer.data * np.isin(objects.layer.data, range(5, 9))
+    runs = scan(np.where(later > 0, later + 4 * (later > 4), earlier))
     assert seem_foreign(work.with_layer(replace(work.objects, runs=runs)))
     user.key("U")
     bench.answer("New sample")
@@ -754,11 +756,27 @@ def test_objects_that_were_made_here_are_doubted_on_a_replacing_stack(user, fold
     assert not is_doubted(user)
 
 
+def test_the_segment_dock_doubts_labels_as_they_open_and_none_that_were_drawn_here(user, folder):
+    dock = user.dock("Seeded segmentation")
+    user.viewer.open([folder / "b.tif", folder / "a_synapses.tif"], plugin="napari-stereology")
+    user.settle()
+    assert dock.doubting.isVisible()
+    user.viewer.layers.remove(dock.session.labels)
+    objects = dock.session.new_labels()
+    objects.layer.data = tissue(3)[1]
+    user.settle()
+    objects.annotate(objects.runs.labels, outline="drawn")
+    shift(user, 7)
+    assert (notes(dock.session.labels).carried, is_doubted(user)) == (True, False)
+
+
 def test_a_confirmation_outlasts_aligning_and_preparing_says_where_the_objects_are(user, folder):
     bench = Bench(user, folder)
     bench.drop("b", "a_synapses")
     user.press(bench.dock.cures.buttons[0])
     shift(user, 7)
+    work = bench.session.work()
+    assert seem_foreign(work.with_notes(work.objects, confirmed_on=""))
     assert (notes(bench.session.labels).carried, is_doubted(user)) == (True, False)
     user.tab((dock := user.dock("Alignment")).tabs, "Result")
     user.press(dock.results.prepare)

@@ -2,16 +2,19 @@
 
 import logging
 
+import pandas as pd
+
 from ..._common.errors import StereologyError
 from ...objects import Runs
-from ...objects._classes import IMPORTED, UNRECORDED
+from ...objects._classes import DRAWN, IMPORTED, UNRECORDED
 from ...objects._matching import matches
 from .layers import Image, Labels, Voxels
 from .memory import Keyed
 from .work import Work
 
-#: So many objects are enough to tell, if they were outlined here, and if they may be rough.
-_FEWEST_OWN, _FEWEST_BROUGHT = 4, 10
+#: So many objects are enough to tell, if their outlines follow the greys, and if they may not.
+_FEWEST_GROWN, _FEWEST_ROUGH = 4, 10
+_MOST_GROWN = 32
 
 
 def seem_foreign(work: Work) -> bool:
@@ -69,28 +72,35 @@ def _are_made_on(objects: Labels, raw: Voxels) -> bool:
     own, file = objects.notes, raw.notes.file
     if own.series is not None:
         return file is not None and own.series.path == file.path
-    if own.file or own.carried or raw.notes.replaced_by or not own.drawn_on:
+    if own.file or own.is_brought or raw.notes.replaced_by or not own.drawn_on:
         return False
     return objects.runs is None or not objects.outlines(objects.runs.labels).eq(UNRECORDED).any()
 
 
-def _earliest(objects: Labels, runs: Runs) -> Runs:
-    """Those that have since been added by clicks or by hand must not vouch for the others."""
-    brought = runs.labels[objects.outlines(runs.labels).isin([IMPORTED, UNRECORDED])]
-    if brought.empty:
-        return runs.only(runs.labels[:_FEWEST_OWN])
-    return runs.only(brought[: max(len(brought) // 2, _FEWEST_BROUGHT)])
+def _witnesses(objects: Labels, runs: Runs) -> list[pd.Index]:
+    """Groups that must each match. What has been added or regrown must not vouch for the rest."""
+    ways = objects.outlines(runs.labels)
+    rough = ways.index[ways.isin([IMPORTED, UNRECORDED])]
+    if rough.empty and ways.iloc[:1].eq(DRAWN).any():
+        rough = ways.index
+    if not rough.empty:
+        return [rough[: max(len(rough) // 2, _FEWEST_ROUGH)]]
+    grown = ways.index[ways != DRAWN][:_MOST_GROWN]
+    stops = range(_FEWEST_GROWN, len(grown) + _FEWEST_GROWN, _FEWEST_GROWN)
+    return [grown[:stop][-_FEWEST_GROWN:] for stop in stops]
 
 
 def _match(work: Work, channels: list[Image]) -> bool | None:
     """As it was last found, if that cannot be told now."""
     objects, found = work.need_objects(), None
     try:
-        runs = _earliest(objects, work.runs(objects))
-        for image in channels:
-            if own := work.memory(_matches, runs, work.pixels(image), many=True):
-                return True
-            found = found if own is None else own
+        runs = work.runs(objects)
+        for group in map(runs.only, _witnesses(objects, runs)):
+            own = {work.memory(_matches, group, work.pixels(n), many=True) for n in channels}
+            if True in own:
+                found = True
+            elif False in own:
+                return False
     except (StereologyError, OSError):
         return objects.notes.match
     return found

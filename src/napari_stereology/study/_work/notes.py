@@ -79,6 +79,8 @@ class Notes:
     #: The id of the stack that it was drawn on, and whether it has been carried there.
     drawn_on: str = ""
     carried: bool = False
+    #: Before it was carried, it had come from elsewhere.
+    is_brought: bool = False
     #: Of a raw stack: the alignment that is being worked on.
     alignment: Alignment | None = None
     #: Of an aligned stack: the id of the raw one, and the alignment on show.

@@ -1,11 +1,15 @@
 """Says that the objects are not this stack's, before hours are spent on them."""
 
+from functools import partial
+
 from qtpy.QtWidgets import QWidget
 
 from ...study._analyses.doubts import of_objects
 from .._bridge.jobs import jobs_of
 from .._dock.dock import Dock
 from .._parts.controls import WARNING_STYLE, column, show_warnings, text
+
+_AGAIN_MS = 100
 
 
 class Doubting(QWidget):
@@ -17,14 +21,15 @@ class Doubting(QWidget):
         column(self._warnings, on=self)
         self.hide()
         self._soon = dock.soon(self._check)
-        dock.listen(dock.session.work_changed, self._soon.start)
+        dock.listen(dock.session.work_changed, partial(self._soon.start, 0))
         self._soon.start()
 
     def _check(self) -> None:
         self.jobs.cancel()
-        if not self._dock.session.is_reading:  # Its end is announced too.
-            work = self._dock.session.work()
-            self.jobs.submit("Comparing", lambda _: of_objects(work), self._show)
+        work = self._dock.session.work()
+        if self._dock.session.is_reading:  # A reading that finds nothing new is not announced.
+            return self._soon.start(_AGAIN_MS)
+        self.jobs.submit("Comparing", lambda _: of_objects(work), self._show)
 
     def _show(self, warnings: tuple[str, ...]) -> None:
         if warnings or not self.isHidden():
