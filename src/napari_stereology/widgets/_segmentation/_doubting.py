@@ -21,7 +21,9 @@ class Doubting(QWidget):
         column(self._warnings, on=self)
         self.hide()
         self._soon = dock.soon(self._check)
-        dock.listen(dock.session.work_changed, partial(self._soon.start, 0))
+        dock.listen(dock.session.inputs_changed, partial(self._soon.start, 0))
+        # An edit may end the doubt, but is not slowed where there is none.
+        dock.listen(dock.session.work_changed, lambda: self.isHidden() or self._soon.start(0))
         self._soon.start()
 
     def _check(self) -> None:
