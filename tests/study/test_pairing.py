@@ -274,3 +274,8 @@ def test_stray_greys_that_have_been_mended_draw_no_caution(data):
     )
     assert any("stray greys" in " ".join(n.warnings) for n in whole.samples[0].findings.values())
     assert not any("may be greys" in text for text in study.pool(whole).warnings)
+
+
+def test_a_folder_that_is_given_for_a_study_gets_the_remedy(tmp_path):
+    with pytest.raises(StereologyError, match="'study new'"):
+        study.read_study(tmp_path)
