@@ -31,7 +31,7 @@ def seem_foreign(work: Work) -> bool:
 
 def stack_key(work: Work) -> str:
     """It stays through an alignment, and changes when another image replaces the stack."""
-    raw = _raw(work, work.stack)
+    raw = work.raw(work.stack)
     return raw.notes.replaced_by or raw.id
 
 
@@ -47,21 +47,15 @@ def with_match_noted(work: Work) -> Work:
     return work if match == objects.notes.match else work.with_notes(objects, match=match)
 
 
-def _raw(work: Work, stack: Voxels) -> Voxels:
-    for _ in work.layers:
-        stack = work.find(Image, stack.notes.made_from) or stack
-    return stack
-
-
 def _channels(work: Work) -> list[Image]:
     """Those to compare the objects with. One from another file may be of another animal."""
     if (objects := work.objects) is None or not isinstance(stack := work.stack, Image):
         return []
-    if stack.ndim != 3 or stack.is_rgb or _are_made_on(objects, _raw(work, stack)):
+    if stack.ndim != 3 or stack.is_rgb or _are_made_on(objects, work.raw(stack)):
         return []
 
     def path(image: Image) -> object:
-        return (file := _raw(work, image).notes.file) and file.path
+        return (file := work.raw(image).notes.file) and file.path
 
     others = (n for n in work.all(Image) if n.notes.channel_of == stack.id and not n.is_rgb)
     sure = (n for n in others if n.id == work.image_id or path(n) == path(stack))

@@ -1,9 +1,9 @@
 """What a layer means to its sample. Layers name each other by ``id``, which outlasts saving."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 from uuid import uuid4
 
 import numpy as np
@@ -16,6 +16,7 @@ from .bricks import AuditPlan, BrickPlan
 from .settings import CountSettings, ReferenceSpace, SpatialSettings
 from .tracings import Role
 
+L = TypeVar("L")
 #: What a layer is ``drawn_on`` once a copy has been carried into a newer alignment.
 OTHER_ALIGNMENT = "another alignment"
 
@@ -107,7 +108,7 @@ class Notes:
     swept: np.ndarray | None = None
     #: In words, what has searched for them.
     searches: tuple[str, ...] = ()
-    #: Whether they matched their stack's greys when they were last saved, if that could be told.
+    #: Whether they matched their stack's greys when they were saved, or when the stack left.
     match: bool | None = None
     #: The stack of which the user has said that they are its objects, whether or not they match.
     confirmed_on: str = ""
@@ -137,3 +138,11 @@ class Notes:
     @property
     def made_from(self) -> str:
         return self.prepared.stack if self.prepared else self.aligned_from
+
+
+def raw_among(stack: L, layers: Iterable[L], notes: Callable[[L], Notes]) -> L:
+    """The stack as it was opened, before it was aligned or prepared."""
+    left = {notes(layer).id: layer for layer in layers}
+    while notes(stack).made_from in left:
+        stack = left.pop(notes(stack).made_from)  # A damaged file may hold a loop.
+    return stack

@@ -13,7 +13,7 @@ from .bricks import BrickPlan, tissue_in
 from .images import OtherImageError, saved_voxels
 from .layers import Image, Labels, Layer, Points, Voxels, full_size
 from .memory import Keyed, Memory
-from .notes import OTHER_ALIGNMENT
+from .notes import OTHER_ALIGNMENT, raw_among
 from .tracings import Axons, CavalieriPoints, DendriteOrigins, DendritePaths, Marks
 
 L = TypeVar("L", bound=Layer)
@@ -92,6 +92,9 @@ class Work:
 
     def first_channel(self, image: Voxels) -> Voxels:
         return self.find(Image, image.notes.channel_of) or image
+
+    def raw(self, stack: Voxels) -> Voxels:
+        return raw_among(stack, self.all(Image), lambda layer: layer.notes)
 
     @property
     def has_stack(self) -> bool:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from napari.layers import Image, Labels, Layer, Points, Shapes
 
+from ...study._work.notes import raw_among
 from .layers import notes, origin, same_shape
 from .namesakes import are_of_one_tissue, belongs_with, has_name_of, likelihood, namesake
 
@@ -111,7 +112,5 @@ def leading_layer(own: list[Layer], chosen: Chosen) -> Layer:
     """Among a sample's layers: its image as it was opened, or else what is analysed."""
     tables = [n for n in own if notes(n).spatial.is_chosen and not notes(n).spatial.is_replicate]
     layer = next((n for n in (chosen.image, chosen.labels, *tables[::-1]) if n in own), own[0])
-    by_id = {notes(n).id: n for n in own}
-    for _ in own:
-        layer = by_id.get(notes(layer).made_from or notes(layer).channel_of, layer)
-    return layer
+    raw = raw_among(layer, own, notes)
+    return next((n for n in own if notes(n).id == notes(raw).channel_of), raw)

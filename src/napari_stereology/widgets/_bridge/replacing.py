@@ -10,6 +10,7 @@ from napari.layers import Image, Labels, Layer
 from ...alignment._series import is_unaligned
 from ...calibration._spacing import NO_SHRINKAGE
 from ...study._work import layers as held
+from ...study._work.notes import raw_among
 from . import calibration, layers
 from .aligning import SectionSeries
 from .layers import notes
@@ -43,9 +44,7 @@ def _replaced(session: Session, new: Newcomer) -> Layer | None:
     if isinstance(new.layer, Labels):
         old = new.chosen.labels or new.chosen.image
         return new.chosen.labels if old and layers.same_shape(old, new.layer) else None
-    old = new.chosen.image
-    while old is not None and (raw := session.showing(notes(old).made_from)) is not None:
-        old = raw
+    old = new.chosen.image and raw_among(new.chosen.image, session.viewer.layers, notes)
     is_like = old and isinstance(new.layer, Image) and layers.same_shape(old, new.layer)
     return old if old and is_like and old.multiscale == new.layer.multiscale else None
 
