@@ -61,7 +61,7 @@ def test_every_cure_and_step_leads_to_a_control_in_view(user, blobs):
     assert [n for cure in CURES for n in cure.phrases if n not in messages] == []
     walks.open_all_docks(user)
     hidden = []
-    for place in [*(n.place for n in CURES if not callable(n.place)), *_PLACES.values()]:
+    for place in [*(n.place for n in CURES if n.place), *_PLACES.values()]:
         control = place.show(user.viewer)
         user.settle()
         if control.visibleRegion().isEmpty():

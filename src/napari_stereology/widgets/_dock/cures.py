@@ -20,15 +20,25 @@ _MOST_SHOWN = 2
 
 @dataclass(frozen=True)
 class Cure:
-    #: One that ends in dots leads to the control. Any other also presses it.
     label: str
-    #: Or what is done with the dock, where no control does that.
-    place: Place | Callable[[Any], None]
+    #: It is given the dock that shows the message.
+    apply: Callable[[Any], None]
     phrases: tuple[str, ...]
+    #: The control that it uses, if any.
+    place: Place | None = None
 
 
 def _cure(label: str, dock: str, path: str, *phrases: str) -> Cure:
-    return Cure(label, Place(dock, path), phrases)
+    """A label that ends in dots leads to the control. Any other also presses it."""
+    place = Place(dock, path)
+
+    def apply(asking: Any) -> None:
+        control = place.show(asking.viewer)
+        if not label.endswith("…"):
+            asking.come_forward()
+            control.click()
+
+    return Cure(label, apply, phrases, place)
 
 
 def _confirm_objects(dock: Any) -> None:
@@ -94,10 +104,4 @@ class Cures(QWidget):
         self.setVisible(bool(self._due))
 
     def _apply(self, n: int) -> None:
-        cure = self._due[n]
-        if not isinstance(cure.place, Place):
-            return cure.place(self._dock)
-        control = cure.place.show(self._dock.viewer)
-        if not cure.label.endswith("…"):
-            self._dock.come_forward()
-            control.click()
+        self._due[n].apply(self._dock)
