@@ -3,8 +3,11 @@ import importlib
 
 import numpy as np
 import pytest
+import tifffile
 from driver import Driver, ThriftyDriver, no_question_left_open
+from one_sample import SPACING, tissue
 
+from napari_stereology import io
 from napari_stereology.widgets._bridge.warm_up import warm_up
 
 
@@ -41,3 +44,18 @@ def blobs(user):
     layer = user.viewer.add_image(image, name="stack", scale=(0.05, 0.01, 0.01), units="um")
     user.viewer.reset_view()
     return layer
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    """Stacks of one shape and three voxel sizes, with labels that state none."""
+    folder = tmp_path_factory.mktemp("folder")
+    for name, count, thickness_um in (("a", 120, 0.05), ("b", 40, 0.07), ("c", 80, 0.1)):
+        image, labels = tissue(count, count)
+        io.write_stack(folder / f"{name}.tif", image, spacing=(thickness_um, *SPACING[1:]))
+        tifffile.imwrite(folder / f"{name}_syn.tif", labels.astype(np.uint16))
+        tifffile.imwrite(folder / f"{name}_mito.tif", tissue(20, 20)[1].astype(np.uint16))
+    for name in "abc":  # Without their stack, only wide integers are taken for labels.
+        labels = tifffile.imread(folder / f"{name}_syn.tif")
+        tifffile.imwrite(folder / f"{name}_synapses.tif", labels.astype(np.uint32))
+    return folder

@@ -1,11 +1,15 @@
 """A sample has one stack, one calibration and one reference space, whatever is done to it."""
 
+from threading import Event
+
 import numpy as np
 import pandas as pd
 import pytest
 from one_sample import PLACED, SHAPE, SPACING, choose_space, densities, name_sample, shift, tissue
 
 from napari_stereology import counting, io, study
+from napari_stereology.objects import scan
+from napari_stereology.widgets._bridge import tracker
 from napari_stereology.widgets._bridge.layers import notes
 
 
@@ -216,3 +220,17 @@ def test_a_deleted_image_comes_back_with_all_that_was_on_it(user, counted):
     assert counted.status.text() == "Undone: deleting a layer."
     expected = counting.count(viewer.layers["synapses"].data, before.bricks, spacing=before.spacing)
     assert counted.result.density_per_um3 == expected.density_per_um3
+
+
+def test_the_study_follows_an_edit_although_a_long_check_comes_after_it(user, counted, monkeypatch):
+    before, checked = densities(user), Event()
+    monkeypatch.setattr(tracker, "scan", lambda *a, **k: checked.wait(30) and scan(*a, **k))
+    objects, dock = counted.session.objects, user.dock("Study")
+    objects.layer.data[:, :60] = 0
+    objects.tracker.edited(np.s_[0:16, 0:60, 0:120])
+    objects.tracker.doubt()
+    assert user.sees(dock._gathering.isActive)
+    assert user.sees(lambda: not dock._gathering.isActive())
+    checked.set()
+    user.settle()
+    assert densities(user) == {("wt", "", ""): counted.result.density_per_um3} != before

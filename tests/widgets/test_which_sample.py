@@ -9,14 +9,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import tifffile
+from bench import Bench
 from napari._qt.dialogs.qt_notification import NapariQtNotification
 from napari.layers import Layer
 from one_sample import PLACED, SHAPE, SPACING, choose_space, densities, name_sample, shift, tissue
 from qtpy.QtWidgets import QDialog
 
 from napari_stereology import io, study
-from napari_stereology.objects import scan
-from napari_stereology.study._work.matching import seem_foreign
 from napari_stereology.widgets._bridge.layers import is_calibrated, noted, notes
 from napari_stereology.widgets._dock.inputs import apply_calibration
 from napari_stereology.widgets._files.stacks import stack_layers
@@ -43,37 +42,6 @@ def files(tmp_path_factory):
     io.write_stack(folder / "thick.tif", tissue()[0], spacing=(0.07, 0.02, 0.02))
     io.write_stack(folder / "small.tif", tissue()[0][:8], spacing=SPACING)
     return folder
-
-
-class Bench:
-    def __init__(self, user, files):
-        self.user, self.files, self.viewer = user, files, user.viewer
-        self.dock = user.dock("Counting brick")
-        self.session, self.study = self.dock.session, self.dock.session.open_study
-
-    def open(self, name, *answers):
-        inputs = self.user.dock("Counting brick").inputs
-        is_labels = name.endswith(("_syn", "somata"))
-        with self.user.answering(*answers):
-            entry = inputs.open_labels if is_labels else inputs.open_file
-            self.user.with_path(entry, self.files / f"{name}.tif")
-
-    def drop(self, *names):
-        self.viewer.open([self.files / f"{n}.tif" for n in names], plugin="napari-stereology")
-        self.user.settle()
-
-    def answer(self, answer):
-        self.user.press(self.user.dock("Counting brick").study.answers[answer])
-
-    def calibrate(self, box, value):
-        calibration = self.user.dock("Counting brick").inputs.calibration
-        calibration.set_open(True)
-        self.user.type(getattr(calibration, box)[0], value)
-        self.user.press(calibration.apply)
-
-    @property
-    def density(self):
-        return self.user.dock("Counting brick").result.density_per_um3
 
 
 @pytest.fixture
@@ -543,21 +511,6 @@ def test_napari_s_warning_of_units_goes_when_labels_have_taken_theirs(user, file
     assert texts == {"The disk is full"}
 
 
-@pytest.fixture(scope="module")
-def folder(tmp_path_factory):
-    """Stacks of one shape and three voxel sizes, with labels that state none."""
-    folder = tmp_path_factory.mktemp("folder")
-    for name, count, thickness_um in (("a", 120, 0.05), ("b", 40, 0.07), ("c", 80, 0.1)):
-        image, labels = tissue(count, count)
-        io.write_stack(folder / f"{name}.tif", image, spacing=(thickness_um, *SPACING[1:]))
-        tifffile.imwrite(folder / f"{name}_syn.tif", labels.astype(np.uint16))
-        tifffile.imwrite(folder / f"{name}_mito.tif", tissue(20, 20)[1].astype(np.uint16))
-    for name in "abc":  # Without their stack, only wide integers are taken for labels.
-        labels = tifffile.imread(folder / f"{name}_syn.tif")
-        tifffile.imwrite(folder / f"{name}_synapses.tif", labels.astype(np.uint32))
-    return folder
-
-
 def counted(bench):
     """For each sample: its stack, its objects, and their section thickness in nm."""
     found = []
@@ -687,100 +640,6 @@ def test_labels_without_a_stack_go_to_no_other_group(user, folder, tmp_path, ord
     files = [sample.files for sample in bench.study.gather().samples]
     tissues = [{n.relative_to(tmp_path).as_posix()[:5] for n in own} for own in files]
     assert list(map(len, tissues)) == [1] * 4
-
-
-def is_doubted(user, dock="Counting brick"):
-    return "They belong here" in [button.text() for button in user.dock(dock).cures.buttons]
-
-
-def test_labels_of_another_stack_are_warned_of_whatever_their_name(user, folder, tmp_path):
-    shutil.copy(folder / "b.tif", tmp_path / "m1.tif")
-    shutil.copy(folder / "a_synapses.tif", tmp_path / "m1_synapses.tif")
-    bench = Bench(user, tmp_path)
-    bench.drop("m1", "m1_synapses")
-    assert is_doubted(user)
-    user.press(bench.dock.cures.buttons[0])
-    assert not is_doubted(user)
-    user.key("U")
-    assert is_doubted(user)
-    user.press(user.dock("Seeded segmentation").cures.buttons[0])
-    assert not is_doubted(user, "Seeded segmentation")
-    user.key("U")
-    for is_confirmed in (False, True):
-        user.with_path(user.dock("Study").save_as, path := tmp_path / f"{is_confirmed}.stereology")
-        (tmp_path / "m1.tif").rename(tmp_path / "gone")
-        saved = study.pool(study.analyse(study.read_study(path))).warnings
-        assert ("do not match" in " ".join(saved)) != is_confirmed
-        (tmp_path / "gone").rename(tmp_path / "m1.tif")
-        if not is_confirmed:
-            user.press(user.dock("Counting brick").cures.buttons[0])
-    (tmp_path / "other").mkdir()
-    shutil.copy(folder / "c.tif", tmp_path / "other/m1.tif")
-    bench.open("other/m1", "Replacement")
-    assert is_doubted(user)
-
-
-def test_the_doubt_outlasts_a_split_and_their_stack_joining_unless_that_is_chosen(user, folder):
-    bench = Bench(user, folder)
-    bench.drop("b", "a_synapses")
-    user.dock("Seeded segmentation").growing.split.click()
-    user.settle()
-    assert notes(bench.session.labels).file is None
-    assert is_doubted(user)
-    user.viewer.add_image(tissue(120, 120)[0], name="its own")
-    bench.answer("Same sample")
-    assert is_doubted(user)
-    user.choose(bench.dock.inputs.image, "its own")
-    assert not is_doubted(user)
-
-
-def test_objects_that_were_made_here_are_doubted_on_a_replacing_stack(user, folder):
-    bench = Bench(user, folder)
-    bench.drop("a")
-    objects = bench.session.new_labels()
-    objects.layer.data = tissue(120, 120)[1]
-    user.settle()
-    objects.annotate(objects.runs.labels, outline="clicked")
-    assert not is_doubted(user)
-    bench.open("b", "Replacement")
-    assert is_doubted(user)
-    assert is_doubted(user, "Seeded segmentation")
-    work, later = bench.session.work(), tissue(40, 40)[1]
-    # Four of eight are regrown, and then more are clicked.
-    earlier = objects.layer.data * np.isin(objects.layer.data, range(5, 9))
-    runs = scan(np.where(later > 0, later + 4 * (later > 4), earlier))
-    assert seem_foreign(work.with_layer(replace(work.objects, runs=runs)))
-    user.key("U")
-    bench.answer("New sample")
-    bench.study.switch(0)
-    assert not is_doubted(user)
-
-
-def test_the_segment_dock_doubts_labels_as_they_open_and_none_that_were_drawn_here(user, folder):
-    dock = user.dock("Seeded segmentation")
-    user.viewer.open([folder / "b.tif", folder / "a_synapses.tif"], plugin="napari-stereology")
-    user.settle()
-    assert dock.doubting.isVisible()
-    user.viewer.layers.remove(dock.session.labels)
-    objects = dock.session.new_labels()
-    objects.layer.data = tissue(3)[1]
-    user.settle()
-    objects.annotate(objects.runs.labels, outline="drawn")
-    shift(user, 7)
-    assert (notes(dock.session.labels).carried, is_doubted(user)) == (True, False)
-
-
-def test_a_confirmation_outlasts_aligning_and_preparing_says_where_the_objects_are(user, folder):
-    bench = Bench(user, folder)
-    bench.drop("b", "a_synapses")
-    user.press(bench.dock.cures.buttons[0])
-    shift(user, 7)
-    work = bench.session.work()
-    assert seem_foreign(work.with_notes(work.objects, confirmed_on=""))
-    assert (notes(bench.session.labels).carried, is_doubted(user)) == (True, False)
-    user.tab((dock := user.dock("Alignment")).tabs, "Result")
-    user.press(dock.results.prepare)
-    assert "The objects stay on 'b aligned'" in dock.status.text()
 
 
 def test_labels_that_were_painted_in_stay_with_their_sample(user, folder):

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import pandas as pd
 
@@ -17,6 +18,7 @@ from ._analyses.sizes import OBJECTS, is_partly_scored
 from ._classes import Comparable
 from ._differences import differences, far_off
 from ._file_names import is_named_for
+from ._listing import in_order
 from ._study import FAILED_RUN, Sample, Study, measures_of
 from ._table import files_of, tissue_of
 from ._twins import twins
@@ -51,6 +53,7 @@ def cautions(
     """``spellings`` has each sample's animal and group, as they are pooled."""
     names = [sample.name for sample in study.samples]
     cases = {
+        **_of_failed_runs(study),
         **_of_results(study),
         "Too little of what is counted in {} has been given the classes that other samples have, "
         "so its results by those classes are left out. Class all its objects, with the same "
@@ -67,17 +70,30 @@ def cautions(
         **_of_names(study, spellings, groups),
         **_of_lacking(study),
     }
-    found = (words.replace("{}", first_few(own, 6)) for words, own in cases.items() if own)
-    return (*differences(study), *found, *_of_factors(samples, factors))
+    return (*differences(study), *_in_words(cases), *_of_factors(samples, factors))
 
 
-def _of_results(study: Study) -> dict[str, list[str]]:
+def by_code(study: Study) -> list[str]:
+    """For a blind count: those that tell of no group, by a name, a file or the samples' order."""
+    coded = (replace(own := study.samples[n], name=own.code) for n in in_order(study))
+    return _in_words(_of_results(replace(study, samples=tuple(coded))))
+
+
+def _in_words(cases: dict[str, list[str]]) -> list[str]:
+    return [words.replace("{}", first_few(own, 6)) for words, own in cases.items() if own]
+
+
+def _of_failed_runs(study: Study) -> dict[str, list[str]]:
     cases: dict[str, list[str]] = {}
     for sample in study.samples:
         if FAILED_RUN in sample.findings:
             why = sample.findings[FAILED_RUN].problem.replace("{}", "{ }")
             cases.setdefault(f"The protocol failed on {{}}. {why}", []).append(sample.name)
-    return cases | {
+    return cases
+
+
+def _of_results(study: Study) -> dict[str, list[str]]:
+    return {
         "A result of {} could not be worked out, and is not pooled. Its finding says why.": [
             n.name
             for n in study.samples

@@ -229,6 +229,7 @@ def is_begun(work: Work) -> bool:
 
 def finding(work: Work, progress: Progress | None) -> Finding | None:
     if not is_begun(work):
+        work.check_none_left_behind()
         return None
     objects = None if work.stack.notes.counting.source == "marks" else work.objects
     found = counted(work, progress)

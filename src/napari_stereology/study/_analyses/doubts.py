@@ -9,7 +9,7 @@ from ...objects._matching import MISMATCH
 from ...objects._pieces import looks_like_a_mask
 from .._file_names import are_called_alike, is_named_as_synapses, is_named_for_another, words_of
 from .._work.layers import Image, Labels
-from .._work.matching import seem_foreign
+from .._work.matching import has_joined_images, seem_foreign
 from .._work.work import Work
 from .preparation import needs_sweep
 
@@ -26,7 +26,7 @@ class Doubt:
 
 def of_objects(work: Work) -> tuple[str, ...]:
     """Warnings for any result that rests on them."""
-    return (_FOREIGN.warning,) if _FOREIGN.holds(work) else ()
+    return tuple(doubt.warning for doubt in _OF_OBJECTS if doubt.holds(work))
 
 
 def of_count(work: Work) -> tuple[str, ...]:
@@ -77,14 +77,21 @@ def _other_files(work: Work) -> list[Path]:
     return [n.notes.file.path for n in work.all(Labels) if n.notes.file and n.id not in used]
 
 
-_FOREIGN = Doubt(
-    seem_foreign,
-    f"{MISMATCH} Choose another stack or other objects, or press 'They belong here'.",
-    "The objects of {} do not match their image, and may be another stack's. Open the sample, and "
-    "check its files.",
+_OF_OBJECTS = (
+    Doubt(
+        seem_foreign,
+        f"{MISMATCH} Replace the file that is wrong, or press 'They belong here'.",
+        "The objects of {} do not match their image, and may be another stack's. Open the sample, "
+        "and check its files.",
+    ),
+    Doubt(
+        lambda work: seem_foreign(work) and has_joined_images(work),
+        "They are compared with the sample's first stack, and not with an image that has joined "
+        "it. If that is another animal's, it needs a sample of its own.",
+    ),
 )
 DOUBTS = (
-    _FOREIGN,
+    *_OF_OBJECTS,
     Doubt(
         needs_sweep,
         "A search misses some objects, so the count may be low. Sweep the brick, or audit it.",

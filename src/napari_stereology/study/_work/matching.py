@@ -19,14 +19,19 @@ _MOST_GROWN = 32
 
 def seem_foreign(work: Work) -> bool:
     """The objects do not match the stack, and no one has confirmed them."""
+    if work.objects is None or (notes := work.objects.notes).confirmed_on == stack_key(work):
+        return False
     if not (channels := _channels(work)):
-        return False
-    notes = work.need_objects().notes
-    if notes.confirmed_on == stack_key(work):
-        return False
+        return work.image is None and notes.match is False
     # A sample that is not on show has not changed since this was noted.
     is_noted = notes.match is not None and channels[0].data is None
     return (notes.match if is_noted else _match(work, channels)) is False
+
+
+def has_joined_images(work: Work) -> bool:
+    """Channels that the objects are not compared with."""
+    compared = [image.id for image in _channels(work)]
+    return any(n.notes.channel_of == work.stack.id and n.id not in compared for n in work.layers)
 
 
 def stack_key(work: Work) -> str:
@@ -58,8 +63,7 @@ def _channels(work: Work) -> list[Image]:
         return (file := work.raw(image).notes.file) and file.path
 
     others = (n for n in work.all(Image) if n.notes.channel_of == stack.id and not n.is_rgb)
-    sure = (n for n in others if n.id == work.image_id or path(n) == path(stack))
-    return [stack, *(n for n in sure if n.shape == stack.shape)]
+    return [stack, *(n for n in others if path(n) == path(stack) and n.shape == stack.shape)]
 
 
 def _are_made_on(objects: Labels, raw: Voxels) -> bool:

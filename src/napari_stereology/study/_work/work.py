@@ -74,10 +74,23 @@ class Work:
 
     def need_objects(self) -> Labels:
         if (objects := self.objects) is None:
+            self.check_none_left_behind()
             raise StereologyError(
                 "There are no objects yet. Click on some, or choose a Labels layer."
             )
         return objects
+
+    def check_none_left_behind(self) -> None:
+        """Objects that were counted do not follow to a prepared copy, nor back to the raw stack."""
+        if self.objects is not None or self.image is None:
+            return
+        here = self.first_channel(self.image)
+        offered = [n for n in self.all(Labels) if not n.notes.on_request and not _is_on(n, here)]
+        for other in (n for n in self.all(Image) if self.raw(n) is self.raw(here)):
+            if bricks_on(other) and any(_is_on(labels, other) for labels in offered):
+                raise StereologyError(
+                    f"The objects are on {other.name!r}. To count them, choose that under Stack."
+                )
 
     @property
     def stack(self) -> Voxels:
@@ -213,6 +226,10 @@ class Work:
 def bricks_on(stack: Voxels) -> BrickPlan | None:
     plan = stack.notes.bricks
     return plan if plan and plan.shape == stack.shape else None
+
+
+def _is_on(labels: Labels, stack: Voxels) -> bool:
+    return labels.has_grid_of(stack) and labels.notes.drawn_on in ("", stack.id)
 
 
 def _from_file(layer: Keyed[Voxels]) -> Any:

@@ -1,7 +1,7 @@
 """What it means for the sample when a layer comes or goes."""
 
 import weakref
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
@@ -33,7 +33,7 @@ from .units import convert_all, convert_to_um, dismiss_warning_of_units, lend_un
 _DELETING = "deleting a layer"
 
 
-class SampleLayers(Choice, ABC):
+class SampleLayers(Choice):
     def __init__(self, viewer: Any) -> None:
         super().__init__(viewer)
         self.history = History()
@@ -231,6 +231,8 @@ class SampleLayers(Choice, ABC):
         layer = self.viewer.layers[event.index]
         if overlay_role(layer) or self.history.is_replaying:
             return
+        if layer is self.image:
+            self._note_doubt()
         if self.history.last_name != _DELETING:
             self._before_deleting = self.own_layers, self.own_choice
         # One stray click on the bin must not cost a day's tracing.

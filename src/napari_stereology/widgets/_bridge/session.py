@@ -16,6 +16,7 @@ from qtpy.QtCore import QTimer
 from ..._blocks.arrays import Box, empty_labels
 from ..._common.errors import StereologyError
 from ...objects._classes import ASYMMETRIC, SYMMETRIC, UNCLASSIFIED
+from ...study._work.matching import seem_foreign
 from ...study._work.memory import Memory
 from ...study._work.notes import new_id
 from ...study._work.settings import PART_NAMES
@@ -51,6 +52,8 @@ class Session(SampleLayers):
     selection_changed = Signal()
     count_changed = Signal()
     review_asked = Signal()
+    #: Labels have been read, whether or not that has found anything new.
+    reading_ended = Signal()
 
     def __init__(self, viewer: Any) -> None:
         self.memory = Memory()
@@ -129,6 +132,10 @@ class Session(SampleLayers):
     def is_reading(self) -> bool:
         return any(objects.tracker.busy for objects in self._objects.values())
 
+    def _note_doubt(self) -> None:
+        if self.labels is not None and self.image in self.viewer.layers:
+            annotate(self.labels, match=False if seem_foreign(self.work()) else None)
+
     def _follow(self, layer: Layer) -> None:
         if layer in self._versions:
             return
@@ -166,6 +173,7 @@ class Session(SampleLayers):
         if layer not in self._objects:
             self._objects[layer] = objects = Objects(layer, self.history, self._view)
             objects.changed.connect(partial(self._objects_changed, layer))
+            objects.tracker.settled.connect(self.reading_ended)
             objects.selection_changed.connect(self._selection_changed)
         return self._objects[layer]
 

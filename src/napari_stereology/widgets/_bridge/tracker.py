@@ -35,6 +35,8 @@ class Tracker:
     """``runs`` and ``measures`` are None until known; ``problem`` then says why, if anything."""
 
     changed = Signal()
+    #: It has ceased to be ``busy``.
+    settled = Signal()
 
     def __init__(self, layer: Labels, view: Callable[[], Any]) -> None:
         """``view`` tells what the viewer shows, which a layer does not know."""
@@ -45,6 +47,7 @@ class Tracker:
         self.problem = ""
         self.jobs = Jobs()
         self.jobs.failed.connect(self._fail)
+        self.jobs.idle.connect(self._say_if_settled)
         self._timer = QTimer(singleShot=True, interval=0)
         self._timer.timeout.connect(self._update)
         self._spacing: Triple | None = None
@@ -162,6 +165,11 @@ class Tracker:
     def _fail(self, problem: str) -> None:
         self.runs, self.measures, self.problem = None, None, problem
         self.changed.emit()
+        self._say_if_settled()
+
+    def _say_if_settled(self) -> None:
+        if not self.busy:
+            self.settled.emit()
 
 
 def _remeasure(

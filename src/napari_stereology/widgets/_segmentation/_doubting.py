@@ -1,15 +1,11 @@
 """Says that the objects are not this stack's, before hours are spent on them."""
 
-from functools import partial
-
 from qtpy.QtWidgets import QWidget
 
 from ...study._analyses.doubts import of_objects
 from .._bridge.jobs import jobs_of
 from .._dock.dock import Dock
 from .._parts.controls import WARNING_STYLE, column, show_warnings, text
-
-_AGAIN_MS = 100
 
 
 class Doubting(QWidget):
@@ -21,17 +17,19 @@ class Doubting(QWidget):
         column(self._warnings, on=self)
         self.hide()
         self._soon = dock.soon(self._check)
-        dock.listen(dock.session.inputs_changed, partial(self._soon.start, 0))
+        self._is_due = True
+        dock.listen(dock.session.inputs_changed, self._soon.start)
+        dock.listen(dock.session.reading_ended, lambda: self._is_due and self._soon.start())
         # An edit may end the doubt, but is not slowed where there is none.
-        dock.listen(dock.session.work_changed, lambda: self.isHidden() or self._soon.start(0))
+        dock.listen(dock.session.work_changed, lambda: self.isHidden() or self._soon.start())
         self._soon.start()
 
     def _check(self) -> None:
         self.jobs.cancel()
         work = self._dock.session.work()
-        if self._dock.session.is_reading:  # A reading that finds nothing new is not announced.
-            return self._soon.start(_AGAIN_MS)
-        self.jobs.submit("Comparing", lambda _: of_objects(work), self._show)
+        self._is_due = self._dock.session.is_reading
+        if not self._is_due:
+            self.jobs.submit("Comparing", lambda _: of_objects(work), self._show)
 
     def _show(self, warnings: tuple[str, ...]) -> None:
         if warnings or not self.isHidden():

@@ -12,6 +12,7 @@ from qtpy.QtWidgets import QCheckBox
 from ..._common.errors import StereologyError
 from ...study import Pooled, pool, write_report
 from ...study._analyses.count import DENSITY
+from ...study._cautions import by_code
 from ...study._study import FAILED_RUN
 from .._bridge.jobs import jobs_of
 from .._dock.dock import Dock
@@ -77,6 +78,7 @@ class StudyDock(Dock):
         self.listen(self.open_study.changed, self._soon.start)
         self.listen(self.open_study.running.changed, self._soon.start)
         self.listen(self.session.work_changed, self._results_changed)
+        self.listen(self.session.reading_ended, self._results_changed)
         self._soon.start()
         self._results_changed()
 
@@ -109,7 +111,8 @@ class StudyDock(Dock):
         self.pooled = pooled
         self.comparing.show_pooled(pooled)
         self._list_samples()
-        show_warnings(self.warnings, () if pooled is None else pooled.warnings)
+        study = self.open_study.study
+        show_warnings(self.warnings, by_code(study) if pooled is None else pooled.warnings)
         empty = "Add stacks, set the protocol and press Run. Results of all docks gather here."
         self.hint.setText("Groups are hidden while you count blind." if pooled is None else empty)
         self.hint.setVisible(pooled is None or not (pooled.quantities or pooled.warnings))
