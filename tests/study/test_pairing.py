@@ -97,6 +97,10 @@ def test_each_file_is_a_sample_or_is_used_or_is_named(names, samples, tmp_path):
         ("a/vol+ a/gt b/vol+ b/gt b/mask", "a/vol:a/gt b/vol:b/gt"),
         ("WT/m1+ WT/m2+ KO/m1_psd KO/m2+", "WT/m1: WT/m2: KO/m1_psd: KO/m2:"),
         ("a/vol+ a/psd", "a/vol:a/psd"),
+        ("a_aligned+ a_aligned_mask a_synapses", "a_aligned:a_synapses"),
+        ("m1_x+ m1_x_mito m1_psd m2_x+ m2_x_mito m2_psd", "m1_x:m1_psd m2_x:m2_psd"),
+        ("a+ a_mask roi_labels", "a:a_mask roi_labels:"),
+        ("a_x+ a_x_labels a_psd", "a_x:a_x_labels a_psd:"),
         ("m1_up_x+ m1_up_gt m1_down_gt m2_up_x+", "m1_up_x:m1_up_gt m1_down_gt: m2_up_x:"),
         ("m2_CA1+ m3_CA3+ labels1", "m2_CA1: m3_CA3: labels1:"),
         ("WT/m1+ WT/m2+ KO/m1_psd", "WT/m1: WT/m2: KO/m1_psd:"),
@@ -108,7 +112,8 @@ def test_labels_that_are_named_for_no_stack_go_by_their_folder(names, samples, t
     write(tmp_path, names)
     found = listing(tmp_path)
     assert pairs(found) == dict(pair.split(":") for pair in samples.split())
-    assert ("by their folder" in "".join(found.doubts())) == any(pairs(found).values())
+    is_near = any(own and not own.startswith(f"{stack}_") for stack, own in pairs(found).items())
+    assert ("by their folder" in "".join(found.doubts())) == is_near
 
 
 def test_a_sample_is_not_named_for_the_version_of_its_labels(tmp_path):

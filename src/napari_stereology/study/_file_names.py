@@ -109,6 +109,11 @@ def rank(kind: Sequence[str]) -> int | None:
     return next(fitting, None)
 
 
+def is_sure(kind: Sequence[str]) -> bool:
+    """These are objects to count, which neither a mask nor mitochondria need be."""
+    return rank(kind) not in (None, len(_COUNTED) - 1)
+
+
 def is_named_as_synapses(path: Path) -> bool:
     return rank(words_of(path, path.parent)) == 0
 
@@ -122,7 +127,14 @@ def is_named_as_labels(path: Path) -> bool:
 
 
 def common_folder(labels: Path, stack: Path) -> Path | None:
-    return next((folder for folder in stack.parents if folder in labels.parents), None)
+    above = _folders(labels)
+    return next((folder for folder in _folders(stack) if folder in above), None)
+
+
+@lru_cache(maxsize=1 << 14)
+def _folders(path: Path) -> dict[Path, None]:
+    """The nearest first."""
+    return dict.fromkeys(path.parents)
 
 
 @lru_cache(maxsize=1 << 14)

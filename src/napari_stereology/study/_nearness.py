@@ -37,14 +37,14 @@ def is_nearer(labels: Path, stack: Path, other: Path) -> bool:
     return _nearness(labels, stack) > _nearness(labels, other)
 
 
-def is_plainly_theirs(labels: Path, stack: Path, rivals: Collection[Path]) -> bool:
-    """It lies in their folder, and is the only stack there or the nearest, with their numbers."""
-    if (home := labels.parent) != stack.parent or is_named_for_another(labels, stack):
-        return False
-    if not (beside := [rival for rival in rivals if rival.parent == home]):
-        return True
-    is_nearest, own = nearest(labels, [stack, *beside]) == [stack], _numbers(labels, home)
-    return is_nearest and bool(own) and own == _numbers(stack, home)
+def plainly_theirs(labels: Path, stacks: Collection[Path]) -> Path | None:
+    """The nearest, if it lies in their folder, and is the only stack there or has their numbers."""
+    home, found = labels.parent, nearest(labels, stacks) if len(stacks) > 1 else list(stacks)
+    if len(found) != 1 or (stack := found[0]).parent != home:
+        return None
+    is_alone = sum(other.parent == home for other in stacks) == 1
+    is_numbered = _numbers(labels, home) == _numbers(stack, home) != ()
+    return stack if (is_alone or is_numbered) and not is_named_for_another(labels, stack) else None
 
 
 @lru_cache(maxsize=1 << 14)
@@ -74,10 +74,11 @@ def _numbered_alike(labels: Path, stack: Path) -> list[str]:
     return [end for end, numbers in ends.items() if numbers == own]
 
 
-def _numbers(path: Path, home: Path) -> list[str]:
+@lru_cache(maxsize=1 << 14)
+def _numbers(path: Path, home: Path) -> tuple[str, ...]:
     """Without those of versions and channels."""
     text = re.sub(r"(?i)(?<![a-z])(v|ch)\d+", "", "/".join(parts_of(path, home)))
-    return re.findall(r"\d+", _unpadded(text))
+    return tuple(re.findall(r"\d+", _unpadded(text)))
 
 
 def _may_be_theirs(labels: Path, stack: Path, known: set[str]) -> bool:

@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 from .._common.errors import StereologyError
 from . import _file_names as names
-from ._nearness import is_nearer, is_plainly_theirs, nearest
+from ._nearness import is_nearer, plainly_theirs
 from ._work.images import is_grey, looks_like_labels, open_part
 
 Kind = tuple[str, ...]
@@ -33,6 +34,12 @@ class Family:
         best = best if wanted is None else names.rank(wanted)
         found = [path for path, own in ranks.items() if own == best and own is not None]
         return sorted(found, key=lambda n: ("auto" in self.labels[n], len(self.labels[n])))
+
+    def lacks(self, labels: Path) -> bool:
+        """It has no labels, or these are synapses and it has only masks or organelles."""
+        if not names.is_named_as_synapses(labels):
+            return not self.labels
+        return not any(map(names.is_sure, self.labels.values()))
 
     def files(self, wanted: Kind | None = None) -> tuple[Path, Path | None]:
         """For the columns stack and labels. Without an image, the labels are the stack."""
@@ -67,15 +74,15 @@ def families(files: Sequence[Path], home: Path) -> list[Family]:
 def _by_nearness(alone: list[Path], found: dict[Path, Family]) -> dict[Path, Path]:
     """The stacks of labels that are named for none, such as m1/volume for m1/tracing."""
     bare = [path for path, own in found.items() if not own.labels]
-    seen = {path: _glance(path) for path in (*alone, *bare)} if bare else {}
-    labels = [path for path, (_, is_labels) in seen.items() if is_labels or path in alone]
+    glance = cache(_glance)
+    labels = [*alone, *(path for path in bare if glance(path)[1])]
     stacks = [path for path in found if path not in labels]
-    near = {path: nearest(path, stacks) if stacks[1:] else stacks for path in labels}
-    sure = {path: own[0] for path, own in near.items() if len(own) == 1 and own[0] in bare}
     sure = {
         path: stack
-        for path, stack in sure.items()
-        if seen[path][0] == seen[stack][0] and is_plainly_theirs(path, stack, {*stacks} - {stack})
+        for path in labels
+        if (stack := plainly_theirs(path, stacks))
+        and found[stack].lacks(path)
+        and glance(path)[0] == glance(stack)[0]
     }
     # Beside m1_CA1_synapses, m1_DG_synapses are not those of m1_CA1_aligned.
     return {
