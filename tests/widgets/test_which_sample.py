@@ -602,6 +602,8 @@ def test_animals_of_one_name_keep_their_labels(user, folder, tmp_path, stack, la
         bench.study.switch(n)
         np.testing.assert_array_equal(bench.session.labels.data, tissue(count, count)[1])
         assert group in user.dock("Study").samples.table.item(n, 0).toolTip()
+    first, second = (sample.name for sample in bench.study.gather().samples)
+    assert second == {"m1": "KO m1", "m1_a": "m1 m1_a"}[first]
 
 
 def test_the_count_tells_which_of_two_files_of_one_name_it_is_of(user, folder):

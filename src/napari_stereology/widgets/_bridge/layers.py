@@ -1,9 +1,10 @@
 """napari's layers in the sample's terms. Only this module touches their metadata."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cache
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
@@ -94,6 +95,19 @@ def sample_name(layer: Layer) -> str:
         folders = (own.name for own in file.path.parents if own.name)
         return next((own for own in folders if not _KIND_OF_FILE.fullmatch(own)), name)
     return name
+
+
+def sample_names(layer: Layer) -> list[str]:
+    """What its sample may be called, with more and more of its folders: m1, KO m1 and so on."""
+    name, file = sample_name(layer), notes(layer).series or notes(layer).file
+    folders = (own.name for own in file.path.parents) if file else ()
+    telling = (own for own in folders if own not in ("", name) and not _KIND_OF_FILE.fullmatch(own))
+    return list(accumulate(telling, lambda short, folder: f"{folder} {short}", initial=name))
+
+
+def is_named_after(name: str, layers: Iterable[Layer]) -> bool:
+    """A sample with such a name has not been given one."""
+    return not name or any(name in sample_names(layer) for layer in layers)
 
 
 def disguise(layer: Layer, name: str | None, *, again: bool = False) -> None:

@@ -79,12 +79,12 @@ class Answering:
 
     def _is_worked_on(self) -> bool:
         session, sample = self._session, self._open.sample
-        has_own_name = sample.name not in ("", *map(layers.sample_name, session.layers(Layer)))
+        has_own_name = not layers.is_named_after(sample.name, session.layers(Layer))
         is_named = has_own_name or any((sample.animal, sample.group, *sample.factors.values()))
         return is_named or session.history.is_used or sample.work is not None
 
     def _replace_by(self, new: Newcomer) -> None:
-        is_own_name = self._open.sample.name in map(layers.sample_name, new.earlier)
+        is_own_name = layers.is_named_after(self._open.sample.name, new.earlier)
         done, warnings = replacing.replace_stack(self._session, new, self._open.wait)
         if is_own_name:
             self._open.edit(self._open.study.changed(self._open.study.current, name=""))

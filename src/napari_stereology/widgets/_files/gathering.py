@@ -7,7 +7,7 @@ from ..._blocks.arrays import Progress
 from ...study import Sample
 from ...study._run import only_looked_at
 from .._bridge.findings import Findings
-from .._bridge.layers import sample_name
+from .._bridge.layers import is_named_after, sample_names
 from .._bridge.newcomers import leading_layer
 from .._bridge.saving import Saved, Saving
 from .._bridge.session import Session
@@ -23,10 +23,14 @@ class Gathered:
 def named(session: Session, sample: Sample) -> Sample:
     """A sample has the name of what is analysed in it, until it is given one."""
     own = session.own_layers
-    if own and sample.name in ("", *map(sample_name, own + session.later_layers)):
-        name = sample_name(leading_layer(own, session.own_choice))
-        return sample if name == sample.name else replace(sample, name=name)
-    return sample
+    is_listed = sample.name and sample.source is not None
+    if not own or is_listed or not is_named_after(sample.name, own + session.later_layers):
+        return sample
+    offered = sample_names(leading_layer(own, session.own_choice))
+    if sample.name in offered:
+        return sample
+    taken = {other.name for other in session.open_study.study.samples if other.code != sample.code}
+    return replace(sample, name=next((n for n in offered if n not in taken), offered[0]))
 
 
 def gatherer(
