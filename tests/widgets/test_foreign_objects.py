@@ -156,3 +156,6 @@ def test_a_confirmation_outlasts_aligning_and_preparing_says_where_the_objects_a
     assert "The objects stay on 'b aligned'" in dock.status.text()
     assert "objects are on 'b aligned'" in user.dock("Counting brick").readout.details.text()
     assert "A result of b could not be worked out" in user.dock("Study").warnings.text()
+    user.press(user.dock("Counting brick").cures.buttons[0])
+    assert (bench.session.image.name, bench.session.image.visible) == ("b aligned", True)
+    assert bench.density > 0

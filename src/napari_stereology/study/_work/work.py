@@ -80,17 +80,21 @@ class Work:
             )
         return objects
 
-    def check_none_left_behind(self) -> None:
-        """Objects that were counted do not follow to a prepared copy, nor back to the raw stack."""
+    @property
+    def left_on(self) -> Image | None:
+        """The stack with the counted objects, if a prepared or raw one is chosen in its place."""
         if self.objects is not None or self.image is None:
-            return
+            return None
         here = self.first_channel(self.image)
         offered = [n for n in self.all(Labels) if not n.notes.on_request and not _is_on(n, here)]
-        for other in (n for n in self.all(Image) if self.raw(n) is self.raw(here)):
-            if bricks_on(other) and any(_is_on(labels, other) for labels in offered):
-                raise StereologyError(
-                    f"The objects are on {other.name!r}. To count them, choose that under Stack."
-                )
+        counted = (n for n in self.all(Image) if bricks_on(n) and self.raw(n) is self.raw(here))
+        return next((n for n in counted if any(_is_on(labels, n) for labels in offered)), None)
+
+    def check_none_left_behind(self) -> None:
+        if (other := self.left_on) is not None:
+            raise StereologyError(
+                f"The objects are on {other.name!r}. To count them, choose that under Stack."
+            )
 
     @property
     def stack(self) -> Voxels:

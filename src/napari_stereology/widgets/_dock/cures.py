@@ -48,8 +48,17 @@ def _confirm_objects(dock: Any) -> None:
     dock.say("The objects are taken as this stack's. U undoes it.")
 
 
+def _return_to_objects(dock: Any) -> None:
+    session = dock.session
+    if (stack := session.showing(session.work().left_on)) is not None:
+        session.image.visible, stack.visible = False, True
+        session.choose_image(stack)
+    dock.say("")
+
+
 CURES = (
     Cure("They belong here", _confirm_objects, ("press 'They belong here'",)),
+    Cure("Back to the objects", _return_to_objects, ("The objects are on",)),
     _cure("Split the mask", SEGMENT, "growing.split", "split it into its connected pieces"),
     _cure("Join across the gap", SEGMENT, "growing.join", "Merge those that are one"),
     _cure("Editable copy", SEGMENT, "growing.copy", "Press 'Editable copy'"),

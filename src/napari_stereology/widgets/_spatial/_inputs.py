@@ -74,8 +74,8 @@ class PointInputs(QWidget):
         self.count = text()
         top, second = row("Points", self.layer, self.open), row("Box", self.box, "Class", self.only)
         top.layout().setStretch(1, 2)
-        second.layout().setStretch(1, 4)
-        second.layout().setStretch(3, 3)
+        second.layout().setStretch(1, 2)
+        second.layout().setStretch(3, 1)
         self._sizing = column(self.calibration)
         column(top, self._sizing, self._unit_row, second, self.fold, self.count, on=self)
 
