@@ -1,5 +1,14 @@
 """Opens files by name in the Count dock, and answers its questions."""
 
+import pytest
+
+
+def one_quick(first, *others):
+    """Each case takes a window for some seconds, so all but the first run with the slow tests."""
+    is_many = isinstance(first, tuple) and len(first) > 1
+    slow = (pytest.param(*(n if is_many else [n]), marks=pytest.mark.slow) for n in others)
+    return [first, *slow]
+
 
 class Bench:
     def __init__(self, user, files):

@@ -24,6 +24,7 @@ def libraries_settled():
 
 @pytest.fixture
 def user(libraries_settled, make_napari_viewer, npe2pm, request):
+    gc.collect()  # Or the last window would be frozen too, and never freed.
     gc.freeze()  # Also those that earlier tests have imported.
     npe2pm.register("napari-stereology")
     is_drawn = request.node.get_closest_marker("drawn") is not None

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import tifffile
+from bench import one_quick
 from driver import LEFT, PLAIN, SHIFT
 from PIL import Image
 from qtpy.QtCore import QPoint
@@ -275,7 +276,7 @@ def channels(user, raw, tmp_path):
     return dock
 
 
-@pytest.mark.parametrize("deleted", ["", "a channel 2", "a channel 2 aligned"])
+@pytest.mark.parametrize("deleted", one_quick("a channel 2", "", "a channel 2 aligned"))
 def test_a_tracing_on_any_channel_stays_on_its_tissue(user, channels, deleted):
     session = channels.session
     cells = session.new_cells()

@@ -5,6 +5,7 @@ from threading import Event
 import numpy as np
 import pandas as pd
 import pytest
+from bench import one_quick
 from one_sample import PLACED, SHAPE, SPACING, choose_space, densities, name_sample, shift, tissue
 
 from napari_stereology import counting, io, study
@@ -32,7 +33,7 @@ def audit(user, brick, correct=lambda tile: None):
     return brick.auditing.result
 
 
-@pytest.mark.parametrize("how", ["beside it", "after clearing", "dropped and unanswered"])
+@pytest.mark.parametrize("how", one_quick("beside it", "after clearing", "dropped and unanswered"))
 def test_another_stack_is_not_filed_under_the_last_animal(user, counted, tmp_path, how):
     wild_type, (image, labels) = counted.result.density_per_um3, tissue(40, 1)
     io.write_stack(path := tmp_path / "ko.tif", image, spacing=SPACING)

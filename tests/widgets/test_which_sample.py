@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import tifffile
-from bench import Bench
+from bench import Bench, one_quick
 from napari._qt.dialogs.qt_notification import NapariQtNotification
 from napari.layers import Layer
 from one_sample import PLACED, SHAPE, SPACING, choose_space, densities, name_sample, shift, tissue
@@ -21,13 +21,6 @@ from napari_stereology.widgets._dock.inputs import apply_calibration
 from napari_stereology.widgets._files.stacks import stack_layers
 
 WT = ("wt", "m1", "WT")
-
-
-def one_quick(first, *others):
-    """Each case takes a window for some seconds, so all but the first run with the slow tests."""
-    is_many = isinstance(first, tuple) and len(first) > 1
-    slow = (pytest.param(*(n if is_many else [n]), marks=pytest.mark.slow) for n in others)
-    return [first, *slow]
 
 
 @pytest.fixture(scope="module")
@@ -675,7 +668,7 @@ def test_labels_are_paired_by_name_when_the_docks_come_last(user, folder):
     assert counted(bench) == PAIRS[:2]
 
 
-@pytest.mark.parametrize("answer", ["Same sample", "Replacement"])
+@pytest.mark.parametrize("answer", one_quick("Same sample", "Replacement"))
 def test_an_undone_answer_leaves_labels_with_their_own_stack(user, folder, answer):
     bench = Bench(user, folder)
     bench.drop("a", "b_synapses", "b")
@@ -770,7 +763,7 @@ def test_the_stack_that_has_lent_its_voxel_size_is_named(user, folder):
     assert "with the voxel size of 'b'" in bench.dock.status.text()
 
 
-@pytest.mark.parametrize("is_blind", [False, True])
+@pytest.mark.parametrize("is_blind", one_quick(False, True))
 def test_a_new_sample_that_is_undone_is_a_question_again(user, bench, is_blind):
     bench.calibrate("shrinkage", 0.9)
     before = bench.density
@@ -786,7 +779,7 @@ def test_a_new_sample_that_is_undone_is_a_question_again(user, bench, is_blind):
     assert densities(user) == {WT: before, ("ko", "", ""): knock_out}
 
 
-@pytest.mark.parametrize("more", [(), ("c", "c_syn")])
+@pytest.mark.parametrize("more", one_quick((), ("c", "c_syn")))
 def test_a_new_sample_that_is_undone_keeps_the_choice_of_its_objects(user, folder, more):
     bench = Bench(user, folder)
     bench.drop("a", "a_syn", "b", "b_syn", "b_synapses", *more)
@@ -924,7 +917,7 @@ def test_without_an_image_too_the_synapses_are_counted(user, folder, other):
     assert (bench.session.labels.name, bench.study.question) == ("a_synapses", "")
 
 
-@pytest.mark.parametrize("is_joined", [True, False])
+@pytest.mark.parametrize("is_joined", one_quick(True, False))
 def test_objects_are_chosen_for_the_sample_while_a_question_is_open(user, folder, is_joined):
     bench = Bench(user, folder)
     bench.drop("a", "a_syn", "a_synapses")
