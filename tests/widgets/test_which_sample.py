@@ -595,8 +595,21 @@ def test_animals_of_one_name_keep_their_labels(user, folder, tmp_path, stack, la
         bench.study.switch(n)
         np.testing.assert_array_equal(bench.session.labels.data, tissue(count, count)[1])
         assert group in user.dock("Study").samples.table.item(n, 0).toolTip()
-    first, second = (sample.name for sample in bench.study.gather().samples)
-    assert second == {"m1": "KO m1", "m1_a": "m1 m1_a"}[first]
+
+
+def test_a_second_m1_is_named_after_its_folder_and_a_typed_name_stays(user, folder, tmp_path):
+    for group, own in {"WT": "a", "KO": "b", "HET": "c"}.items():
+        (tmp_path / group).mkdir()
+        shutil.copy(folder / f"{own}.tif", tmp_path / group / "m1.tif")
+    bench = Bench(user, tmp_path)
+    bench.drop("WT/m1", "KO/m1")
+    assert bench.study.question.startswith("Is 'KO m1' a new sample")
+    bench.answer("New sample")
+    assert [sample.name for sample in bench.study.gather().samples] == ["m1", "KO m1"]
+    bench.study.switch(0)
+    name_sample(user, name="WT m1")
+    bench.open("HET/m1", "Replacement")
+    assert bench.study.gather().samples[0].name == "WT m1"
 
 
 def test_the_count_tells_which_of_two_files_of_one_name_it_is_of(user, folder):

@@ -1,10 +1,9 @@
 """napari's layers in the sample's terms. Only this module touches their metadata."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache
-from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
@@ -19,11 +18,6 @@ from ...objects._runs import scan, whole_numbers
 from ...study._work import layers as held
 from ...study._work.notes import Notes, SourceFile
 
-_KIND_OF_FILE = re.compile(
-    r"(raw|image|img|stack|section|slice|volume|data|aligned|tiff?|png"
-    r"|label|seg|segmentation|mask|object|synapse)s?( \[\d+\])?",
-    re.IGNORECASE,
-)
 ALIGNED, _NOT_ALIGNED = " aligned", " (not aligned)"
 #: napari numbers a name that is taken.
 _ENDING = re.compile(rf"({ALIGNED}|{re.escape(_NOT_ALIGNED)})(?=( \[\d+\])?$)")
@@ -84,30 +78,6 @@ def is_kind_in_doubt(layer: Layer) -> bool:
 
 def true_name(layer: Layer) -> str:
     return layer.metadata.get(_TRUE_NAME, layer.name)
-
-
-def sample_name(layer: Layer) -> str:
-    """A layer may be named for what it holds. Its file or folder then tells which sample it is."""
-    file = notes(layer).series or notes(layer).file
-    is_series = file is not None and (file is notes(layer).series or file.part == "series")
-    name = file.path.stem if file and is_series else true_name(layer)
-    if file and _KIND_OF_FILE.fullmatch(name):
-        folders = (own.name for own in file.path.parents if own.name)
-        return next((own for own in folders if not _KIND_OF_FILE.fullmatch(own)), name)
-    return name
-
-
-def sample_names(layer: Layer) -> list[str]:
-    """What its sample may be called, with more and more of its folders: m1, KO m1 and so on."""
-    name, file = sample_name(layer), notes(layer).series or notes(layer).file
-    folders = (own.name for own in file.path.parents) if file else ()
-    telling = (own for own in folders if own not in ("", name) and not _KIND_OF_FILE.fullmatch(own))
-    return list(accumulate(telling, lambda short, folder: f"{folder} {short}", initial=name))
-
-
-def is_named_after(name: str, layers: Iterable[Layer]) -> bool:
-    """A sample with such a name has not been given one."""
-    return not name or any(name in sample_names(layer) for layer in layers)
 
 
 def disguise(layer: Layer, name: str | None, *, again: bool = False) -> None:

@@ -12,6 +12,7 @@ from .._bridge import layers, newcomer_answers, replacing
 from .._bridge.findings import Findings
 from .._bridge.newcomers import Newcomer
 from .._bridge.session import Session
+from .naming import has_given_name
 from .newcomer_question import NEW, SAME
 
 
@@ -79,13 +80,13 @@ class Answering:
 
     def _is_worked_on(self) -> bool:
         session, sample = self._session, self._open.sample
-        has_own_name = not layers.is_named_after(sample.name, session.layers(Layer))
+        has_own_name = has_given_name(session, sample, session.layers(Layer))
         is_named = has_own_name or any((sample.animal, sample.group, *sample.factors.values()))
         return is_named or session.history.is_used or sample.work is not None
 
     def _replace_by(self, new: Newcomer) -> None:
-        is_own_name = layers.is_named_after(self._open.sample.name, new.earlier)
+        is_named = has_given_name(self._session, self._open.sample, new.earlier)
         done, warnings = replacing.replace_stack(self._session, new, self._open.wait)
-        if is_own_name:
+        if not is_named:
             self._open.edit(self._open.study.changed(self._open.study.current, name=""))
         self._open.said.emit(done, warnings)

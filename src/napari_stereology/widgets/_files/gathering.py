@@ -7,10 +7,9 @@ from ..._blocks.arrays import Progress
 from ...study import Sample
 from ...study._run import only_looked_at
 from .._bridge.findings import Findings
-from .._bridge.layers import is_named_after, sample_names
-from .._bridge.newcomers import leading_layer
 from .._bridge.saving import Saved, Saving
 from .._bridge.session import Session
+from .naming import named
 
 
 @dataclass(frozen=True)
@@ -18,19 +17,6 @@ class Gathered:
     sample: Sample
     saved: Saved | None
     warnings: tuple[str, ...]
-
-
-def named(session: Session, sample: Sample) -> Sample:
-    """A sample has the name of what is analysed in it, until it is given one."""
-    own = session.own_layers
-    is_listed = sample.name and sample.source is not None
-    if not own or is_listed or not is_named_after(sample.name, own + session.later_layers):
-        return sample
-    offered = sample_names(leading_layer(own, session.own_choice))
-    if sample.name in offered:
-        return sample
-    taken = {other.name for other in session.open_study.study.samples if other.code != sample.code}
-    return replace(sample, name=next((n for n in offered if n not in taken), offered[0]))
 
 
 def gatherer(

@@ -3,11 +3,10 @@
 from qtpy.QtWidgets import QWidget
 
 from ...study import Study
-from .._bridge.layers import sample_name
 from .._bridge.session import Session
 from .._bridge.snapshot import kind_of
 from .._parts.dialogs import ask
-from .gathering import named
+from .naming import name_after, named
 
 NEW, SAME = "New sample", "Same sample"
 ANSWERS = (NEW, SAME, "Replacement")
@@ -21,8 +20,7 @@ def in_words(session: Session, study: Study) -> str:
         return ""
     sample = study.samples[study.current]
     own = sample.code if study.blind else named(session, sample).name
-    name = new.layer.name if study.blind else sample_name(new.layer)
-    name = new.layer.name if name == own else name
+    name = new.layer.name if study.blind else name_after(new.layer, [own])
     kind, part = _WORDS[kind_of(new.layer)]
     return (
         f"Is {name!r} a new sample, another {kind} of the same sample as {own!r}, or a "

@@ -24,8 +24,9 @@ from .._parts.dialogs import (
 )
 from . import newcomer_question
 from .answering import Answering
-from .gathering import Gathered, gatherer, named
+from .gathering import Gathered, gatherer
 from .moved_images import SampleOpener
+from .naming import named
 
 _NOT_SHOWN = "This sample could not be shown whole, so it is kept as it was before."
 
