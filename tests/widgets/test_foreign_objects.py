@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 from bench import Bench
-from one_sample import SPACING, shift, tissue
+from one_sample import PLACED, SPACING, shift, tissue
 
 from napari_stereology import io, study
 from napari_stereology.objects import scan
 from napari_stereology.objects._matching import MISMATCH
 from napari_stereology.study._analyse import ANALYSES, findings_of
 from napari_stereology.study._analyses.audit import started
+from napari_stereology.study._work.left_behind import LEFT_BEHIND
 from napari_stereology.study._work.matching import seem_foreign
 from napari_stereology.study._work.settings import AuditSettings, CountSettings, SpatialSettings
 from napari_stereology.widgets._bridge.layers import notes
@@ -60,7 +61,7 @@ def test_the_doubt_outlasts_a_split_their_stack_joining_and_the_stack_leaving(us
     for stack in ("its own", "(none)", "b"):
         user.choose(bench.dock.inputs.image, stack)
         assert is_doubted(user)
-        assert ("has joined" in bench.dock.readout.warnings.text()) == (stack != "(none)")
+        assert "has joined" in bench.dock.readout.warnings.text()
     user.viewer.layers.remove("its own")
     user.press(bench.dock.cures.buttons[0])
     user.viewer.layers.remove("b")
@@ -103,6 +104,10 @@ def test_objects_that_were_made_here_are_doubted_on_a_replacing_stack(user, fold
     bench.open("b", "Replacement")
     assert is_doubted(user)
     assert is_doubted(user, "Seeded segmentation")
+    objects.select([1])
+    user.tab((dock := user.dock("Seeded segmentation")).tabs, "Manage")
+    user.press(dock.managing.buttons["Regrow"])
+    assert "settle whose objects" in dock.status.text()
     work, later = bench.session.work(), tissue(40, 40)[1]
     # Four of eight are regrown, and then more are clicked.
     earlier = objects.layer.data * np.isin(objects.layer.data, range(5, 9))
@@ -112,6 +117,10 @@ def test_objects_that_were_made_here_are_doubted_on_a_replacing_stack(user, fold
     bench.answer("New sample")
     bench.study.switch(0)
     assert not is_doubted(user)
+    user.viewer.layers.remove("a")
+    user.viewer.add_image(tissue(80, 80)[0], **PLACED)
+    bench.answer("Same sample")
+    assert is_doubted(user)
 
 
 def test_they_are_doubted_on_another_stack_that_is_taken_for_their_own(user, folder, tmp_path):
@@ -154,8 +163,12 @@ def test_a_confirmation_outlasts_aligning_and_preparing_says_where_the_objects_a
     user.tab((dock := user.dock("Alignment")).tabs, "Result")
     user.press(dock.results.prepare)
     assert "The objects stay on 'b aligned'" in dock.status.text()
-    assert "objects are on 'b aligned'" in user.dock("Counting brick").readout.details.text()
-    assert "A result of b could not be worked out" in user.dock("Study").warnings.text()
-    user.press(user.dock("Counting brick").cures.buttons[0])
+    assert user.dock("Counting brick").readout.details.text() == LEFT_BEHIND
+    assert "Objects of b are not counted" in user.dock("Study").warnings.text()
+    bench.session.new_labels().layer.data = tissue(1)[1]
+    assert user.dock("Seeded segmentation").doubting.isVisible()
+    assert "Objects of b are not counted" in user.dock("Study").warnings.text()
+    assert LEFT_BEHIND in user.dock("Counting brick").result.warnings
+    user.press(next(n for n in bench.dock.cures.buttons if n.text() == "Back to the objects"))
     assert (bench.session.image.name, bench.session.image.visible) == ("b aligned", True)
-    assert bench.density > 0
+    assert LEFT_BEHIND not in user.dock("Counting brick").result.warnings

@@ -32,10 +32,11 @@ from ...objects import Runs
 from ...objects._classes import UNCLASSIFIED, outlines_text
 from .._work.bricks import BrickPlan
 from .._work.layers import Labels, Layer
+from .._work.left_behind import LEFT_BEHIND, stack_left
 from .._work.outlines import in_voxels
 from .._work.settings import CountSettings, SamplingSettings
 from .._work.storing import reread
-from .._work.work import Work
+from .._work.work import Work, bricks_on
 from .doubts import of_count
 from .preparation import is_decided_on
 from .space import found_folds, space_of
@@ -86,6 +87,8 @@ def counted(work: Work, progress: Progress | None = None) -> Counted:
     settings = replace(stack.notes.counting, surface="")  # It leaves the count the same one.
     if settings.source == "marks":
         what: tuple[Any, ...] = (marks_table(work), None, ())
+    elif work.objects is None and stack_left(work):
+        raise StereologyError(LEFT_BEHIND)
     else:
         objects = work.need_objects()
         if objects.id in (stack.notes.space.mask, stack.notes.space.hidden):
@@ -229,7 +232,8 @@ def is_begun(work: Work) -> bool:
 
 def finding(work: Work, progress: Progress | None) -> Finding | None:
     if not is_begun(work):
-        work.check_none_left_behind()
+        if (left := stack_left(work)) is not None and bricks_on(left):
+            raise StereologyError(LEFT_BEHIND)
         return None
     objects = None if work.stack.notes.counting.source == "marks" else work.objects
     found = counted(work, progress)

@@ -9,6 +9,7 @@ from ...objects._matching import MISMATCH
 from ...objects._pieces import looks_like_a_mask
 from .._file_names import are_called_alike, is_named_as_synapses, is_named_for_another, words_of
 from .._work.layers import Image, Labels
+from .._work.left_behind import LEFT_BEHIND, stack_left
 from .._work.matching import has_joined_images, seem_foreign
 from .._work.work import Work
 from .preparation import needs_sweep
@@ -88,6 +89,12 @@ _OF_OBJECTS = (
         lambda work: seem_foreign(work) and has_joined_images(work),
         "They are compared with the sample's first stack, and not with an image that has joined "
         "it. If that is another animal's, it needs a sample of its own.",
+    ),
+    Doubt(
+        lambda work: stack_left(work) is not None,
+        LEFT_BEHIND,
+        "Objects of {} are not counted, as another stack has been chosen or prepared since. Open "
+        "the sample, and see what its count says.",
     ),
 )
 DOUBTS = (

@@ -1,6 +1,7 @@
 """Whether a sample's objects were made on its stack. The voxels tell, where names may mislead."""
 
 import logging
+from dataclasses import replace
 
 import pandas as pd
 
@@ -19,6 +20,7 @@ _MOST_GROWN = 32
 
 def seem_foreign(work: Work) -> bool:
     """The objects do not match the stack, and no one has confirmed them."""
+    work = _on_their_image(work)
     if work.objects is None or (notes := work.objects.notes).confirmed_on == stack_key(work):
         return False
     if not (channels := _channels(work)):
@@ -30,20 +32,21 @@ def seem_foreign(work: Work) -> bool:
 
 def has_joined_images(work: Work) -> bool:
     """Channels that the objects are not compared with."""
+    work = _on_their_image(work)
     compared = [image.id for image in _channels(work)]
     return any(n.notes.channel_of == work.stack.id and n.id not in compared for n in work.layers)
 
 
 def stack_key(work: Work) -> str:
     """It stays through an alignment, and changes when another image replaces the stack."""
-    raw = work.raw(work.stack)
+    raw = work.raw(_on_their_image(work).stack)
     return raw.notes.replaced_by or raw.id
 
 
 def with_match_noted(work: Work) -> Work:
     """So that it is known without the image, which may be far away or gone."""
     try:
-        if not (channels := _channels(work)):
+        if not (channels := _channels(_on_their_image(work))):
             return work
         objects, match = work.need_objects(), _match(work, channels)
     except Exception:  # It must not cost a save. The results will say what has failed.
@@ -52,11 +55,20 @@ def with_match_noted(work: Work) -> Work:
     return work if match == objects.notes.match else work.with_notes(objects, match=match)
 
 
+def _on_their_image(work: Work) -> Work:
+    """Even if no stack is chosen."""
+    if work.image is not None or (objects := work.objects) is None:
+        return work
+    fitting = [image.id for image in work.all(Image) if objects.has_grid_of(image)]
+    own = objects.notes.drawn_on
+    return replace(work, image_id=own if own in fitting else next(iter(fitting), ""))
+
+
 def _channels(work: Work) -> list[Image]:
     """Those to compare the objects with. One from another file may be of another animal."""
     if (objects := work.objects) is None or not isinstance(stack := work.stack, Image):
         return []
-    if stack.ndim != 3 or stack.is_rgb or _are_made_on(objects, work.raw(stack)):
+    if stack.ndim != 3 or stack.is_rgb or _are_made_on(work, objects, work.raw(stack)):
         return []
 
     def path(image: Image) -> object:
@@ -66,11 +78,11 @@ def _channels(work: Work) -> list[Image]:
     return [stack, *(n for n in others if path(n) == path(stack) and n.shape == stack.shape)]
 
 
-def _are_made_on(objects: Labels, raw: Voxels) -> bool:
+def _are_made_on(work: Work, objects: Labels, raw: Voxels) -> bool:
     own, file = objects.notes, raw.notes.file
     if own.series is not None:
         return file is not None and own.series.path == file.path
-    if own.file or own.is_brought or raw.notes.replaced_by or not own.drawn_on:
+    if own.file or own.is_brought or raw.notes.replaced_by or not work.find(Image, own.drawn_on):
         return False
     return objects.runs is None or not objects.outlines(objects.runs.labels).eq(UNRECORDED).any()
 

@@ -74,27 +74,10 @@ class Work:
 
     def need_objects(self) -> Labels:
         if (objects := self.objects) is None:
-            self.check_none_left_behind()
             raise StereologyError(
                 "There are no objects yet. Click on some, or choose a Labels layer."
             )
         return objects
-
-    @property
-    def left_on(self) -> Image | None:
-        """The stack with the counted objects, if a prepared or raw one is chosen in its place."""
-        if self.objects is not None or self.image is None:
-            return None
-        here = self.first_channel(self.image)
-        offered = [n for n in self.all(Labels) if not n.notes.on_request and not _is_on(n, here)]
-        counted = (n for n in self.all(Image) if bricks_on(n) and self.raw(n) is self.raw(here))
-        return next((n for n in counted if any(_is_on(labels, n) for labels in offered)), None)
-
-    def check_none_left_behind(self) -> None:
-        if (other := self.left_on) is not None:
-            raise StereologyError(
-                f"The objects are on {other.name!r}. To count them, choose that under Stack."
-            )
 
     @property
     def stack(self) -> Voxels:
@@ -230,10 +213,6 @@ class Work:
 def bricks_on(stack: Voxels) -> BrickPlan | None:
     plan = stack.notes.bricks
     return plan if plan and plan.shape == stack.shape else None
-
-
-def _is_on(labels: Labels, stack: Voxels) -> bool:
-    return labels.has_grid_of(stack) and labels.notes.drawn_on in ("", stack.id)
 
 
 def _from_file(layer: Keyed[Voxels]) -> Any:

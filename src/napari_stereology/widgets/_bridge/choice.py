@@ -1,7 +1,6 @@
 """Which of a viewer's layers are the sample's, and which of those the docks show."""
 
 import weakref
-from abc import ABC, abstractmethod
 from dataclasses import replace
 from typing import Any
 
@@ -23,7 +22,7 @@ from .namesakes import has_name_of, likelihood, namesake
 from .newcomers import Chosen, Newcomer
 
 
-class Choice(ABC):
+class Choice:
     #: The chosen stack or labels, their calibration or notes, or the list of layers has changed.
     inputs_changed = Signal()
     #: Anything has changed that ``work`` gives.
@@ -90,8 +89,6 @@ class Choice(ABC):
 
     def choose_image(self, image: Image | None) -> None:
         """Choose a stack, and labels that lie on it."""
-        if image is None:
-            self._note_doubt()
         self.image = image
         if image is not None:
             first, own = self.first_channel(image), self._labels_on(image, self.peers(image))
@@ -100,10 +97,6 @@ class Choice(ABC):
             if self.labels not in own or (is_astray and any(has_name_of(n, first) for n in own)):
                 self.labels, self.weights = self._likeliest(own[::-1], first), None
         self.announce()
-
-    @abstractmethod
-    def _note_doubt(self) -> None:
-        """Before the objects are left without a stack to be compared with."""
 
     def choose_labels(self, labels: Labels | None) -> None:
         self.labels, self.weights = labels, None

@@ -1,7 +1,7 @@
 """What it means for the sample when a layer comes or goes."""
 
 import weakref
-from abc import abstractmethod
+from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
@@ -33,7 +33,7 @@ from .units import convert_all, convert_to_um, dismiss_warning_of_units, lend_un
 _DELETING = "deleting a layer"
 
 
-class SampleLayers(Choice):
+class SampleLayers(Choice, ABC):
     def __init__(self, viewer: Any) -> None:
         super().__init__(viewer)
         self.history = History()
@@ -63,6 +63,10 @@ class SampleLayers(Choice):
     @abstractmethod
     def _follow(self, layer: Layer) -> None:
         """Begin to notice edits of a layer, if that has not been done before."""
+
+    @abstractmethod
+    def _note_doubt(self) -> None:
+        """Before the objects may be left without an image to be compared with."""
 
     @property
     def cleared(self) -> tuple[list[Layer], Chosen] | None:
@@ -231,7 +235,7 @@ class SampleLayers(Choice):
         layer = self.viewer.layers[event.index]
         if overlay_role(layer) or self.history.is_replaying:
             return
-        if layer is self.image:
+        if isinstance(layer, Image):
             self._note_doubt()
         if self.history.last_name != _DELETING:
             self._before_deleting = self.own_layers, self.own_choice

@@ -133,8 +133,9 @@ class Session(SampleLayers):
         return any(objects.tracker.busy for objects in self._objects.values())
 
     def _note_doubt(self) -> None:
-        if self.labels is not None and self.image in self.viewer.layers:
-            annotate(self.labels, match=False if seem_foreign(self.work()) else None)
+        if (labels := self.own_choice.labels) is not None:
+            is_foreign = seem_foreign(self.work(self.own_layers, self.own_choice))
+            annotate(labels, match=False if is_foreign else None)
 
     def _follow(self, layer: Layer) -> None:
         if layer in self._versions:

@@ -10,6 +10,7 @@ from typing import Any
 
 from qtpy.QtWidgets import QWidget
 
+from ...study._work.left_behind import stack_left
 from ...study._work.matching import stack_key
 from .._parts.controls import Text, row
 from .._parts.docks import ALIGN, BOUTONS, COUNT, DENDRITE, SEGMENT, SPATIAL, STUDY
@@ -50,7 +51,7 @@ def _confirm_objects(dock: Any) -> None:
 
 def _return_to_objects(dock: Any) -> None:
     session = dock.session
-    if (stack := session.showing(session.work().left_on)) is not None:
+    if (stack := session.showing(stack_left(session.work()))) is not None:
         session.image.visible, stack.visible = False, True
         session.choose_image(stack)
     dock.say("")
@@ -58,7 +59,7 @@ def _return_to_objects(dock: Any) -> None:
 
 CURES = (
     Cure("They belong here", _confirm_objects, ("press 'They belong here'",)),
-    Cure("Back to the objects", _return_to_objects, ("The objects are on",)),
+    Cure("Back to the objects", _return_to_objects, ("Press 'Back to the objects'",)),
     _cure("Split the mask", SEGMENT, "growing.split", "split it into its connected pieces"),
     _cure("Join across the gap", SEGMENT, "growing.join", "Merge those that are one"),
     _cure("Editable copy", SEGMENT, "growing.copy", "Press 'Editable copy'"),

@@ -10,6 +10,7 @@ from ..._blocks.arrays import bounding_box, within
 from ..._common.errors import StereologyError
 from ...objects._classes import lineage
 from ...objects._splitting import split_mask
+from ...study._work.matching import seem_foreign
 from .._bridge import layers
 from .._bridge.objects import Objects
 from .._dock.dock import Dock
@@ -163,5 +164,8 @@ class Managing(QWidget):
 
     def _regrow(self) -> None:
         objects, labels = self._chosen()
+        # They would fit any stack afterwards, and so end the doubt.
+        if seem_foreign(self._session.work()):
+            raise StereologyError("Before you regrow them, settle whose objects these are.")
         for label in labels:
             self._growing.regrow(objects, label)
