@@ -7,7 +7,7 @@ from .work import Work
 
 LEFT_BEHIND = (
     "The sample's earlier objects are on another stack, and are not counted. Press 'Back to the "
-    "objects', or delete their layer."
+    "objects'. If they are no longer wanted, delete their layer."
 )
 
 
