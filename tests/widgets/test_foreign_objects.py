@@ -22,6 +22,14 @@ def is_doubted(user, dock="Counting brick"):
     return "They belong here" in [button.text() for button in user.dock(dock).cures.buttons]
 
 
+def made_here(bench, labels):
+    objects = bench.session.new_labels()
+    objects.layer.data = labels
+    bench.user.settle()
+    objects.annotate(objects.runs.labels, outline="clicked")
+    return objects
+
+
 def test_labels_of_another_stack_are_warned_of_whatever_their_name(user, folder, tmp_path):
     shutil.copy(folder / "b.tif", tmp_path / "m1.tif")
     shutil.copy(folder / "a_synapses.tif", tmp_path / "m1_synapses.tif")
@@ -96,10 +104,7 @@ def test_every_result_that_rests_on_the_objects_has_the_doubt(user):
 def test_objects_that_were_made_here_are_doubted_on_a_replacing_stack(user, folder):
     bench = Bench(user, folder)
     bench.drop("a")
-    objects = bench.session.new_labels()
-    objects.layer.data = tissue(120, 120)[1]
-    user.settle()
-    objects.annotate(objects.runs.labels, outline="clicked")
+    objects = made_here(bench, tissue(120, 120)[1])
     assert not is_doubted(user)
     bench.open("b", "Replacement")
     assert is_doubted(user)
@@ -127,10 +132,7 @@ def test_they_are_doubted_on_another_stack_that_is_taken_for_their_own(user, fol
     shutil.copy(folder / "a.tif", tmp_path)
     bench = Bench(user, tmp_path)
     bench.drop("a")
-    objects = bench.session.new_labels()
-    objects.layer.data = tissue(120, 120)[1]
-    user.settle()
-    objects.annotate(objects.runs.labels, outline="clicked")
+    made_here(bench, tissue(120, 120)[1])
     path = user.with_path(bench.dock.study.save, tmp_path / "s.stereology")
     io.write_stack(tmp_path / "a.tif", tissue(40, 40)[0], spacing=SPACING)
     with user.answering("Use it"):
