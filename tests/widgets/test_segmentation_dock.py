@@ -192,3 +192,17 @@ def test_a_lost_section_is_bridged_by_a_click_and_by_a_split(user, blobs, dock):
     user.press(dock.growing.split)
     assert listed(dock) == {1: BLOCK}
     assert "section 10" in dock.status.text()
+
+
+@pytest.mark.parametrize(("section", "order"), [(8, (0, 1, 2)), (12, (0, 1, 2)), (0, (1, 0, 2))])
+def test_a_deletion_shows_at_once_in_any_view_of_it(user, blobs, section, order):
+    objects = user.dock("Seeded segmentation").session.new_labels()
+    objects.paint(tuple(np.mgrid[8:13, 55:65, 55:65].reshape(3, -1)), 1, over=0)
+    user.viewer.dims.order = order
+    user.viewer.dims.current_step = (section, 60, 60)
+    user.settle()
+    assert objects.layer._slice.image.raw.any()
+    with mock.patch("napari_stereology.widgets._bridge.session.recolour"):  # It redraws too.
+        objects.delete([1])
+        user.settle()
+    assert not objects.layer._slice.image.raw.any()

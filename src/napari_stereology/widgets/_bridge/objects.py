@@ -22,7 +22,7 @@ from ...study._work.layers import as_features, object_table
 from .history import History
 from .jobs import Jobs
 from .layers import annotate, notes, stack_data
-from .tracker import Tracker
+from .tracker import Tracker, View
 
 #: The topic of a job whose result will be written with ``write_many``.
 SEARCH = "Searching"
@@ -34,8 +34,8 @@ class Objects:
     #: A filled-in object's label, and the sections in which napari's own tools have changed it.
     brushed = Signal(int, set)
 
-    def __init__(self, layer: Labels, history: History, view: Callable[[], Any]) -> None:
-        self.layer, self.history = layer, history
+    def __init__(self, layer: Labels, history: History, view: Callable[[], View]) -> None:
+        self.layer, self.history, self._view = layer, history, view
         self.tracker = Tracker(layer, view)
         self.selected: tuple[int, ...] = ()
         self._label = int(layer.selected_label)
@@ -254,9 +254,17 @@ class Objects:
         if not len(indices[0]):
             return np.zeros(0, bool)
         changed = exchange(self.editable_data(), indices, old, new)
-        self.tracker.edited(bounding_box(indices))
-        self._redrawing.start()
+        self.tracker.edited(box := bounding_box(indices))
+        if self._may_show(box[0]):
+            self._redrawing.start()
         return changed
+
+    def _may_show(self, sections: slice) -> bool:
+        """A rejected proposal is erased once the view has gone on to the next."""
+        view = self._view()
+        if view.displayed != (1, 2) or any(view.thickness):
+            return True
+        return sections.start - 1 < self.layer.world_to_data(view.point)[0] < sections.stop
 
     def _redraw(self) -> None:
         with self.tracker.own_refresh():

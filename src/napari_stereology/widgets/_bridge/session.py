@@ -33,6 +33,7 @@ from .newcomers import Chosen, Newcomer
 from .objects import Objects
 from .sample_layers import SampleLayers
 from .snapshot import snapshot
+from .tracker import View
 from .unreadable import UnreadableLayers
 
 _sessions: "weakref.WeakKeyDictionary[Any, Session]" = weakref.WeakKeyDictionary()
@@ -219,9 +220,9 @@ class Session(SampleLayers):
         placing = placed_like(image, drawn_on=notes(image).id, **values)
         return self.viewer.add_labels(empty_labels(stack_data(image).shape), **look, **placing)
 
-    def _view(self) -> Any:
+    def _view(self) -> View:
         dims = self.viewer.dims
-        return dims.point, dims.order, dims.ndisplay
+        return View(dims.point, dims.displayed, dims.thickness)
 
     def _edited(self, layer: Layer) -> None:
         self.edits += 1

@@ -3,7 +3,7 @@
 import weakref
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -31,6 +31,14 @@ def tracked_labels(runs: Runs) -> Array:
     return labels
 
 
+class View(NamedTuple):
+    """What the viewer shows, which a layer does not know."""
+
+    point: tuple[float, ...]
+    displayed: tuple[int, ...]
+    thickness: tuple[float, ...]
+
+
 class Tracker:
     """``runs`` and ``measures`` are None until known; ``problem`` then says why, if anything."""
 
@@ -38,8 +46,7 @@ class Tracker:
     #: It has ceased to be ``busy``.
     settled = Signal()
 
-    def __init__(self, layer: Labels, view: Callable[[], Any]) -> None:
-        """``view`` tells what the viewer shows, which a layer does not know."""
+    def __init__(self, layer: Labels, view: Callable[[], View]) -> None:
         self._view = view
         self.layer = layer
         self.runs: Runs | None = None

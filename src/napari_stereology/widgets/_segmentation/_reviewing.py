@@ -90,10 +90,9 @@ class Reviewing(QWidget):
         # A mend may take a proposal out of the brick, and the next key is still meant for it.
         is_mended = objects and objects.mends != self._mends and objects.tracker.runs is not None
         stays = objects and is_mended and self._head in objects.unreviewed
-        if stays or self._next() == self._head:
-            self._drawing.start()
-        else:
-            self._advance()
+        if not stays and self._next() != self._head:
+            self._go_to_head()
+        self._drawing.start()
 
     def _decided(self) -> None:
         self._advance()
@@ -101,8 +100,11 @@ class Reviewing(QWidget):
             self._session.need_objects().select([])  # One key too many must not overrule the last.
 
     def _advance(self) -> None:
-        if not self.isVisible():
-            return
+        if self.isVisible():
+            self._go_to_head()
+            self._draw()
+
+    def _go_to_head(self) -> None:
         self._head = self._next()
         self.strip.clear()
         if self._head is not None:
@@ -110,7 +112,6 @@ class Reviewing(QWidget):
             objects.select([self._head])
             self._mends = objects.mends
             self.strip.fly_to(objects, self._head)
-        self._draw()
 
     def _draw(self) -> None:
         self._drawing.stop()
