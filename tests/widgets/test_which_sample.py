@@ -112,7 +112,8 @@ def test_stacks_that_come_together_are_asked_about_one_by_one(user, bench):
     assert densities(user) == {WT: wild_type, ("het", "", ""): bench.density}
     bench.open("wt", "New sample")
     bench.open("wt_syn")
-    assert "wt, wt are made from the same" in " ".join(study.pool(bench.study.analysed()).warnings)
+    warnings = " ".join(study.pool(bench.study.analysed()).warnings)
+    assert f"wt, {bench.files.name} wt are made from the same" in warnings
 
 
 def test_work_on_the_old_stack_while_the_question_is_open_stays_with_it(user, bench):
