@@ -30,6 +30,13 @@ class Bench:
     def answer(self, answer):
         self.user.press(self.user.dock("Counting brick").study.answers[answer])
 
+    def made_here(self, labels):
+        objects = self.session.new_labels()
+        objects.layer.data = labels
+        self.user.settle()
+        objects.annotate(objects.runs.labels, outline="clicked")
+        return objects
+
     def calibrate(self, box, value):
         calibration = self.user.dock("Counting brick").inputs.calibration
         calibration.set_open(True)

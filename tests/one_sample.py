@@ -35,11 +35,11 @@ def choose_space(user, brick, **choices):
         user.press(control) if part == "borders" else user.choose(control, name)
 
 
-def shift(user, pixels):
+def shift(user, pixels, **frame):
     """Align by moving every section to the right."""
     dock = user.dock("Alignment")
     fit = SectionSeries(dock.session).alignment
     transforms = fit.transforms.copy()
     transforms[:, 1, 0] = -pixels
-    dock.show_alignment("Aligning", lambda _: replace(fit, transforms=transforms))
+    dock.show_alignment("Aligning", lambda _: replace(fit, transforms=transforms, **frame))
     user.settle()

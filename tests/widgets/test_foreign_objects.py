@@ -12,7 +12,6 @@ from napari_stereology.objects import scan
 from napari_stereology.objects._matching import MISMATCH
 from napari_stereology.study._analyse import ANALYSES, findings_of
 from napari_stereology.study._analyses.audit import started
-from napari_stereology.study._work.left_behind import LEFT_BEHIND
 from napari_stereology.study._work.matching import seem_foreign
 from napari_stereology.study._work.settings import AuditSettings, CountSettings, SpatialSettings
 from napari_stereology.widgets._bridge.layers import notes
@@ -20,14 +19,6 @@ from napari_stereology.widgets._bridge.layers import notes
 
 def is_doubted(user, dock="Counting brick"):
     return "They belong here" in [button.text() for button in user.dock(dock).cures.buttons]
-
-
-def made_here(bench, labels):
-    objects = bench.session.new_labels()
-    objects.layer.data = labels
-    bench.user.settle()
-    objects.annotate(objects.runs.labels, outline="clicked")
-    return objects
 
 
 def test_labels_of_another_stack_are_warned_of_whatever_their_name(user, folder, tmp_path):
@@ -104,7 +95,7 @@ def test_every_result_that_rests_on_the_objects_has_the_doubt(user):
 def test_objects_that_were_made_here_are_doubted_on_a_replacing_stack(user, folder):
     bench = Bench(user, folder)
     bench.drop("a")
-    objects = made_here(bench, tissue(120, 120)[1])
+    objects = bench.made_here(tissue(120, 120)[1])
     assert not is_doubted(user)
     bench.open("b", "Replacement")
     assert is_doubted(user)
@@ -132,7 +123,7 @@ def test_they_are_doubted_on_another_stack_that_is_taken_for_their_own(user, fol
     shutil.copy(folder / "a.tif", tmp_path)
     bench = Bench(user, tmp_path)
     bench.drop("a")
-    made_here(bench, tissue(120, 120)[1])
+    bench.made_here(tissue(120, 120)[1])
     path = user.with_path(bench.dock.study.save, tmp_path / "s.stereology")
     io.write_stack(tmp_path / "a.tif", tissue(40, 40)[0], spacing=SPACING)
     with user.answering("Use it"):
@@ -154,7 +145,7 @@ def test_the_segment_dock_doubts_labels_as_they_open_and_none_that_were_drawn_he
     assert (notes(dock.session.labels).carried, is_doubted(user)) == (True, False)
 
 
-def test_a_confirmation_outlasts_aligning_and_preparing_says_where_the_objects_are(user, folder):
+def test_a_confirmation_outlasts_aligning_and_the_raw_stack(user, folder):
     bench = Bench(user, folder)
     bench.drop("b", "a_synapses")
     user.press(bench.dock.cures.buttons[0])
@@ -162,15 +153,6 @@ def test_a_confirmation_outlasts_aligning_and_preparing_says_where_the_objects_a
     work = bench.session.work()
     assert seem_foreign(work.with_notes(work.objects, confirmed_on=""))
     assert (notes(bench.session.labels).carried, is_doubted(user)) == (True, False)
-    user.tab((dock := user.dock("Alignment")).tabs, "Result")
-    user.press(dock.results.prepare)
-    assert "The objects stay on 'b aligned'" in dock.status.text()
-    assert user.dock("Counting brick").readout.details.text() == LEFT_BEHIND
-    assert "Objects of b are not counted" in user.dock("Study").warnings.text()
-    bench.session.new_labels().layer.data = tissue(1)[1]
-    assert user.dock("Seeded segmentation").doubting.isVisible()
-    assert "Objects of b are not counted" in user.dock("Study").warnings.text()
-    assert LEFT_BEHIND in user.dock("Counting brick").result.warnings
-    user.press(next(n for n in bench.dock.cures.buttons if n.text() == "Back to the objects"))
-    assert (bench.session.image.name, bench.session.image.visible) == ("b aligned", True)
-    assert LEFT_BEHIND not in user.dock("Counting brick").result.warnings
+    user.viewer.layers.remove("b")
+    assert not is_doubted(user)
+    assert bench.study.gather().samples[0].name == "b"

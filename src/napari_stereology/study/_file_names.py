@@ -102,11 +102,20 @@ def before_kind(words: Iterable[str]) -> tuple[str, ...]:
 
 def rank(kind: Sequence[str]) -> int | None:
     """0 for synapses, and more for what is less likely to be counted. None if it is not."""
-    telling = [n for n in kind if re.fullmatch(_COUNTED[0], n) or _STRUCTURES.fullmatch(n)]
-    if is_by_product(kind) or (telling and _STRUCTURES.fullmatch(telling[-1])):
+    if _is_not_counted(kind):
         return None
     fitting = (n for n, own in enumerate(_COUNTED) if any(re.fullmatch(own, w) for w in kind))
     return next(fitting, None)
+
+
+def _is_not_counted(kind: Sequence[str]) -> bool:
+    telling = [n for n in kind if re.fullmatch(_COUNTED[0], n) or _STRUCTURES.fullmatch(n)]
+    return is_by_product(kind) or bool(telling and _STRUCTURES.fullmatch(telling[-1]))
+
+
+def is_named_as_other(name: str) -> bool:
+    """As mitochondria or the like, which lie beside what is counted."""
+    return _is_not_counted(_split(name))
 
 
 def is_sure(kind: Sequence[str]) -> bool:

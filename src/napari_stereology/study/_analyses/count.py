@@ -32,11 +32,11 @@ from ...objects import Runs
 from ...objects._classes import UNCLASSIFIED, outlines_text
 from .._work.bricks import BrickPlan
 from .._work.layers import Labels, Layer
-from .._work.left_behind import LEFT_BEHIND, stack_left
+from .._work.left_behind import LEFT_BEHIND, left_behind
 from .._work.outlines import in_voxels
 from .._work.settings import CountSettings, SamplingSettings
 from .._work.storing import reread
-from .._work.work import Work, bricks_on
+from .._work.work import Work
 from .doubts import of_count
 from .preparation import is_decided_on
 from .space import found_folds, space_of
@@ -87,7 +87,7 @@ def counted(work: Work, progress: Progress | None = None) -> Counted:
     settings = replace(stack.notes.counting, surface="")  # It leaves the count the same one.
     if settings.source == "marks":
         what: tuple[Any, ...] = (marks_table(work), None, ())
-    elif work.objects is None and stack_left(work):
+    elif work.objects is None and left_behind(work):
         raise StereologyError(LEFT_BEHIND)
     else:
         objects = work.need_objects()
@@ -232,7 +232,7 @@ def is_begun(work: Work) -> bool:
 
 def finding(work: Work, progress: Progress | None) -> Finding | None:
     if not is_begun(work):
-        if (left := stack_left(work)) is not None and bricks_on(left):
+        if left_behind(work):
             raise StereologyError(LEFT_BEHIND)
         return None
     objects = None if work.stack.notes.counting.source == "marks" else work.objects

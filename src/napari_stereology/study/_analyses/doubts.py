@@ -9,7 +9,7 @@ from ...objects._matching import MISMATCH
 from ...objects._pieces import looks_like_a_mask
 from .._file_names import are_called_alike, is_named_as_synapses, is_named_for_another, words_of
 from .._work.layers import Image, Labels
-from .._work.left_behind import LEFT_BEHIND, stack_left
+from .._work.left_behind import LEFT_BEHIND, left_behind
 from .._work.matching import has_joined_images, seem_foreign
 from .._work.work import Work
 from .preparation import needs_sweep
@@ -91,7 +91,7 @@ _OF_OBJECTS = (
         "it. If that is another animal's, it needs a sample of its own.",
     ),
     Doubt(
-        lambda work: stack_left(work) is not None,
+        lambda work: bool(left_behind(work)),
         LEFT_BEHIND,
         "Objects of {} are not counted, as another stack has been chosen or prepared since. Open "
         "the sample, and see what its count says.",
@@ -102,6 +102,8 @@ DOUBTS = (
     Doubt(
         needs_sweep,
         "A search misses some objects, so the count may be low. Sweep the brick, or audit it.",
+        "A search misses some objects, so the count of {} may be low. Open the sample, and sweep "
+        "its brick or audit it.",
     ),
     Doubt(
         _may_be_raw,

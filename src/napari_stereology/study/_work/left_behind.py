@@ -1,35 +1,67 @@
-"""Objects do not follow to a prepared copy of their stack, nor back to the raw one."""
+"""Objects do not follow to a cropped or resized copy of their stack, nor back to the raw one."""
 
 from ...objects import scan
+from .._file_names import is_named_as_other
 from .layers import Image, Labels, Voxels
 from .memory import Keyed
 from .work import Work
 
 LEFT_BEHIND = (
-    "The sample's earlier objects are on another stack, and are not counted. Press 'Back to the "
-    "objects'. If they are no longer wanted, delete their layer."
+    "The sample also has objects on another stack, which are not counted. Press 'Back to the "
+    "objects'. Delete the layer of those that are no longer wanted."
 )
 
 
-def stack_left(work: Work) -> Image | None:
-    """One that has more objects than the chosen stack, which is made from the same image."""
-    if work.image is None:
-        return None
-    here = work.first_channel(work.image)
-    apart = [n for n in work.all(Labels) if not (n.notes.on_request or _is_on(n, here))]
-    for stack in (n for n in work.all(Image) if work.raw(n) is work.raw(here)):
-        left = (n for n in apart if _is_on(n, stack) and n.id not in stack.notes.analysed_labels)
-        if any(_number(work, n) > _number(work, work.objects) for n in left):
-            return stack
-    return None
+def left_behind(work: Work) -> list[tuple[Labels, Image | None]]:
+    """With their stack, if it is still there: another one that is made from the same image."""
+    if (image := work.image) is None:
+        return []
+    family = [n for n in work.all(Image) if _are_related(work, n, image)]
+    may_be_gone = any(n.notes.made_from or n.notes.alignment for n in family)
+    used = {work.objects_id, *(wanted for n in work.layers for wanted in n.notes.analysed_labels)}
+    found = []
+    for labels in (n for n in work.all(Labels) if n.id not in used and _may_be_objects(work, n)):
+        stack = next((n for n in (image, *work.all(Image)) if _is_on(work, labels, n)), None)
+        is_gone = may_be_gone and bool(labels.notes.drawn_on or work.raw(image).notes.made_from)
+        is_left = is_gone if stack is None else stack is not image and stack in family
+        # One label from a file is a mask.
+        if is_left and _number(work, labels) > int(_is_brought(labels)):
+            found.append((labels, stack))
+    return found
 
 
-def _is_on(labels: Labels, stack: Voxels) -> bool:
-    return labels.has_grid_of(stack) and labels.notes.drawn_on in ("", stack.id)
+def _are_related(work: Work, a: Voxels, b: Voxels) -> bool:
+    """In studies of release 0.1, the channels of one file are not tied."""
+    own, other = (work.raw(work.first_channel(image)).notes for image in (a, b))
+    is_one_file = own.file and other.file and own.file.path == other.file.path
+    return own.stack_id == other.stack_id or bool(is_one_file)
 
 
-def _number(work: Work, labels: Labels | None) -> int:
-    if labels is None or labels.problem:
+def _may_be_objects(work: Work, labels: Labels) -> bool:
+    """Of several files, one is counted, and the others are not missed."""
+    if labels.notes.on_request:
+        return False
+    if not _is_brought(labels):
+        return True
+    own = work.objects
+    is_rival = own is not None and _is_brought(own) and not _is_other(own)
+    return not (_is_other(labels) or (is_rival and not labels.notes.carried))
+
+
+def _is_brought(labels: Labels) -> bool:
+    return labels.notes.is_brought or bool(labels.notes.file) or not labels.notes.drawn_on
+
+
+def _is_other(labels: Labels) -> bool:
+    return is_named_as_other(file.path.name if (file := labels.notes.file) else labels.name)
+
+
+def _is_on(work: Work, labels: Labels, stack: Voxels) -> bool:
+    return labels.has_grid_of(stack) and labels.notes.drawn_on in ("", *work.ids_of(stack))
+
+
+def _number(work: Work, labels: Labels) -> int:
+    if labels.problem:
         return 0
     if labels.runs is not None:
         return len(labels.runs.values)

@@ -34,13 +34,13 @@ def has_joined_images(work: Work) -> bool:
     """Channels that the objects are not compared with."""
     work = _on_their_image(work)
     compared = [image.id for image in _channels(work)]
-    return any(n.notes.channel_of == work.stack.id and n.id not in compared for n in work.layers)
+    return work.has_stack and any(n.id not in compared for n in work.channels(work.stack)[1:])
 
 
 def stack_key(work: Work) -> str:
     """It stays through an alignment, and changes when another image replaces the stack."""
     raw = work.raw(_on_their_image(work).stack)
-    return raw.notes.replaced_by or raw.id
+    return raw.notes.replaced_by or raw.notes.made_from or raw.id
 
 
 def with_match_noted(work: Work) -> Work:
@@ -56,26 +56,26 @@ def with_match_noted(work: Work) -> Work:
 
 
 def _on_their_image(work: Work) -> Work:
-    """Even if no stack is chosen."""
-    if work.image is not None or (objects := work.objects) is None:
+    """Even if no stack is chosen, or one that they do not lie on."""
+    if (objects := work.objects) is None or (work.image and objects.has_grid_of(work.image)):
         return work
     fitting = [image.id for image in work.all(Image) if objects.has_grid_of(image)]
     own = objects.notes.drawn_on
     return replace(work, image_id=own if own in fitting else next(iter(fitting), ""))
 
 
-def _channels(work: Work) -> list[Image]:
+def _channels(work: Work) -> list[Voxels]:
     """Those to compare the objects with. One from another file may be of another animal."""
     if (objects := work.objects) is None or not isinstance(stack := work.stack, Image):
         return []
     if stack.ndim != 3 or stack.is_rgb or _are_made_on(work, objects, work.raw(stack)):
         return []
 
-    def path(image: Image) -> object:
+    def path(image: Voxels) -> object:
         return (file := work.raw(image).notes.file) and file.path
 
-    others = (n for n in work.all(Image) if n.notes.channel_of == stack.id and not n.is_rgb)
-    return [stack, *(n for n in others if path(n) == path(stack) and n.shape == stack.shape)]
+    own = (n for n in work.channels(stack) if path(n) == path(stack))
+    return [n for n in own if n.shape == stack.shape and not n.is_rgb]
 
 
 def _are_made_on(work: Work, objects: Labels, raw: Voxels) -> bool:
@@ -100,7 +100,7 @@ def _witnesses(objects: Labels, runs: Runs) -> list[pd.Index]:
     return [grown[:stop][-_FEWEST_GROWN:] for stop in stops]
 
 
-def _match(work: Work, channels: list[Image]) -> bool | None:
+def _match(work: Work, channels: list[Voxels]) -> bool | None:
     """As it was last found, if that cannot be told now."""
     objects, found = work.need_objects(), None
     try:

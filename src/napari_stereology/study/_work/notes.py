@@ -39,6 +39,10 @@ class SourceFile:
     #: The work was done on the voxels as release 0.1 read them, which for some files differ.
     first_rules: bool = False
 
+    @property
+    def channel(self) -> int | None:
+        return self.part.get("channel") if isinstance(self.part, Mapping) else None
+
 
 @dataclass(frozen=True)
 class Preparation:
@@ -94,7 +98,7 @@ class Notes:
     #: Of an image that has been given the voxels of another: that one's id.
     replaced_by: str = ""
 
-    #: Of another channel on the same voxels: the id of the image that is the sample's stack.
+    #: Of another channel or a blurred copy: the id of the image that is the sample's stack.
     channel_of: str = ""
 
     #: Of a stack.
@@ -136,6 +140,11 @@ class Notes:
         return {self.drawn_on, self.made_from, getattr(self.role, "stack", "")} - {""}
 
     @property
+    def stack_id(self) -> str:
+        """All channels have the first one's, even when that has been deleted."""
+        return self.channel_of or self.id
+
+    @property
     def made_from(self) -> str:
         return self.prepared.stack if self.prepared else self.aligned_from
 
@@ -146,3 +155,10 @@ def raw_among(stack: L, layers: Iterable[L], notes: Callable[[L], Notes]) -> L:
     while notes(stack).made_from in left:
         stack = left.pop(notes(stack).made_from)  # A damaged file may hold a loop.
     return stack
+
+
+def channels_among(image: L, images: Iterable[L], notes: Callable[[L], Notes]) -> list[L]:
+    """It and those on the same voxels. The first has their bricks and reference space."""
+    key = notes(image).stack_id
+    found = [own for own in images if notes(own).stack_id == key] or [image]
+    return sorted(found, key=lambda own: (notes(own).id != key, notes(own).id))

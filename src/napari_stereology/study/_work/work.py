@@ -13,7 +13,7 @@ from .bricks import BrickPlan, tissue_in
 from .images import OtherImageError, saved_voxels
 from .layers import Image, Labels, Layer, Points, Voxels, full_size
 from .memory import Keyed, Memory
-from .notes import OTHER_ALIGNMENT, raw_among
+from .notes import OTHER_ALIGNMENT, channels_among, raw_among
 from .tracings import Axons, CavalieriPoints, DendriteOrigins, DendritePaths, Marks
 
 L = TypeVar("L", bound=Layer)
@@ -91,7 +91,14 @@ class Work:
         return objects
 
     def first_channel(self, image: Voxels) -> Voxels:
-        return self.find(Image, image.notes.channel_of) or image
+        return self.channels(image)[0]
+
+    def channels(self, image: Voxels) -> list[Voxels]:
+        return channels_among(image, self.all(Image), lambda layer: layer.notes)
+
+    def ids_of(self, stack: Voxels) -> set[str]:
+        """Those that work on any of its channels may name."""
+        return {stack.notes.stack_id, *(channel.id for channel in self.channels(stack))}
 
     def raw(self, stack: Voxels) -> Voxels:
         return raw_among(stack, self.all(Image), lambda layer: layer.notes)
@@ -113,12 +120,14 @@ class Work:
     @property
     def marks(self) -> Points | None:
         found = self.with_role(Marks) if self.has_stack else []
-        return next((layer for layer, role in found if role.stack == self.stack.id), None)
+        return next((layer for layer, role in found if role.stack in self.ids_of(self.stack)), None)
 
     @property
     def test_points(self) -> tuple[Points, CavalieriPoints] | None:
         found = self.with_role(CavalieriPoints) if self.has_stack else []
-        return next((own for own in reversed(found) if own[1].stack == self.stack.id), None)
+        return next(
+            (own for own in reversed(found) if own[1].stack in self.ids_of(self.stack)), None
+        )
 
     @property
     def dendrite_stack(self) -> Voxels | None:
@@ -129,7 +138,8 @@ class Work:
     def dendrite_paths(self) -> tuple[Points, DendritePaths] | None:
         stack = self.dendrite_stack
         # Two stacks of one shape and voxel size must not share their dendrites.
-        elsewhere = [OTHER_ALIGNMENT, *(n.id for n in self.layers if n.id != self.image_id)]
+        here = self.ids_of(self.image) if self.image else set()
+        elsewhere = {OTHER_ALIGNMENT, *(layer.id for layer in self.layers)} - here
         for layer, role in reversed(self.with_role(DendritePaths)):
             if stack is None or role.stack_shape is None:
                 return layer, role

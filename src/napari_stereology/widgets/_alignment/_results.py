@@ -1,16 +1,15 @@
 """Export the aligned stack, carry layers into it, and prepare it for segmenting."""
 
-import numpy as np
 from napari.layers import Shapes
 from qtpy.QtWidgets import QWidget
 
 from ..._blocks.arrays import Box
 from ..._common.errors import StereologyError
-from ...alignment import prepare
 from ...io import read_alignment, write_alignment
 from ...study._work.notes import Preparation
 from .._bridge import layers
 from .._bridge.aligning import TRACINGS, CarriedIn, SectionSeries
+from .._bridge.preparing import add_copy
 from .._bridge.shapes import rectangle_in, rectangle_of
 from .._dock.dock import Dock
 from .._dock.inputs import LayerChoice
@@ -132,19 +131,8 @@ class Results(QWidget):
             blur_um=self.blur.value() / 1000 / shrinkage[2],
             shows=notes.shows,
         )
-        prepared = prepare(data, **recipe.arguments)
-        options = layers.placed_like(source, prepared=recipe, warnings=notes.warnings)
-        options |= {
-            "scale": prepared.spacing,
-            "translate": np.add(source.translate, prepared.offset_um),
-        }
-        source.visible, objects = False, self._session.labels
-        layer = self._dock.viewer.add_image(
-            prepared.data,
-            name=f"{source.name} prepared",
-            contrast_limits=source.contrast_limits,
-            **options,
-        )
+        objects = self._session.labels
+        copy = add_copy(self._session, source, recipe)
         left = f"The objects stay on {source.name!r}. To count them, choose that under Stack."
         is_left = objects is not None and self._session.labels is not objects
-        self._dock.say(f"Added {layer.name}.", [left] * is_left)
+        self._dock.say(f"Added {copy.name}.", [left] * is_left)

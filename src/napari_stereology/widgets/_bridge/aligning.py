@@ -24,6 +24,7 @@ from ...study._work.carrying import (
     carried_notes,
     loss_warnings,
 )
+from ...study._work.left_behind import left_behind
 from ...study._work.memory import digest
 from ...study._work.notes import OTHER_ALIGNMENT, Notes
 from ...study._work.tracings import CavalieriPoints, DendritePaths, Marks
@@ -88,7 +89,8 @@ class SectionSeries:
     def _stack_ids(self) -> set[str]:
         """Of all channels that tracings may lie on."""
         own = map(self._aligned_from, self._channels) if self.aligned else self._channels
-        return {self._stack.id, *(notes(channel).id for channel in own if channel is not None)}
+        stack = self._stack
+        return {stack.id, stack.stack_id, *(notes(n).id for n in own if n is not None)}
 
     def need_aligned(self) -> Image:
         if self.aligned is None:
@@ -234,6 +236,11 @@ class SectionSeries:
                 self._session.choose(chosen)
         return aligned
 
+    def add_channel(self, raw: Image) -> Image:
+        """Show a further raw channel in the alignment, which it follows from now on."""
+        assert self.shown is not None
+        return self._show_on(raw, self.shown, channel_of=self._stack.stack_id)
+
     def _show_on(self, raw: Image, alignment: Alignment, **more: Any) -> Image:
         data, layer = alignment.apply(layers.stack_data(raw)), self._aligned_from(raw)
         if layer is None:
@@ -308,7 +315,14 @@ class SectionSeries:
         return work
 
     def take_in(self, layer: Layer, carried: CarriedIn) -> None:
-        with self._session.history.step("carrying a layer"):
+        """Objects that were missed on the aligned stack are counted again."""
+        session = self._session
+        is_missed = notes(layer).id in [labels.id for labels, _ in left_behind(session.work())]
+        with session.history.step("carrying a layer"):
+            if is_missed:
+                choose = partial(session.choose_labels, layer)
+                session.history.record("", partial(session.choose, session.chosen), choose)
+                choose()
             self.replace(layer, carried.data, carried.notes)
 
     def _aligned_channel(self, drawn_on: str) -> Image | None:

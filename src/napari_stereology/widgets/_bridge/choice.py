@@ -10,10 +10,12 @@ from psygnal import Signal
 
 from ..._common.errors import StereologyError
 from ...study._work import layers as held
+from ...study._work.notes import channels_among, raw_among
 from .layers import (
     annotate,
     is_calibrated,
     notes,
+    origin,
     overlay_role,
     same_place,
     same_shape,
@@ -71,8 +73,21 @@ class Choice:
         return [layer for layer in self.layers(Layer) if layer not in own]
 
     def first_channel(self, image: Image) -> Image:
-        first = notes(image).channel_of
-        return (first and self.showing(first)) or image
+        return self.channels(image)[0]
+
+    def channels(self, image: Image) -> list[Image]:
+        return channels_among(image, self.layers(Image), notes)
+
+    def ids_of(self, image: Image) -> set[str]:
+        return {notes(image).stack_id, *(notes(n).id for n in self.channels(image))}
+
+    def drawing_id(self, image: Image) -> str:
+        """What new work names as its stack, so that it outlasts a blurred copy or a channel."""
+        first = self.first_channel(image)
+        own, other = (raw_among(n, self.layers(Image), notes) for n in (image, first))
+        # An image from another file may be another animal's, and objects must remember it.
+        is_kin = own is other or (origin(own) is not None and origin(own) == origin(other))
+        return notes(first if is_kin else image).id
 
     def showing(self, part: held.Layer | str | None) -> Any:
         """The layer that shows a part of the work, or has this id; or None."""
@@ -98,6 +113,14 @@ class Choice:
                 self.labels, self.weights = self._likeliest(own[::-1], first), None
         self.announce()
 
+    def show_image(self, image: Image | None) -> None:
+        """The user's own choice. A hidden stack is shown in place of the last."""
+        if image is not None and not image.visible:
+            if self.image is not None:
+                self.image.visible = False
+            image.visible = True
+        self.choose_image(image)
+
     def choose_labels(self, labels: Labels | None) -> None:
         self.labels, self.weights = labels, None
         self.announce()
@@ -116,10 +139,8 @@ class Choice:
         return last if is_picked else None
 
     def _labels_on(self, image: Image, layers: list[Layer]) -> list[Labels]:
-        first = self.first_channel(image)
-        channels = [notes(n).id for n in self.layers(Image) if self.first_channel(n) is first]
         fitting = (n for n in self._offered() if n in layers and _is_on(n, image))
-        return [n for n in fitting if notes(n).drawn_on in ("", *channels)]
+        return [n for n in fitting if notes(n).drawn_on in ("", *self.ids_of(image))]
 
     def _likeliest(self, offered: list[Labels], stack: Layer | None) -> Labels | None:
         """The user's choice outranks any name. Among equals, what has been seen stays."""
@@ -168,7 +189,7 @@ class Choice:
 
     def hand_over_bricks(self, giver: Layer | None, taker: Layer | None) -> None:
         """The bricks and the reference space stay as they are when the image comes or goes."""
-        if giver and taker and _is_on(giver, taker) and not notes(taker).made_from:
+        if giver and taker and _is_on(giver, taker):
             own = notes(giver)
             if own.bricks is not None:
                 annotate(taker, bricks=own.bricks, space=own.space, counting=own.counting)

@@ -97,9 +97,10 @@ def _as_now(session: Session, later: list[Layer]) -> Callable[[], None]:
 def _join(session: Session, new: Newcomer, later: list[Layer]) -> None:
     admit(session, new, later)
     earlier = still_here(session, new.chosen)
+    first = earlier.image and session.first_channel(earlier.image)
     for layer in later:
-        if isinstance(layer, Image) and earlier.image and _is_channel(layer, earlier.image):
-            layers.annotate(layer, channel_of=notes(session.first_channel(earlier.image)).id)
+        if isinstance(layer, Image) and earlier.image and _is_channel(layer, first):
+            layers.annotate(layer, channel_of=notes(earlier.image).stack_id)
             calibration.move_over([layer], later, earlier.image)
     is_worked_on = any(n is not new.layer and not isinstance(n, Image) for n in later)
     if earlier.labels or (earlier.image and not is_worked_on):

@@ -111,6 +111,9 @@ def _is_work(layer: Layer) -> bool:
 def leading_layer(own: list[Layer], chosen: Chosen) -> Layer:
     """Among a sample's layers: its image as it was opened, or else what is analysed."""
     tables = [n for n in own if notes(n).spatial.is_chosen and not notes(n).spatial.is_replicate]
-    layer = next((n for n in (chosen.image, chosen.labels, *tables[::-1]) if n in own), own[0])
+    images = (n for n in own if isinstance(n, Image))
+    under = (n for n in images if chosen.labels and same_shape(n, chosen.labels))
+    offered = (chosen.image, *under, chosen.labels, *tables[::-1])
+    layer = next((n for n in offered if n in own), own[0])
     raw = raw_among(layer, own, notes)
     return next((n for n in own if notes(n).id == notes(raw).channel_of), raw)

@@ -45,8 +45,20 @@ def _replaced(session: Session, new: Newcomer) -> Layer | None:
         old = new.chosen.labels or new.chosen.image
         return new.chosen.labels if old and layers.same_shape(old, new.layer) else None
     old = new.chosen.image and raw_among(new.chosen.image, session.viewer.layers, notes)
+    old = old and _of_one_file(session, old)[0]
     is_like = old and isinstance(new.layer, Image) and layers.same_shape(old, new.layer)
     return old if old and is_like and old.multiscale == new.layer.multiscale else None
+
+
+def _of_one_file(session: Session, image: Image) -> list[Image]:
+    """It and the other channels of its file, in their order."""
+    numbers = {
+        own: file.channel
+        for own in session.channels(image)
+        if (file := notes(own).file) and file.channel is not None
+        if file.path == layers.origin(image)
+    }
+    return sorted(numbers, key=numbers.__getitem__) if image in numbers else [image]
 
 
 def _replace_all(
@@ -71,13 +83,14 @@ def _replace_alike(
 ) -> tuple[str, tuple[str, ...]]:
     had_size, shown = layers.is_calibrated(old), session.labels
     fitting = [n for n in brought if isinstance(n, Labels) and layers.same_shape(n, new.layer)]
-    warnings = _take_place_of(session, new, old, brought, [new.layer, *fitting])
+    channels = _of_one_file(session, new.layer) if isinstance(old, Image) else [new.layer]
+    warnings = _take_place_of(session, new, old, brought, [*channels, *fitting])
     if isinstance(old, Image):
         labels = next((n for n in (shown, *fitting) if n in brought), None)
         done = "The image is replaced."
         if labels and new.chosen.labels:
             done += " The labels that came with it are counted now; the others are under Objects."
-        _replace_voxels(session, old, new.layer)
+        _replace_channels(session, _of_one_file(session, old), channels)
         session.choose(still_here(session, new.chosen._replace(labels=labels or new.chosen.labels)))
         warnings += _carry_raw_labels(session, wait) if labels else ()
     else:
@@ -138,6 +151,14 @@ def _carry_raw_labels(session: Session, wait: Any) -> tuple[str, ...]:
     series.take_in(labels, carried)
     copies.append(session.labels)
     return tuple(carried.warnings)
+
+
+def _replace_channels(session: Session, old: list[Image], new: list[Image]) -> None:
+    """One for one. Any that the new file has beyond those join them."""
+    for further in new[len(old) :]:
+        session.edit(further, "", channel_of=notes(old[0]).stack_id)
+    for own, other in zip(old, new, strict=False):
+        _replace_voxels(session, own, other)
 
 
 def _replace_voxels(session: Session, old: Image, new: Image) -> None:

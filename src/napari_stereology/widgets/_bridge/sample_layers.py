@@ -82,7 +82,7 @@ class SampleLayers(Choice, ABC):
             convert_to_um(layer)
             self._meet(layer)
         self._adopt(layer)
-        if is_new and isinstance(layer, Image):
+        if is_new and isinstance(layer, Image) and not notes(layer).made_from:
             self.hand_over_bricks(self.labels, layer)
 
     def _meet(self, layer: Layer) -> None:
@@ -233,6 +233,9 @@ class SampleLayers(Choice, ABC):
 
     def _removing(self, event: Any) -> None:
         layer = self.viewer.layers[event.index]
+        if isinstance(layer, Image) and self.first_channel(layer) is layer:
+            for taker in self.channels(layer)[1:]:
+                self.hand_over_bricks(layer, taker)
         if overlay_role(layer) or self.history.is_replaying:
             return
         if isinstance(layer, Image):
@@ -256,14 +259,10 @@ class SampleLayers(Choice, ABC):
         self.announce()
 
     def _do_without(self, image: Image) -> None:
-        channels = [n for n in self.layers(Image) if notes(n).channel_of == notes(image).id]
-        for taker in (*channels, *[self.labels] * (image is self.image)):
-            self.hand_over_bricks(image, taker)
+        channels = [n for n in self.channels(image) if n is not image]
         if image is self.image:
-            labels, first = self.labels, self.showing(notes(image).channel_of)
-            self.choose_image(
-                next(filter(None, (first, *channels, *self.layers(Image)[::-1])), None)
-            )
+            self.hand_over_bricks(image, labels := self.labels)
+            self.choose_image(next(iter([*channels, *self.layers(Image)[::-1]]), None))
             self.labels = labels or self.labels
 
     def _forget_newcomer(self, new: Newcomer) -> None:

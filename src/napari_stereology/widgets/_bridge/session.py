@@ -182,8 +182,8 @@ class Session(SampleLayers):
     @property
     def cells(self) -> Labels | None:
         """The layer in which cells are traced on the chosen stack."""
-        stack = self.image and notes(self.image).id
-        own = (n for n in self.layers(Labels) if notes(n).are_cells and notes(n).drawn_on == stack)
+        stack = self.ids_of(self.image) if self.image else ()
+        own = (n for n in self.layers(Labels) if notes(n).are_cells and notes(n).drawn_on in stack)
         return next(own, None)
 
     def new_cells(self) -> Objects:
@@ -217,7 +217,7 @@ class Session(SampleLayers):
 
     def _empty_labels(self, look: dict[str, Any], **values: Any) -> Labels:
         image = self.need_image()
-        placing = placed_like(image, drawn_on=notes(image).id, **values)
+        placing = placed_like(image, drawn_on=self.drawing_id(image), **values)
         return self.viewer.add_labels(empty_labels(stack_data(image).shape), **look, **placing)
 
     def _view(self) -> View:

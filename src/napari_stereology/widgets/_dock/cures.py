@@ -10,7 +10,7 @@ from typing import Any
 
 from qtpy.QtWidgets import QWidget
 
-from ...study._work.left_behind import stack_left
+from ...study._work.left_behind import left_behind
 from ...study._work.matching import stack_key
 from .._parts.controls import Text, row
 from .._parts.docks import ALIGN, BOUTONS, COUNT, DENDRITE, SEGMENT, SPATIAL, STUDY
@@ -51,9 +51,9 @@ def _confirm_objects(dock: Any) -> None:
 
 def _return_to_objects(dock: Any) -> None:
     session = dock.session
-    if (stack := session.showing(stack_left(session.work()))) is not None:
-        session.image.visible, stack.visible = False, True
-        session.choose_image(stack)
+    for labels, stack in left_behind(session.work())[:1]:
+        session.show_image(session.showing(stack))
+        session.pick_labels(session.showing(labels))
     dock.say("")
 
 

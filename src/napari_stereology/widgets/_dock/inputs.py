@@ -64,7 +64,7 @@ class Inputs(QWidget):
         dock.opening = self
         self.image = LayerChoice(dock, Image, "The stack of sections.")
         self.labels = LayerChoice(dock, Labels, "The segmented objects.", none=no_labels or "")
-        self.image.activated.connect(lambda: self._session.choose_image(self.image.layer))
+        self.image.activated.connect(lambda: self._session.show_image(self.image.layer))
         self.labels.activated.connect(lambda: self._session.pick_labels(self.labels.layer))
         self.open = dock.button("Open", "Open a stack, or objects that you saved.", lambda: None)
         menu = QMenu(self.open)

@@ -23,7 +23,7 @@ from ...study._work.images import (
 )
 from ...study._work.layers import as_features
 from ...study._work.notes import SourceFile
-from .._bridge.layers import annotate, doubt_kind, noted
+from .._bridge.layers import annotate, doubt_kind, noted, notes
 from .._bridge.tracker import tracked_labels
 
 _CHANNEL_COLOURS = ("green", "magenta", "cyan", "yellow", "red", "blue")
@@ -53,10 +53,14 @@ def stack_layers(
         )
         return [_layer(stack, path, part, progress, as_labels)]
     check_limit(path, channels, _MOST_CHANNELS, "channels")
-    return [
+    found = [
         _layer(pick(stack, "C", n, path), path, part | {"channel": n}, progress, as_labels)
         for n in range(channels)
     ]
+    for _, options, kind in found[1:]:
+        if kind == "image":
+            annotate(options, channel_of=notes(found[0][1]).id)
+    return found
 
 
 def _layer(
@@ -85,7 +89,7 @@ def _layer(
 
 
 def _options(stack: Stack, path: Path, part: dict[str, Any]) -> dict[str, Any]:
-    notes = noted(
+    own = noted(
         shrinkage=stack.shrinkage,
         known_um=stack.known_um,
         unitless=stack.unitless if stack.spacing is None else None,
@@ -95,7 +99,7 @@ def _options(stack: Stack, path: Path, part: dict[str, Any]) -> dict[str, Any]:
     channel = f"channel {part['channel'] + 1}" if "channel" in part else None
     words = (path.stem.removesuffix(".ome").removesuffix(".nii"), part.get("dataset"), channel)
     times = stack.data.ndim - 3
-    options = notes | {
+    options = own | {
         "name": " ".join(filter(None, words)),
         "multiscale": bool(stack.levels),
         "translate": (0,) * times + tuple(np.multiply(stack.origin_voxels, stack.spacing or 1)),

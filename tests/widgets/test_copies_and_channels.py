@@ -1,0 +1,160 @@
+"""Images on the same voxels share the work. Objects that stay on other voxels are warned of."""
+
+import shutil
+
+import numpy as np
+import pytest
+import tifffile
+from bench import Bench, one_quick
+from one_sample import SHAPE, SPACING, choose_space, densities, shift, tissue
+
+from napari_stereology.objects._matching import MISMATCH
+from napari_stereology.study._work.left_behind import LEFT_BEHIND
+
+IMAGE, LABELS = tissue(120, 120)
+
+
+def make_copy(user, **values):
+    user.tab((dock := user.dock("Alignment")).tabs, "Result")
+    for name, value in values.items():
+        user.type(getattr(dock.results, name), value)
+    user.press(dock.results.prepare)
+    return dock.status.text()
+
+
+def warnings(user):
+    return " ".join(user.dock("Counting brick").result.warnings)
+
+
+def go_back(user):
+    buttons = user.dock("Counting brick").cures.buttons
+    user.press(next(n for n in buttons if n.text() == "Back to the objects"))
+
+
+def with_somata(bench):
+    somata = bench.session.new_mask("mask").layer
+    somata.data = np.broadcast_to(np.arange(SHAPE[2]) < 50, SHAPE).astype(np.uint8)
+    bench.user.settle()
+
+
+def write_channels(path, *images):
+    sizes = {f"PhysicalSize{axis}": um for axis, um in zip("ZYX", SPACING, strict=True)}
+    tifffile.imwrite(path, np.stack(images, 1), ome=True, metadata={"axes": "ZCYX", **sizes})
+
+
+def reopen(user, path):
+    user.with_path(user.dock("Study").save_as, path)
+    user.with_path(user.dock("Study").open, path)
+
+
+@pytest.mark.parametrize("deleted", one_quick("a", "a prepared"))
+def test_a_blurred_copy_shares_the_work_and_either_may_be_deleted(user, folder, deleted):
+    bench = Bench(user, folder)
+    bench.drop("a")
+    objects, whole = bench.made_here(LABELS), bench.density
+    with_somata(bench)
+    masked = bench.density
+    assert masked != whole
+    assert make_copy(user, blur=30) == "Added a prepared."
+    assert (bench.session.image.name, bench.density) == ("a prepared", masked)
+    user.choose(bench.dock.inputs.image, "a")
+    assert [layer.visible for layer in user.viewer.layers[:2]] == [True, False]
+    user.viewer.layers.remove(deleted)
+    user.choose(bench.dock.inputs.image, bench.session.image.name)
+    assert (bench.session.labels, bench.density) == (objects.layer, masked)
+    assert densities(user) == {("a", "", ""): masked}
+
+
+@pytest.mark.slow
+def test_a_blurred_copy_of_an_aligned_stack_follows_its_alignment(user, folder, tmp_path):
+    bench = Bench(user, folder)
+    bench.drop("a")
+    bench.made_here(LABELS)
+    before = bench.density
+    shift(user, 3)
+    make_copy(user, blur=30)
+    blurred = np.asarray(bench.session.image.data)
+    assert 0 < blurred[..., 20:].std() < 0.5 * IMAGE.std()
+    shift(user, 7)
+    reopen(user, tmp_path / "s.stereology")
+    assert bench.session.image.name == "a prepared aligned"
+    np.testing.assert_array_equal(bench.session.image.data[..., 20:], blurred[..., 16:-4])
+    np.testing.assert_array_equal(bench.session.labels.data[..., 7:], LABELS[..., :-7])
+    assert bench.density == before
+
+
+def test_objects_that_stay_behind_a_crop_are_warned_of_however_many_are_new(user, folder):
+    bench = Bench(user, folder)
+    bench.drop("a")
+    earlier, before = bench.made_here(LABELS * (LABELS < 40)).layer, bench.density
+    assert "The objects stay on 'a'" in make_copy(user, first=1)
+    assert user.dock("Counting brick").readout.details.text() == LEFT_BEHIND
+    assert "Objects of a are not counted" in user.dock("Study").warnings.text()
+    bench.made_here(LABELS[1:])
+    assert user.dock("Seeded segmentation").doubting.isVisible()
+    assert LEFT_BEHIND in warnings(user)
+    go_back(user)
+    assert (bench.session.image.visible, bench.density) == (True, before)
+    go_back(user)
+    user.viewer.layers.remove("a")
+    assert LEFT_BEHIND in warnings(user)
+    user.viewer.layers.remove(earlier)
+    assert LEFT_BEHIND not in warnings(user)
+
+
+@pytest.mark.slow
+def test_a_cropped_copy_is_not_counted_without_the_mask_of_its_stack(user, folder):
+    bench = Bench(user, folder)
+    bench.drop("a")
+    with_somata(bench)
+    make_copy(user, first=1)
+    bench.made_here(LABELS[1:])
+    assert user.dock("Counting brick").result is None
+    assert "Cell bodies" in bench.dock.readout.details.text()
+    choose_space(user, bench.dock, mask="(none)")
+    assert bench.density > 0
+
+
+@pytest.mark.slow
+def test_carrying_chooses_the_synapses_and_mitochondria_are_not_missed(user, folder):
+    user.dock("Alignment")
+    files = [folder / f"{name}.tif" for name in ("a", "a_mito", "a_synapses")]
+    user.viewer.open(files, plugin="napari-stereology")
+    shift(user, 7, shape=(120, 127))
+    user.tab((dock := user.dock("Alignment")).tabs, "Result")
+    user.choose(dock.results.tracing, "a_synapses")
+    user.press(dock.results.carry)
+    np.testing.assert_array_equal(dock.session.labels.data[..., 7:], LABELS)
+    user.key("U")
+    assert dock.session.labels is None
+    dock.session.history.redo()
+    assert LEFT_BEHIND not in warnings(user)
+    user.choose(user.dock("Counting brick").inputs.image, "a")
+    assert LEFT_BEHIND in warnings(user)
+    go_back(user)
+    assert (dock.session.labels.name, LEFT_BEHIND in warnings(user)) == ("a_synapses", False)
+
+
+def test_the_channels_of_one_file_share_the_work_and_are_replaced_together(user, folder, tmp_path):
+    write_channels(tmp_path / "m1.tif", IMAGE, tissue(0)[0])
+    write_channels(tmp_path / "m2.tif", *(others := [tissue(40, n)[0] for n in (1, 2, 3)]))
+    shutil.copy(folder / "a_synapses.tif", tmp_path / "m1_synapses.tif")
+    bench = Bench(user, tmp_path)
+    bench.drop("m1", "m1_synapses")
+    assert MISMATCH not in warnings(user)
+    user.viewer.layers.remove("m1_synapses")
+    objects = bench.made_here(LABELS)
+    with_somata(bench)
+    before = densities(user)
+    user.choose(user.dock("Counting brick").inputs.image, "m1 channel 1")
+    assert bench.session.labels is objects.layer
+    assert densities(user) == before == {("m1", "", ""): bench.density}
+    bench.open("m2", "Replacement")
+    channels = bench.session.channels(bench.session.image)
+    np.testing.assert_array_equal(
+        sorted(np.sum(n.data) for n in channels), sorted(map(np.sum, others))
+    )
+    assert MISMATCH in warnings(user)
+    user.key("U")
+    np.testing.assert_array_equal(user.viewer.layers["m1 channel 1"].data, IMAGE)
+    assert len(bench.session.channels(user.viewer.layers["m2 channel 1"])) == 3
