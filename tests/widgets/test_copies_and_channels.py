@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 import tifffile
 from bench import Bench, one_quick
-from one_sample import SHAPE, SPACING, choose_space, densities, shift, tissue
+from napari.layers import Image
+from one_sample import PLACED, SHAPE, SPACING, choose_space, densities, shift, tissue
 
 from napari_stereology.objects._matching import MISMATCH
 from napari_stereology.study._work.left_behind import LEFT_BEHIND
+from napari_stereology.widgets._bridge.layers import notes
 
 IMAGE, LABELS = tissue(120, 120)
 
@@ -81,6 +83,46 @@ def test_a_blurred_copy_of_an_aligned_stack_follows_its_alignment(user, folder, 
     np.testing.assert_array_equal(bench.session.image.data[..., 20:], blurred[..., 16:-4])
     np.testing.assert_array_equal(bench.session.labels.data[..., 7:], LABELS[..., :-7])
     assert bench.density == before
+
+
+@pytest.mark.slow
+def test_a_copy_can_be_undone_and_what_was_drawn_on_it_follows_once_it_is_deleted(user, folder):
+    bench = Bench(user, folder)
+    bench.drop("a")
+    shift(user, 3)
+    make_copy(user, blur=30)
+    user.key("U")
+    assert [(n.name, n.visible) for n in bench.session.layers(Image)][1:] == [("a aligned", True)]
+    bench.session.history.redo()
+    point = user.viewer.add_points([[5, 50, 50]], **PLACED)
+    assert notes(point).drawn_on == notes(user.viewer.layers["a prepared aligned"]).id
+    user.viewer.layers.remove("a prepared aligned")
+    assert bench.session.image.visible
+    shift(user, 7)
+    np.testing.assert_allclose(user.viewer.layers["Points"].data, [[5, 50, 54]])
+
+
+@pytest.mark.slow
+def test_going_back_and_carrying_keep_to_the_objects_that_were_counted(user, folder, tmp_path):
+    shutil.copy(folder / "a.tif", tmp_path)
+    for name, count in (("auto", 30), ("proofread", 120)):
+        tifffile.imwrite(tmp_path / f"a_synapses_{name}.tif", LABELS * np.uint32(count >= LABELS))
+    bench = Bench(user, tmp_path)
+    bench.drop("a", "a_synapses_auto", "a_synapses_proofread")
+    bench.answer("Same sample")
+    user.choose(bench.dock.inputs.labels, "a_synapses_proofread")
+    before = bench.density
+    make_copy(user, first=1)
+    go_back(user)
+    assert bench.density == before
+    shift(user, 7, shape=(120, 127))
+    assert LEFT_BEHIND not in warnings(user)
+    user.choose(bench.dock.inputs.image, "a")
+    user.tab((dock := user.dock("Alignment")).tabs, "Result")
+    user.choose(dock.results.tracing, "a_synapses_auto")
+    user.press(dock.results.carry)
+    assert "still 'a_synapses_proofread'" in dock.status.text()
+    assert (bench.session.image.name, bench.density) == ("a aligned", before)
 
 
 def test_objects_that_stay_behind_a_crop_are_warned_of_however_many_are_new(user, folder):
@@ -158,3 +200,21 @@ def test_the_channels_of_one_file_share_the_work_and_are_replaced_together(user,
     user.key("U")
     np.testing.assert_array_equal(user.viewer.layers["m1 channel 1"].data, IMAGE)
     assert len(bench.session.channels(user.viewer.layers["m2 channel 1"])) == 3
+
+
+@pytest.mark.slow
+def test_a_channel_that_the_replacing_file_lacks_goes(user, folder, tmp_path):
+    write_channels(tmp_path / "m1.tif", tissue(0)[0], tissue(40)[0])
+    shutil.copy(folder / "a.tif", tmp_path)
+    bench = Bench(user, tmp_path)
+    bench.drop("m1")
+    bench.made_here(LABELS)
+    before = bench.density
+    bench.open("a", "Replacement")
+    assert bench.session.layers(Image) == [bench.session.image]
+    np.testing.assert_array_equal(bench.session.image.data, IMAGE)
+    assert bench.density == before
+    user.key("U")
+    bench.answer("New sample")
+    bench.study.switch(0)
+    assert (len(bench.session.channels(bench.session.image)), bench.density) == (2, before)

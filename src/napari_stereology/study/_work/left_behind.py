@@ -13,7 +13,10 @@ LEFT_BEHIND = (
 
 
 def left_behind(work: Work) -> list[tuple[Labels, Image | None]]:
-    """With their stack, if it is still there: another one that is made from the same image."""
+    """With their stack, if it is still there: another one that is made from the same image.
+
+    Those that were made or carried here come before any from a file.
+    """
     if (image := work.image) is None:
         return []
     family = [n for n in work.all(Image) if _are_related(work, n, image)]
@@ -27,7 +30,11 @@ def left_behind(work: Work) -> list[tuple[Labels, Image | None]]:
         # One label from a file is a mask.
         if is_left and _number(work, labels) > int(_is_brought(labels)):
             found.append((labels, stack))
-    return found
+    return sorted(found, key=lambda own: not own[0].notes.drawn_on)
+
+
+def has_objects(work: Work) -> bool:
+    return work.objects is not None and _number(work, work.objects) > 0
 
 
 def _are_related(work: Work, a: Voxels, b: Voxels) -> bool:
@@ -44,7 +51,7 @@ def _may_be_objects(work: Work, labels: Labels) -> bool:
     if not _is_brought(labels):
         return True
     own = work.objects
-    is_rival = own is not None and _is_brought(own) and not _is_other(own)
+    is_rival = own is not None and (_is_brought(own) or own.notes.carried) and not _is_other(own)
     return not (_is_other(labels) or (is_rival and not labels.notes.carried))
 
 

@@ -1,6 +1,6 @@
 """Export the aligned stack, carry layers into it, and prepare it for segmenting."""
 
-from napari.layers import Shapes
+from napari.layers import Labels, Shapes
 from qtpy.QtWidgets import QWidget
 
 from ..._blocks.arrays import Box
@@ -110,8 +110,11 @@ class Results(QWidget):
             raise StereologyError(f"{layer.name!r} has been carried into the alignment already.")
 
         def then(carried: CarriedIn) -> None:
-            series.take_in(layer, carried)
-            self._dock.say("Carried. The original is hidden, not deleted.", carried.warnings)
+            series.take_in_and_show(layer, carried)
+            own, done = self._session.labels, "Carried. The original is hidden, not deleted."
+            if own and isinstance(layer, Labels) and layers.notes(own).id != carried.notes.id:
+                done += f" The objects are still {own.name!r}, until you choose others."
+            self._dock.say(done, carried.warnings)
 
         self._dock.jobs.submit("Carrying", series.raw_carrier(layer, series.alignment), then)
 

@@ -24,7 +24,7 @@ from ...study._work.carrying import (
     carried_notes,
     loss_warnings,
 )
-from ...study._work.left_behind import left_behind
+from ...study._work.left_behind import has_objects, left_behind
 from ...study._work.memory import digest
 from ...study._work.notes import OTHER_ALIGNMENT, Notes
 from ...study._work.tracings import CavalieriPoints, DendritePaths, Marks
@@ -66,11 +66,16 @@ class SectionSeries:
         # Where a raw channel has been deleted, the aligned ones are all there is to start from.
         is_whole = all(source and session.showing(source) for source in sources)
         raw = session.showing(notes(chosen).aligned_from) if is_whole else chosen
-        self._channels = [n for n in images if _are_channels(session, n, raw)]
         # All channels have the alignment of the one that was aligned first.
         leaders = [notes(n).aligned_from for n in images if session.first_channel(n) is n]
-        self.raw = next((n for n in self._channels if notes(n).id in leaders), raw)
+        channels = (n for n in images if _are_channels(session, n, raw))
+        self.raw = next((n for n in channels if notes(n).id in leaders), raw)
         self.data = layers.stack_data(self.raw)
+
+    @property
+    def _channels(self) -> list[Image]:
+        """As they are now, since an undo must also move those that have come later."""
+        return [n for n in self._session.layers(Image) if _are_channels(self._session, n, self.raw)]
 
     @property
     def aligned(self) -> Image | None:
@@ -315,15 +320,21 @@ class SectionSeries:
         return work
 
     def take_in(self, layer: Layer, carried: CarriedIn) -> None:
-        """Objects that were missed on the aligned stack are counted again."""
-        session = self._session
-        is_missed = notes(layer).id in [labels.id for labels, _ in left_behind(session.work())]
-        with session.history.step("carrying a layer"):
-            if is_missed:
-                choose = partial(session.choose_labels, layer)
-                session.history.record("", partial(session.choose, session.chosen), choose)
-                choose()
+        with self._session.history.step("carrying a layer"):
             self.replace(layer, carried.data, carried.notes)
+
+    def take_in_and_show(self, layer: Layer, carried: CarriedIn) -> None:
+        """Labels that were missed become the objects, unless the aligned stack has its own."""
+        session, aligned = self._session, self.need_aligned()
+        with session.history.step("carrying a layer"):
+            back = partial(session.show_chosen, session.chosen)
+            if session.first_channel(session.need_image()) is not aligned:
+                session.show_image(aligned)
+            missed = [labels.id for labels, _ in left_behind(session.work())]
+            if not has_objects(session.work()) and notes(layer).id in missed:
+                session.choose_labels(layer)
+            session.history.record("", back, partial(session.show_chosen, session.chosen))
+            self.take_in(layer, carried)
 
     def _aligned_channel(self, drawn_on: str) -> Image | None:
         """The aligned layer of the channel that has this id, raw or aligned."""

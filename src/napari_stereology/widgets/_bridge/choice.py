@@ -10,12 +10,11 @@ from psygnal import Signal
 
 from ..._common.errors import StereologyError
 from ...study._work import layers as held
-from ...study._work.notes import channels_among, raw_among
+from ...study._work.notes import channels_among
 from .layers import (
     annotate,
     is_calibrated,
     notes,
-    origin,
     overlay_role,
     same_place,
     same_shape,
@@ -81,14 +80,6 @@ class Choice:
     def ids_of(self, image: Image) -> set[str]:
         return {notes(image).stack_id, *(notes(n).id for n in self.channels(image))}
 
-    def drawing_id(self, image: Image) -> str:
-        """What new work names as its stack, so that it outlasts a blurred copy or a channel."""
-        first = self.first_channel(image)
-        own, other = (raw_among(n, self.layers(Image), notes) for n in (image, first))
-        # An image from another file may be another animal's, and objects must remember it.
-        is_kin = own is other or (origin(own) is not None and origin(own) == origin(other))
-        return notes(first if is_kin else image).id
-
     def showing(self, part: held.Layer | str | None) -> Any:
         """The layer that shows a part of the work, or has this id; or None."""
         wanted = part.id if isinstance(part, held.Layer) else part
@@ -121,6 +112,10 @@ class Choice:
             image.visible = True
         self.choose_image(image)
 
+    def show_chosen(self, chosen: Chosen) -> None:
+        self.show_image(chosen.image)
+        self.choose(chosen)
+
     def choose_labels(self, labels: Labels | None) -> None:
         self.labels, self.weights = labels, None
         self.announce()
@@ -137,6 +132,9 @@ class Choice:
     def picked_for(self, stack: Layer | None) -> Labels | None:
         last, is_picked = (stack and self._shown_with.get(stack)) or (None, False)
         return last if is_picked else None
+
+    def last_shown_with(self, stack: Layer | None) -> Labels | None:
+        return self._shown_with.get(self.first_channel(stack), (None,))[0] if stack else None
 
     def _labels_on(self, image: Image, layers: list[Layer]) -> list[Labels]:
         fitting = (n for n in self._offered() if n in layers and _is_on(n, image))

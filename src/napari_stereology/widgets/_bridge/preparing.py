@@ -15,7 +15,31 @@ from .session import Session
 
 
 def add_copy(session: Session, source: Image, recipe: Preparation) -> Image:
-    """One that is only blurred is a further channel, and so shares all the work."""
+    """It can be undone."""
+    everything, chosen = session.viewer.layers, session.chosen
+    earlier = list(everything)
+    copy = _copy(session, source, recipe)
+    source.visible = False
+    places = {n: everything.index(n) for n in session.layers(Image) if n not in earlier}
+    shown = session.chosen
+
+    def undo() -> None:
+        session.show_chosen(chosen.among(everything))
+        for layer in places:
+            session.take_out(layer)
+
+    def redo() -> None:
+        for layer, index in places.items():
+            everything.insert(index, layer)
+        source.visible = False
+        session.show_chosen(shown.among(everything))
+
+    session.history.record("a copy", undo, redo)
+    return copy
+
+
+def _copy(session: Session, source: Image, recipe: Preparation) -> Image:
+    """One that is only blurred is a further channel, and so shares the work."""
     prepared = prepare(layers.stack_data(source), **recipe.arguments)
     if prepared.data.shape != layers.stack_data(source).shape or any(prepared.offset_um):
         own = notes(session.first_channel(source))
@@ -28,7 +52,6 @@ def add_copy(session: Session, source: Image, recipe: Preparation) -> Image:
         whole = replace(recipe, stack=notes(raw).id, stop=series.data.shape, shows=notes(raw).shows)
         copy = series.add_channel(_add(session, raw, whole, channel_of=notes(raw).stack_id))
         session.choose(chosen._replace(image=copy))
-    source.visible = False
     return copy
 
 

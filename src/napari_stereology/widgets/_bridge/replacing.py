@@ -15,7 +15,7 @@ from . import calibration, layers
 from .aligning import SectionSeries
 from .layers import notes
 from .newcomer_answers import admit, ask_again, one_at_a_time, still_here
-from .newcomers import Newcomer
+from .newcomers import Chosen, Newcomer
 from .session import Session
 
 
@@ -90,8 +90,11 @@ def _replace_alike(
         done = "The image is replaced."
         if labels and new.chosen.labels:
             done += " The labels that came with it are counted now; the others are under Objects."
+        image, before, region = new.chosen
+        offered = [image, *session.channels(image)]
         _replace_channels(session, _of_one_file(session, old), channels)
-        session.choose(still_here(session, new.chosen._replace(labels=labels or new.chosen.labels)))
+        image = next((n for n in offered if n in session.viewer.layers), old)
+        session.choose(still_here(session, Chosen(image, labels or before, region)))
         warnings += _carry_raw_labels(session, wait) if labels else ()
     else:
         done = "The objects are replaced."
@@ -154,7 +157,10 @@ def _carry_raw_labels(session: Session, wait: Any) -> tuple[str, ...]:
 
 
 def _replace_channels(session: Session, old: list[Image], new: list[Image]) -> None:
-    """One for one. Any that the new file has beyond those join them."""
+    """One for one. Further new ones join, and further old ones go with what is made from them."""
+    images = session.layers(Image)
+    for layer in [n for n in images if raw_among(n, images, notes) in old[len(new) :]][::-1]:
+        session.take_out(layer)
     for further in new[len(old) :]:
         session.edit(further, "", channel_of=notes(old[0]).stack_id)
     for own, other in zip(old, new, strict=False):

@@ -11,7 +11,7 @@ from napari.layers import Image, Labels, Layer, Points, Shapes
 from napari.utils.notifications import show_info
 from qtpy.QtCore import QTimer
 
-from ...study._work.notes import new_id
+from ...study._work.notes import new_id, raw_among
 from . import calibration
 from .batches import by_sample, later_by_sample
 from .choice import Choice
@@ -233,9 +233,8 @@ class SampleLayers(Choice, ABC):
 
     def _removing(self, event: Any) -> None:
         layer = self.viewer.layers[event.index]
-        if isinstance(layer, Image) and self.first_channel(layer) is layer:
-            for taker in self.channels(layer)[1:]:
-                self.hand_over_bricks(layer, taker)
+        if isinstance(layer, Image):
+            self._leave_to_channels(layer)
         if overlay_role(layer) or self.history.is_replaying:
             return
         if isinstance(layer, Image):
@@ -245,6 +244,20 @@ class SampleLayers(Choice, ABC):
         # One stray click on the bin must not cost a day's tracing.
         undo = partial(self._bring_back, layer, event.index, self.chosen, self.newcomer)
         self.history.record(_DELETING, undo, partial(self.take_out, layer))
+
+    def _leave_to_channels(self, image: Image) -> None:
+        """Its bricks, and what was drawn on it, which must go on following the alignment."""
+        if not (heirs := [n for n in self.channels(image) if n is not image]):
+            return
+        if self.first_channel(image) is image:
+            for heir in heirs:
+                self.hand_over_bricks(image, heir)
+        own, other = (raw_among(n, self.layers(Image), notes) for n in (image, heirs[0]))
+        is_kin = own is other or (origin(own) is not None and origin(own) == origin(other))
+        for drawn in (n for n in self.layers(Layer) if notes(n).drawn_on == notes(image).id):
+            # An image from another file may be another animal's, so objects are compared with it.
+            if is_kin or not isinstance(drawn, Labels):
+                annotate(drawn, drawn_on=notes(heirs[0]).id)
 
     def _removed(self, event: Any) -> None:
         layer = event.value
@@ -260,6 +273,8 @@ class SampleLayers(Choice, ABC):
 
     def _do_without(self, image: Image) -> None:
         channels = [n for n in self.channels(image) if n is not image]
+        if channels and image.visible and not any(n.visible for n in channels):
+            channels[0].visible = True
         if image is self.image:
             self.hand_over_bricks(image, labels := self.labels)
             self.choose_image(next(iter([*channels, *self.layers(Image)[::-1]]), None))

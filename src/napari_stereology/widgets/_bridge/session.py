@@ -217,7 +217,7 @@ class Session(SampleLayers):
 
     def _empty_labels(self, look: dict[str, Any], **values: Any) -> Labels:
         image = self.need_image()
-        placing = placed_like(image, drawn_on=self.drawing_id(image), **values)
+        placing = placed_like(image, drawn_on=notes(image).id, **values)
         return self.viewer.add_labels(empty_labels(stack_data(image).shape), **look, **placing)
 
     def _view(self) -> View:

@@ -51,10 +51,16 @@ def _confirm_objects(dock: Any) -> None:
 
 def _return_to_objects(dock: Any) -> None:
     session = dock.session
-    for labels, stack in left_behind(session.work())[:1]:
-        session.show_image(session.showing(stack))
-        session.pick_labels(session.showing(labels))
-    dock.say("")
+    left = {session.showing(n): session.showing(stack) for n, stack in left_behind(session.work())}
+    if not left:
+        return
+    counted = [labels for labels, stack in left.items() if session.last_shown_with(stack) is labels]
+    labels = [*counted, *left][0]
+    session.show_image(left[labels])
+    session.pick_labels(labels)
+    is_guess = not counted and list(left.values()).count(left[labels]) > 1
+    doubt = "This stack has other labels too. Check that those under Objects are the right ones."
+    dock.say(f"The objects are {labels.name!r}.", [doubt] * is_guess)
 
 
 CURES = (

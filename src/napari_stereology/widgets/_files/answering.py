@@ -80,12 +80,12 @@ class Answering:
 
     def _is_worked_on(self) -> bool:
         session, sample = self._session, self._open.sample
-        has_own_name = has_given_name(sample, session.layers(Layer))
+        has_own_name = has_given_name(session, sample, session.layers(Layer))
         is_named = has_own_name or any((sample.animal, sample.group, *sample.factors.values()))
         return is_named or session.history.is_used or sample.work is not None
 
     def _replace_by(self, new: Newcomer) -> None:
-        is_named = has_given_name(self._open.sample, new.earlier)
+        is_named = has_given_name(self._session, self._open.sample, new.earlier)
         done, warnings = replacing.replace_stack(self._session, new, self._open.wait)
         if not is_named:
             self._open.edit(self._open.study.changed(self._open.study.current, name=""))
