@@ -1,14 +1,18 @@
 """Images on the same voxels share the work. Objects that stay on other voxels are warned of."""
 
+import random
 import shutil
+from contextlib import suppress
 
 import numpy as np
 import pytest
 import tifffile
 from bench import Bench, one_quick
+from driver import CONTROL, SHIFT
 from napari.layers import Image
 from one_sample import PLACED, SHAPE, SPACING, choose_space, densities, shift, tissue
 
+from napari_stereology import StereologyError
 from napari_stereology.objects._matching import MISMATCH
 from napari_stereology.study._work.left_behind import LEFT_BEHIND
 from napari_stereology.widgets._bridge.layers import notes
@@ -218,3 +222,94 @@ def test_a_channel_that_the_replacing_file_lacks_goes(user, folder, tmp_path):
     bench.answer("New sample")
     bench.study.switch(0)
     assert (len(bench.session.channels(bench.session.image)), bench.density) == (2, before)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("copy", [{"blur": 30}, {"first": 1}])
+def test_objects_that_were_begun_on_a_copy_come_back_with_it(user, blobs, copy):
+    make_copy(user, **copy)
+    session = user.dock("Seeded segmentation").session
+    user.click(session.image, (10, 100, 100))
+    before = user.dock("Counting brick").result.density_per_um3
+    while len(session.layers(Image)) > 1:
+        user.key("U")
+    for _ in range(2):
+        user.key("Z", CONTROL | SHIFT)
+    assert user.dock("Counting brick").result.density_per_um3 == before > 0
+
+
+@pytest.mark.slow
+def test_a_copy_is_undone_with_its_undone_alignment(user, folder):
+    bench = Bench(user, folder)
+    bench.drop("a")
+    bench.made_here(LABELS)
+    before = bench.density
+    for pixels in (3, 7):
+        make_copy(user, blur=30)
+        shift(user, pixels)
+        np.testing.assert_array_equal(
+            bench.session.labels.data[..., pixels:], LABELS[..., :-pixels]
+        )
+        assert bench.density == before
+        for _ in range(2):
+            user.key("U")
+        assert [n.name for n in bench.session.layers(Image)] == ["a", "a (not aligned)"]
+        assert bench.density == before
+    for _ in range(2):
+        bench.session.history.redo()
+    assert (bench.session.image.name, bench.density) == ("a prepared aligned", before)
+
+
+@pytest.mark.slow
+def test_picked_mitochondria_are_gone_back_to_though_a_raw_channel_is_deleted(user, folder):
+    bench = Bench(user, folder)
+    bench.drop("a", "a_mito", "a_synapses")
+    make_copy(user, blur=30)
+    shift(user, 3)
+    user.viewer.layers.remove("a prepared")
+    user.choose(user.dock("Counting brick").inputs.image, "a aligned")
+    user.choose(bench.dock.inputs.labels, "a_mito")
+    before = bench.density
+    make_copy(user, first=1)
+    go_back(user)
+    assert (bench.session.labels.name, bench.density) == ("a_mito", before)
+
+
+def wander(user, bench, rng, path):
+    """Takes one step, and gives its name."""
+    session, images = bench.session, bench.session.layers(Image)
+    image = rng.choice(images)
+    steps = {
+        "blur": lambda: make_copy(user, first=0, blur=30),
+        "crop": lambda: make_copy(user, first=1, blur=0),
+        "align": lambda: shift(user, rng.choice((2, 4, 6))),
+        "undo": lambda: session.history.mark is bench.begun or session.history.undo(),
+        "undo twice": lambda: [steps["undo"]() for _ in range(2)],
+        "redo": session.history.redo,
+        f"choose {image.name}": lambda: session.show_image(image),
+        f"delete {image.name}": lambda: len(images) > 1 and user.viewer.layers.remove(image),
+        "reopen": lambda: (reopen(user, path), setattr(bench, "begun", None)),
+    }
+    name = rng.choice(list(steps))
+    with suppress(StereologyError):
+        steps[name]()
+    user.settle()
+    return name
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [5, 24, 81, 82, 91])
+def test_in_any_order_the_count_stays_or_says_where_the_objects_are(user, tmp_path, seed):
+    write_channels(tmp_path / "m1.tif", *(IMAGE, IMAGE // 2)[: 1 + seed % 2])
+    bench, rng, taken = Bench(user, tmp_path), random.Random(seed), []
+    bench.drop("m1")
+    bench.made_here(LABELS * (np.arange(SHAPE[2]) < 100))
+    before, bench.begun = bench.density, bench.session.history.mark
+    for n in range(14):
+        taken.append(wander(user, bench, rng, tmp_path / f"{n}.stereology"))
+        dock = user.dock("Counting brick")
+        if dock.result is None:
+            assert dock.readout.details.text() == LEFT_BEHIND, str(taken)
+        else:
+            assert dock.result.density_per_um3 == pytest.approx(before), str(taken)
+            assert LEFT_BEHIND not in dock.result.warnings, str(taken)

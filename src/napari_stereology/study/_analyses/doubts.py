@@ -11,6 +11,7 @@ from .._file_names import are_called_alike, is_named_as_synapses, is_named_for_a
 from .._work.layers import Image, Labels
 from .._work.left_behind import LEFT_BEHIND, left_behind
 from .._work.matching import has_joined_images, seem_foreign
+from .._work.notes import OTHER_ALIGNMENT
 from .._work.work import Work
 from .preparation import needs_sweep
 
@@ -75,7 +76,8 @@ def _holds_another_sample(work: Work) -> bool:
 def _other_files(work: Work) -> list[Path]:
     """Of labels that are neither counted nor a mask."""
     used = work.objects_id, *work.stack.notes.space.parts.values()
-    return [n.notes.file.path for n in work.all(Labels) if n.notes.file and n.id not in used]
+    current = (n for n in work.all(Labels) if n.notes.drawn_on != OTHER_ALIGNMENT)
+    return [n.notes.file.path for n in current if n.notes.file and n.id not in used]
 
 
 _OF_OBJECTS = (

@@ -19,7 +19,7 @@ def left_behind(work: Work) -> list[tuple[Labels, Image | None]]:
     """
     if (image := work.image) is None:
         return []
-    family = [n for n in work.all(Image) if _are_related(work, n, image)]
+    family = [n for n in work.all(Image) if _may_be_related(work, n, image)]
     may_be_gone = any(n.notes.made_from or n.notes.alignment for n in family)
     used = {work.objects_id, *(wanted for n in work.layers for wanted in n.notes.analysed_labels)}
     found = []
@@ -37,11 +37,13 @@ def has_objects(work: Work) -> bool:
     return work.objects is not None and _number(work, work.objects) > 0
 
 
-def _are_related(work: Work, a: Voxels, b: Voxels) -> bool:
-    """In studies of release 0.1, the channels of one file are not tied."""
-    own, other = (work.raw(work.first_channel(image)).notes for image in (a, b))
-    is_one_file = own.file and other.file and own.file.path == other.file.path
-    return own.stack_id == other.stack_id or bool(is_one_file)
+def _may_be_related(work: Work, a: Voxels, b: Voxels) -> bool:
+    own, others = ([work.raw(n).notes for n in work.channels(image)] for image in (a, b))
+    if any(raw.made_from for raw in (*own, *others)):  # What it was made from has been deleted.
+        return True
+    # In studies of release 0.1, the channels of one file are not tied.
+    paths = [{raw.file.path for raw in raws if raw.file} for raws in (own, others)]
+    return own[0].stack_id == others[0].stack_id or bool(paths[0] & paths[1])
 
 
 def _may_be_objects(work: Work, labels: Labels) -> bool:
@@ -50,9 +52,14 @@ def _may_be_objects(work: Work, labels: Labels) -> bool:
         return False
     if not _is_brought(labels):
         return True
-    own = work.objects
-    is_rival = own is not None and (_is_brought(own) or own.notes.carried) and not _is_other(own)
-    return not (_is_other(labels) or (is_rival and not labels.notes.carried))
+    return not _is_other(labels) and (labels.notes.carried or not _are_rivals(work))
+
+
+def _are_rivals(work: Work) -> bool:
+    """The chosen objects have come from a file too, or from the stack that the files lie on."""
+    if (own := work.objects) is None or _is_other(own):
+        return False
+    return (_is_brought(own) or own.notes.carried) and has_objects(work)
 
 
 def _is_brought(labels: Labels) -> bool:

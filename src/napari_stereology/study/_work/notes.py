@@ -161,4 +161,4 @@ def channels_among(image: L, images: Iterable[L], notes: Callable[[L], Notes]) -
     """It and those on the same voxels. The first has their bricks and reference space."""
     key = notes(image).stack_id
     found = [own for own in images if notes(own).stack_id == key] or [image]
-    return sorted(found, key=lambda own: (notes(own).id != key, notes(own).id))
+    return sorted(found, key=lambda own: (notes(own).id != key, notes(own).bricks is None))

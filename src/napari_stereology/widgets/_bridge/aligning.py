@@ -229,6 +229,8 @@ class SectionSeries:
                 self.replace(layer, data, own, before, is_first=is_first)
             if untouched and (found := with_untouched(session.work(), untouched)):
                 session.edit(session.showing(found[0]), name, role=found[1])
+        if session.image in self._channels:  # The work has moved, and the raw sections have not.
+            session.show_image(self._aligned_from(session.image))
         session.go_to_section(aligned, self.section)
         session.alignment_changed.emit()
 
@@ -237,7 +239,7 @@ class SectionSeries:
         for raw in self._channels:
             if raw is not self.raw:
                 layers.annotate(raw, alignment=None)
-                self._show_on(raw, alignment, channel_of=notes(aligned).id)
+                self._show_on(raw, alignment, channel_of=notes(aligned).stack_id)
                 self._session.choose(chosen)
         return aligned
 
@@ -303,6 +305,8 @@ class SectionSeries:
                 with session.history.paused():
                     session.viewer.add_layer(coming)
             coming.name, coming.visible = name, True
+            if session.viewer.layers.selection.active is leaving:  # It would take the keys.
+                session.viewer.layers.selection.active = coming
             session.choose(Chosen(*(coming if n is leaving else n for n in was)))
 
         self._session.history.record("", partial(swap, new, old), partial(swap, old, new))

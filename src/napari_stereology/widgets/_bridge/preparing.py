@@ -16,26 +16,43 @@ from .session import Session
 
 def add_copy(session: Session, source: Image, recipe: Preparation) -> Image:
     """It can be undone."""
-    everything, chosen = session.viewer.layers, session.chosen
-    earlier = list(everything)
+    earlier = session.layers(Image)
     copy = _copy(session, source, recipe)
     source.visible = False
-    places = {n: everything.index(n) for n in session.layers(Image) if n not in earlier}
-    shown = session.chosen
+    added = _Added(session, source, [n for n in session.layers(Image) if n not in earlier])
+    session.history.record("a copy", added.take_out, added.put_back)
+    return copy
 
-    def undo() -> None:
-        session.show_chosen(chosen.among(everything))
-        for layer in places:
+
+class _Added:
+    """Only the stack is chosen here. Objects follow it, and may have been begun since."""
+
+    def __init__(self, session: Session, source: Image, added: list[Image]) -> None:
+        self._session, self._source, self._added = session, source, added
+        self._places: dict[Image, int] = {}
+        self._chosen: Image | None = None
+
+    def take_out(self) -> None:
+        session, gone = self._session, list(self._added)
+        images = session.layers(Image)
+        for layer in gone:  # An alignment that has been undone leaves its layer.
+            gone += [n for n in images if notes(n).made_from == notes(layer).id and n not in gone]
+        self._places = {n: session.viewer.layers.index(n) for n in images if n in gone}
+        self._chosen = session.image if session.image in gone else None
+        if self._chosen is not None:
+            kept = [n for n in session.channels(self._chosen) if n not in gone]
+            session.show_image(kept[0] if kept and self._source not in kept else self._source)
+        for layer in gone[::-1]:
             session.take_out(layer)
 
-    def redo() -> None:
-        for layer, index in places.items():
-            everything.insert(index, layer)
-        source.visible = False
-        session.show_chosen(shown.among(everything))
-
-    session.history.record("a copy", undo, redo)
-    return copy
+    def put_back(self) -> None:
+        session, shown = self._session, self._session.chosen
+        for layer, index in self._places.items():
+            session.viewer.layers.insert(index, layer)
+        session.choose(shown)
+        if self._chosen is not None:
+            self._chosen.visible = False
+            session.show_image(self._chosen)
 
 
 def _copy(session: Session, source: Image, recipe: Preparation) -> Image:

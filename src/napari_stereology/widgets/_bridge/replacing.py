@@ -87,12 +87,14 @@ def _replace_alike(
     warnings = _take_place_of(session, new, old, brought, [*channels, *fitting])
     if isinstance(old, Image):
         labels = next((n for n in (shown, *fitting) if n in brought), None)
-        done = "The image is replaced."
+        earlier, done = _of_one_file(session, old), "The image is replaced."
+        if len(earlier) > len(channels):
+            done += " Channels that the new one lacks are gone, with their copies."
         if labels and new.chosen.labels:
             done += " The labels that came with it are counted now; the others are under Objects."
         image, before, region = new.chosen
         offered = [image, *session.channels(image)]
-        _replace_channels(session, _of_one_file(session, old), channels)
+        _replace_channels(session, earlier, channels)
         image = next((n for n in offered if n in session.viewer.layers), old)
         session.choose(still_here(session, Chosen(image, labels or before, region)))
         warnings += _carry_raw_labels(session, wait) if labels else ()

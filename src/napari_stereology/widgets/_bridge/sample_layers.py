@@ -250,8 +250,9 @@ class SampleLayers(Choice, ABC):
         if not (heirs := [n for n in self.channels(image) if n is not image]):
             return
         if self.first_channel(image) is image:
-            for heir in heirs:
-                self.hand_over_bricks(image, heir)
+            self.hand_over_bricks(image, heirs[0])
+            for other in heirs[1:]:  # Or they might be taken for the first.
+                annotate(other, bricks=None)
         own, other = (raw_among(n, self.layers(Image), notes) for n in (image, heirs[0]))
         is_kin = own is other or (origin(own) is not None and origin(own) == origin(other))
         for drawn in (n for n in self.layers(Layer) if notes(n).drawn_on == notes(image).id):
@@ -279,6 +280,8 @@ class SampleLayers(Choice, ABC):
             self.hand_over_bricks(image, labels := self.labels)
             self.choose_image(next(iter([*channels, *self.layers(Image)[::-1]]), None))
             self.labels = labels or self.labels
+            if labels and self.image and not channels:
+                self.hand_over_bricks(image, self.first_channel(self.image))
 
     def _forget_newcomer(self, new: Newcomer) -> None:
         present = self.layers(Layer)

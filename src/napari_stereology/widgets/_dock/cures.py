@@ -57,10 +57,14 @@ def _return_to_objects(dock: Any) -> None:
     counted = [labels for labels, stack in left.items() if session.last_shown_with(stack) is labels]
     labels = [*counted, *left][0]
     session.show_image(left[labels])
-    session.pick_labels(labels)
-    is_guess = not counted and list(left.values()).count(left[labels]) > 1
+    # The user's own choice outranks them, even if it is of mitochondria.
+    picked = session.picked_for(session.image and session.first_channel(session.image))
+    is_picked = picked is not None and picked is session.labels
+    if not is_picked:
+        session.pick_labels(labels)
+    is_guess = not (counted or is_picked) and list(left.values()).count(left[labels]) > 1
     doubt = "This stack has other labels too. Check that those under Objects are the right ones."
-    dock.say(f"The objects are {labels.name!r}.", [doubt] * is_guess)
+    dock.say(f"The objects are {session.labels.name!r}.", [doubt] * is_guess)
 
 
 CURES = (
