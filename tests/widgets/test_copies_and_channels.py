@@ -116,6 +116,9 @@ def test_going_back_and_carrying_keep_to_the_objects_that_were_counted(user, fol
     bench.answer("Same sample")
     user.choose(bench.dock.inputs.labels, "a_synapses_proofread")
     before = bench.density
+    user.key("U")
+    bench.session.history.redo()
+    assert bench.density == before
     make_copy(user, first=1)
     go_back(user)
     assert bench.density == before

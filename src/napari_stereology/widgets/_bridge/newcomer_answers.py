@@ -74,10 +74,17 @@ def shown_once(session: Session, new: Newcomer) -> Iterator[None]:
 def join(session: Session, new: Newcomer) -> None:
     """It is another image of this sample, whose results go on resting on what they did."""
     later = session.later_layers
-    undo = _as_now(session, later)
+    other = _as_now(session, later)
+
+    def swap() -> None:
+        """Other objects may have been chosen since, which a redo must bring back."""
+        nonlocal other
+        restore, other = other, _as_now(session, later)
+        restore()
+
     with one_at_a_time(session, new, joins=True) as brought:
         _join(session, new, brought)
-    session.history.record("the answer 'Same sample'", undo, _as_now(session, later))
+    session.history.record("the answer 'Same sample'", swap, swap)
 
 
 def _as_now(session: Session, later: list[Layer]) -> Callable[[], None]:
