@@ -141,6 +141,7 @@ def test_objects_that_stay_behind_a_crop_are_warned_of_however_many_are_new(user
     assert "Objects of a are not counted" in user.dock("Study").warnings.text()
     bench.made_here(LABELS[1:])
     assert user.dock("Seeded segmentation").doubting.isVisible()
+    assert "Objects of a are not counted" in user.dock("Study").warnings.text()
     assert LEFT_BEHIND in warnings(user)
     go_back(user)
     assert (bench.session.image.visible, bench.density) == (True, before)

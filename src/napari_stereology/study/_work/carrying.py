@@ -80,7 +80,7 @@ def carried_notes(
     rejected = notes.rejected and (carried(joined(notes.rejected[0].shape, notes.rejected)),)
     audit = notes.audit and _carried_audit(notes.audit, carried(notes.audit.frozen), to, drawn_on)
     swept = _carried_fields(notes.swept, to, drawn_on)
-    notes = replace(notes, is_brought=notes.is_brought or bool(notes.file) or not notes.drawn_on)
+    notes = replace(notes, is_brought=notes.is_from_elsewhere)
     notes = replace(notes, rejected=rejected, audit=audit, swept=swept, carried=True, file=None)
     if isinstance(role := notes.role, DendritePaths):
         segments = {name: _carried_segment(n, to, drawn_on) for name, n in role.segments.items()}

@@ -28,7 +28,7 @@ def left_behind(work: Work) -> list[tuple[Labels, Image | None]]:
         is_gone = may_be_gone and bool(labels.notes.drawn_on or work.raw(image).notes.made_from)
         is_left = is_gone if stack is None else stack is not image and stack in family
         # One label from a file is a mask.
-        if is_left and _number(work, labels) > int(_is_brought(labels)):
+        if is_left and _number(work, labels) > int(labels.notes.is_from_elsewhere):
             found.append((labels, stack))
     return sorted(found, key=lambda own: not own[0].notes.drawn_on)
 
@@ -50,7 +50,7 @@ def _may_be_objects(work: Work, labels: Labels) -> bool:
     """Of several files, one is counted, and the others are not missed."""
     if labels.notes.on_request:
         return False
-    if not _is_brought(labels):
+    if not labels.notes.is_from_elsewhere:
         return True
     return not _is_other(labels) and (labels.notes.carried or not _are_rivals(work))
 
@@ -59,11 +59,7 @@ def _are_rivals(work: Work) -> bool:
     """The chosen objects have come from a file too, or from the stack that the files lie on."""
     if (own := work.objects) is None or _is_other(own):
         return False
-    return (_is_brought(own) or own.notes.carried) and has_objects(work)
-
-
-def _is_brought(labels: Labels) -> bool:
-    return labels.notes.is_brought or bool(labels.notes.file) or not labels.notes.drawn_on
+    return (own.notes.is_from_elsewhere or own.notes.carried) and has_objects(work)
 
 
 def _is_other(labels: Labels) -> bool:

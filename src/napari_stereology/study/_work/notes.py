@@ -140,6 +140,11 @@ class Notes:
         return {self.drawn_on, self.made_from, getattr(self.role, "stack", "")} - {""}
 
     @property
+    def is_from_elsewhere(self) -> bool:
+        """It was not made here, whether or not it has been carried since."""
+        return self.is_brought or bool(self.file) or not self.drawn_on
+
+    @property
     def stack_id(self) -> str:
         """All channels have the first one's, even when that has been deleted."""
         return self.channel_of or self.id
@@ -162,3 +167,8 @@ def channels_among(image: L, images: Iterable[L], notes: Callable[[L], Notes]) -
     key = notes(image).stack_id
     found = [own for own in images if notes(own).stack_id == key] or [image]
     return sorted(found, key=lambda own: (notes(own).id != key, notes(own).bricks is None))
+
+
+def channel_ids(image: L, images: Iterable[L], notes: Callable[[L], Notes]) -> set[str]:
+    """Those that work on any of its channels may name."""
+    return {notes(image).stack_id, *(notes(n).id for n in channels_among(image, images, notes))}

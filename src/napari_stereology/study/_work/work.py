@@ -13,7 +13,7 @@ from .bricks import BrickPlan, tissue_in
 from .images import OtherImageError, saved_voxels
 from .layers import Image, Labels, Layer, Points, Voxels, full_size
 from .memory import Keyed, Memory
-from .notes import OTHER_ALIGNMENT, channels_among, raw_among
+from .notes import OTHER_ALIGNMENT, channel_ids, channels_among, raw_among
 from .tracings import Axons, CavalieriPoints, DendriteOrigins, DendritePaths, Marks
 
 L = TypeVar("L", bound=Layer)
@@ -97,8 +97,7 @@ class Work:
         return channels_among(image, self.all(Image), lambda layer: layer.notes)
 
     def ids_of(self, stack: Voxels) -> set[str]:
-        """Those that work on any of its channels may name."""
-        return {stack.notes.stack_id, *(channel.id for channel in self.channels(stack))}
+        return channel_ids(stack, self.all(Image), lambda layer: layer.notes)
 
     def raw(self, stack: Voxels) -> Voxels:
         return raw_among(stack, self.all(Image), lambda layer: layer.notes)

@@ -9,6 +9,7 @@ from ...io import read_alignment, write_alignment
 from ...study._work.notes import Preparation
 from .._bridge import layers
 from .._bridge.aligning import TRACINGS, CarriedIn, SectionSeries
+from .._bridge.missed_objects import carry_in
 from .._bridge.preparing import add_copy
 from .._bridge.shapes import rectangle_in, rectangle_of
 from .._dock.dock import Dock
@@ -110,7 +111,7 @@ class Results(QWidget):
             raise StereologyError(f"{layer.name!r} has been carried into the alignment already.")
 
         def then(carried: CarriedIn) -> None:
-            series.take_in_and_show(layer, carried)
+            carry_in(self._session, series, layer, carried)
             own, done = self._session.labels, "Carried. The original is hidden, not deleted."
             if own and isinstance(layer, Labels) and layers.notes(own).id != carried.notes.id:
                 done += f" The objects are still {own.name!r}, until you choose others."

@@ -24,7 +24,6 @@ from ...study._work.carrying import (
     carried_notes,
     loss_warnings,
 )
-from ...study._work.left_behind import has_objects, left_behind
 from ...study._work.memory import digest
 from ...study._work.notes import OTHER_ALIGNMENT, Notes
 from ...study._work.tracings import CavalieriPoints, DendritePaths, Marks
@@ -326,19 +325,6 @@ class SectionSeries:
     def take_in(self, layer: Layer, carried: CarriedIn) -> None:
         with self._session.history.step("carrying a layer"):
             self.replace(layer, carried.data, carried.notes)
-
-    def take_in_and_show(self, layer: Layer, carried: CarriedIn) -> None:
-        """Labels that were missed become the objects, unless the aligned stack has its own."""
-        session, aligned = self._session, self.need_aligned()
-        with session.history.step("carrying a layer"):
-            back = partial(session.show_chosen, session.chosen)
-            if session.first_channel(session.need_image()) is not aligned:
-                session.show_image(aligned)
-            missed = [labels.id for labels, _ in left_behind(session.work())]
-            if not has_objects(session.work()) and notes(layer).id in missed:
-                session.choose_labels(layer)
-            session.history.record("", back, partial(session.show_chosen, session.chosen))
-            self.take_in(layer, carried)
 
     def _aligned_channel(self, drawn_on: str) -> Image | None:
         """The aligned layer of the channel that has this id, raw or aligned."""

@@ -10,7 +10,7 @@ from psygnal import Signal
 
 from ..._common.errors import StereologyError
 from ...study._work import layers as held
-from ...study._work.notes import channels_among
+from ...study._work.notes import channel_ids, channels_among
 from .layers import (
     annotate,
     is_calibrated,
@@ -78,7 +78,7 @@ class Choice:
         return channels_among(image, self.layers(Image), notes)
 
     def ids_of(self, image: Image) -> set[str]:
-        return {notes(image).stack_id, *(notes(n).id for n in self.channels(image))}
+        return channel_ids(image, self.layers(Image), notes)
 
     def showing(self, part: held.Layer | str | None) -> Any:
         """The layer that shows a part of the work, or has this id; or None."""

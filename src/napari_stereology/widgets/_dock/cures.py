@@ -10,8 +10,8 @@ from typing import Any
 
 from qtpy.QtWidgets import QWidget
 
-from ...study._work.left_behind import left_behind
 from ...study._work.matching import stack_key
+from .._bridge.missed_objects import go_back
 from .._parts.controls import Text, row
 from .._parts.docks import ALIGN, BOUTONS, COUNT, DENDRITE, SEGMENT, SPATIAL, STUDY
 from .places import Place
@@ -50,21 +50,8 @@ def _confirm_objects(dock: Any) -> None:
 
 
 def _return_to_objects(dock: Any) -> None:
-    session = dock.session
-    left = {session.showing(n): session.showing(stack) for n, stack in left_behind(session.work())}
-    if not left:
-        return
-    counted = [labels for labels, stack in left.items() if session.last_shown_with(stack) is labels]
-    labels = [*counted, *left][0]
-    session.show_image(left[labels])
-    # The user's own choice outranks them, even if it is of mitochondria.
-    picked = session.picked_for(session.image and session.first_channel(session.image))
-    is_picked = picked is not None and picked is session.labels
-    if not is_picked:
-        session.pick_labels(labels)
-    is_guess = not (counted or is_picked) and list(left.values()).count(left[labels]) > 1
-    doubt = "This stack has other labels too. Check that those under Objects are the right ones."
-    dock.say(f"The objects are {session.labels.name!r}.", [doubt] * is_guess)
+    if said := go_back(dock.session):
+        dock.say(*said)
 
 
 CURES = (
